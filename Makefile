@@ -1,0 +1,43 @@
+PYTHON ?= python3
+VENV := .venv
+BIN := $(CURDIR)/$(VENV)/bin
+export PATH := $(BIN):$(PATH)
+export DVC_NO_ANALYTICS := 1
+export MLFLOW_DISABLE_TELEMETRY := true
+# Without bytecode, each stage would spend ten seconds importing MLflow.
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: run test lint stack-test lock
+
+run: $(VENV)/.runtime
+	"$(BIN)/dvc" repro
+	@echo "To use hctr and dvc in this shell: source $(VENV)/bin/activate"
+
+test: $(VENV)/.dev
+	"$(BIN)/pytest" --numprocesses auto --maxprocesses 4 --dist loadgroup
+
+lint: $(VENV)/.dev
+	"$(BIN)/ruff" check .
+	"$(BIN)/ruff" format --check .
+	"$(BIN)/mypy"
+	"$(BIN)/lint-imports"
+
+# Builds the image and runs the Kubeflow graph in containers: see docs/kubeflow.md.
+stack-test: $(VENV)/.dev
+	scripts/stack-test.sh
+
+lock:
+	$(PYTHON) -m venv --clear $(VENV)
+	"$(BIN)/pip" install "$$(grep '^torch==' requirements.lock)" -e ".[s3,kubeflow,postgres,dev]"
+	"$(BIN)/python" scripts/lock.py
+
+$(VENV)/.runtime: pyproject.toml requirements.lock
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "hctr needs Python 3.11 or later: try make PYTHON=python3.11")'
+	$(PYTHON) -m venv $(VENV)
+	"$(BIN)/pip" install --quiet --requirement requirements.lock
+	"$(BIN)/pip" install --quiet --no-deps --editable .
+	touch $@
+
+$(VENV)/.dev: $(VENV)/.runtime requirements-dev.lock
+	"$(BIN)/pip" install --quiet --requirement requirements-dev.lock
+	touch $@

@@ -1,0 +1,31 @@
+"""Train, compare and ship recognisers of handwritten Chinese text.
+
+The names in `__all__` are the public Python interface. Every submodule is internal.
+"""
+
+import os
+from typing import TYPE_CHECKING, Any
+
+# These libraries report usage unless told otherwise before they are imported.
+os.environ.setdefault("MLFLOW_DISABLE_TELEMETRY", "true")
+os.environ.setdefault("MLFLOW_MODEL_CATALOG_URI", "")
+os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
+os.environ.setdefault("DVC_NO_ANALYTICS", "1")
+
+from hctr.errors import HctrError
+from hctr.records import Reading
+
+if TYPE_CHECKING:
+    from hctr.api import Recognizer
+
+__version__ = "0.1.0"
+__all__ = ["HctrError", "Reading", "Recognizer", "__version__"]
+
+
+def __getattr__(name: str) -> Any:
+    # Imported on first use, so that commands which need no network do not wait for torch.
+    if name == "Recognizer":
+        from hctr.api import Recognizer
+
+        return Recognizer
+    raise AttributeError(f"module 'hctr' has no attribute {name!r}")

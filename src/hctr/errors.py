@@ -1,0 +1,28 @@
+"""Errors that a user can act on. The command line prints them without a traceback."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class HctrError(Exception):
+    """A mistake in the input or the set-up. The message names the place and the remedy."""
+
+
+class SettingsError(HctrError):
+    """A setting is unknown, out of range or contradicts another."""
+
+
+class DataError(HctrError):
+    """A data file is missing, cut or corrupt."""
+
+
+class TrainingDiverged(HctrError):
+    """The loss stopped being a number."""
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """The remedy for an unknown name: its nearest match, or else all that are allowed."""
+    names = list(known)
+    if close := difflib.get_close_matches(word, names, n=1):
+        return f"Did you mean '{close[0]}'?"
+    return f"Choose from: {', '.join(names)}."

@@ -1,0 +1,101 @@
+"""Opening pictures and bringing them to the form that networks take."""
+
+import io
+import os
+import warnings
+from pathlib import Path
+from typing import Any
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+from PIL import Image, ImageOps, UnidentifiedImageError
+
+from hctr.errors import DataError
+from hctr.records import Gray
+
+WHITE = 255
+MAX_PIXELS = 80_000_000
+MAX_ASPECT_RATIO = 400
+IMAGE_SUFFIXES = frozenset({".png", ".jpg", ".jpeg", ".bmp", ".tif", ".tiff", ".webp", ".pgm"})
+# Pillow would otherwise also hand PostScript to Ghostscript.
+_DECODERS = ("PNG", "JPEG", "BMP", "TIFF", "WEBP", "PPM", "GIF")
+
+ImageLike = str | os.PathLike[str] | bytes | Image.Image | NDArray[Any]
+
+
+def load_image(source: ImageLike, name: str = "image") -> Gray:
+    """Grey pixels from a path, encoded bytes, a Pillow image or a grey, RGB or RGBA array."""
+    if isinstance(source, str | os.PathLike):
+        try:
+            return decode_image(Path(source).read_bytes(), str(source))
+        except OSError as error:
+            raise DataError(f"{source}: {error.strerror}. Give the path of a picture.") from None
+    if isinstance(source, bytes):
+        return decode_image(source, name)
+    if isinstance(source, Image.Image):
+        return _to_gray(source)
+    if isinstance(source, np.ndarray) and source.dtype == np.uint8 and source.size:
+        if source.ndim == 2 or (source.ndim == 3 and source.shape[2] == 1):
+            return source.reshape(source.shape[:2])
+        if source.ndim == 3 and source.shape[2] in (3, 4):
+            return _to_gray(Image.fromarray(source))
+    raise DataError(
+        f"{name}: not a picture. Give a path, encoded bytes, a Pillow image, or a uint8 array "
+        "shaped height × width, with 1, 3 or 4 channels if any."
+    )
+
+
+def decode_image(content: bytes, name: str) -> Gray:
+    too_large = f"{name}: more than {MAX_PIXELS:,} pixels. Scale it down or cut it into lines."
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # broken EXIF is common and harmless
+            picture = Image.open(io.BytesIO(content), formats=_DECODERS)
+            if picture.width * picture.height > MAX_PIXELS:
+                raise DataError(too_large)
+            return _to_gray(ImageOps.exif_transpose(picture))
+    except Image.DecompressionBombError:
+        raise DataError(too_large) from None
+    except UnidentifiedImageError:
+        raise DataError(f"{name}: not a picture. Use PNG, JPEG, TIFF, BMP or WebP.") from None
+    except (OSError, ValueError, SyntaxError) as error:
+        raise DataError(f"{name}: the picture is damaged ({error}). Save it again.") from None
+
+
+def _to_gray(picture: Image.Image) -> Gray:
+    if picture.mode.startswith("I"):  # Pillow clips 16-bit values instead of scaling them
+        values = np.asarray(picture).astype(np.int64)
+        return (values >> 8 if values.max() > WHITE else values).clip(0, WHITE).astype(np.uint8)
+    if picture.has_transparency_data:
+        paper = Image.new("RGBA", picture.size, "white")
+        picture = Image.alpha_composite(paper, picture.convert("RGBA"))
+    return np.asarray(picture.convert("L"))
+
+
+def check_line_shape(image: Gray, name: str) -> None:
+    """Refuses a sliver, which would become enormous when scaled to a network's height."""
+    height, width = image.shape
+    if width > MAX_ASPECT_RATIO * height:
+        raise DataError(
+            f"{name}: {width} × {height} pixels is more than {MAX_ASPECT_RATIO} times as wide as "
+            "it is high. Cut it into shorter lines."
+        )
+
+
+def encode_png(image: Gray) -> bytes:
+    return cv2.imencode(".png", image)[1].tobytes()
+
+
+def resize(image: Gray, width: int, height: int) -> Gray:
+    if image.shape == (height, width):
+        return image
+    # Area averaging is slow for uneven factors, so it only halves; bilinear does the rest.
+    while image.shape[0] >= 2 * height and image.shape[1] >= 2 * width:
+        image = np.asarray(cv2.resize(image, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA))
+    return np.asarray(cv2.resize(image, (width, height), interpolation=cv2.INTER_LINEAR))
+
+
+def scale_to_height(image: Gray, height: int, stretch: float = 1.0) -> Gray:
+    width = round(image.shape[1] * stretch * height / image.shape[0])
+    return resize(image, max(1, width), height)

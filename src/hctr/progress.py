@@ -1,0 +1,69 @@
+"""Progress on standard error: a live bar on a terminal, a line now and then in a log."""
+
+import logging
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import TypeVar
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
+
+Item = TypeVar("Item")
+LOG_INTERVAL_SECONDS = 60
+console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
+log = logging.getLogger(__name__)
+
+
+class _ConsoleHandler(logging.Handler):
+    """Prints through the bar's console, which keeps messages above a live bar."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if record.levelno >= logging.WARNING:
+            console.print(f"Warning: {record.getMessage()}", style="yellow")
+        else:
+            console.print(record.getMessage())
+
+
+def show_messages() -> None:
+    """Sends hctr's messages to standard error. For programs; the library adds no handler."""
+    logger = logging.getLogger("hctr")
+    logger.handlers = [_ConsoleHandler()]
+    logger.setLevel(logging.INFO)
+    logger.propagate = False
+
+
+@contextmanager
+def progress_bar(title: str) -> Iterator[Callable[[float, str], None]]:
+    """Yields a function that takes the finished fraction and a note."""
+    columns = (
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        TaskProgressColumn(),
+        TimeRemainingColumn(),
+        TextColumn("{task.fields[note]}", markup=False),
+    )
+    live = console.is_terminal and log.isEnabledFor(logging.INFO)
+    logged_at = time.monotonic()
+    bar = Progress(*columns, console=console, transient=True, redirect_stdout=False)
+    task = bar.add_task(title, total=1.0, note="")
+
+    def update(fraction: float, note: str) -> None:
+        nonlocal logged_at
+        bar.update(task, completed=fraction, note=note)
+        if not live and time.monotonic() - logged_at > LOG_INTERVAL_SECONDS:
+            logged_at = time.monotonic()
+            log.info("%s: %.0f%% %s", title, 100 * fraction, note)
+
+    if live:
+        with bar:
+            yield update
+    else:
+        yield update
+
+
+def track(items: Sequence[Item], title: str) -> Iterator[Item]:
+    with progress_bar(title) as update:
+        for done, item in enumerate(items):
+            update(done / len(items), "")
+            yield item

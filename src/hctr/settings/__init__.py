@@ -1,0 +1,1 @@
+"""Typed settings: everything that `params.yaml` can say."""

@@ -1,0 +1,75 @@
+"""Settings of the ingest and synthesize stages."""
+
+import re
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, field_validator, model_validator
+
+from hctr.settings.base import Name, Settings
+
+DEFAULT_WRITER_PATTERN = r"^([A-Za-z]?\d+)-"
+
+
+def _listed(value: Any) -> Any:
+    if value is None:
+        return []
+    return [value] if isinstance(value, str) else value
+
+
+Paths = Annotated[list[Annotated[str, Field(min_length=1)]], BeforeValidator(_listed)]
+
+
+class SimulateSettings(Settings):
+    """Writers simulated from fonts, for trying the pipeline without a download."""
+
+    characters: int = Field(30, ge=2, le=3755)
+    writers: int = Field(40, ge=2, le=4000)
+    test_writers: int = Field(8, ge=1, le=4000)
+    lines_per_writer: int = Field(8, ge=1, le=100)
+    seed: int = Field(0, ge=0)
+
+
+class IngestSettings(Settings):
+    train: Paths = []
+    val: Paths = []
+    test: dict[Name, Paths] = {}
+    simulate: SimulateSettings | None = None
+    val_fraction: float = Field(0.1, gt=0, lt=1)
+    writer_pattern: str = DEFAULT_WRITER_PATTERN
+    fold_full_width: bool = True
+    skip_corrupt: bool = False
+    expected_characters: int | None = Field(None, ge=1)
+
+    @field_validator("writer_pattern")
+    @classmethod
+    def _captures_the_writer(cls, pattern: str) -> str:
+        try:
+            groups = re.compile(pattern).groups
+        except re.error as error:
+            raise ValueError(f"not a regular expression ({error}).") from None
+        if groups != 1:
+            raise ValueError("needs exactly one (group), around the writer's id.")
+        return pattern
+
+    @model_validator(mode="after")
+    def _has_one_kind_of_data(self) -> Self:
+        if self.simulate and self.sources:
+            raise ValueError("has both `simulate` and data paths. Remove one of them.")
+        if not self.simulate and not self.train:
+            raise ValueError("`train` names no data. List files, folders or zip archives in it.")
+        if reserved := {"train", "val"} & self.test.keys():
+            raise ValueError(f"a test set cannot be called '{reserved.pop()}'. Rename it.")
+        return self
+
+    @property
+    def sources(self) -> list[str]:
+        return [*self.train, *self.val, *(path for paths in self.test.values() for path in paths)]
+
+
+class SynthesizeSettings(Settings):
+    lines: int = Field(0, ge=0)
+    height: int = Field(128, ge=16, le=512)
+    corpus: Paths = []
+    writers: Literal["mixed", "single"] = "mixed"
+    seed: int = Field(0, ge=0)
+    workers: int | None = Field(None, ge=1)
