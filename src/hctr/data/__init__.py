@@ -1,0 +1,1 @@
+"""The Arrow store, splits, batching and augmentation."""

@@ -1,0 +1,58 @@
+"""Choosing validation writers, and finding what two splits share."""
+
+import hashlib
+import itertools
+import logging
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from hctr.data.tables import Table
+from hctr.errors import DataError
+
+log = logging.getLogger(__name__)
+
+
+def _position(key: str) -> float:
+    """A number in [0, 1) that depends on the key alone, so added data moves nobody."""
+    return int.from_bytes(hashlib.sha256(key.encode()).digest()[:8]) / 2**64
+
+
+def choose_validation(names: Sequence[str], writers: Sequence[str], fraction: float) -> list[bool]:
+    """Which lines validate. A line whose writer is unknown is drawn by its own name."""
+    keys = [writer or name for name, writer in zip(names, writers, strict=True)]
+    if len(set(keys)) < 2 or not any(writers):
+        log.warning(
+            "The file names show fewer than two writers, so validation is split by line and may "
+            "flatter the model. Set ingest.writer_pattern, or name held-out data in ingest.val."
+        )
+        keys = list(names)
+    positions = {key: _position(key) for key in keys}
+    if len(positions) < 2:
+        raise DataError(
+            "ingest.train needs at least two text lines, one to train on and one to validate. "
+            "Add pages or an image list: isolated characters only feed synthesis."
+        )
+    ranked = sorted(positions, key=positions.__getitem__)
+    # With few writers, the threshold alone could take none or all of them.
+    chosen = {key for key in ranked[:-1] if positions[key] < fraction} or {ranked[0]}
+    return [key in chosen for key in keys]
+
+
+def find_overlaps(splits: Mapping[str, Table]) -> list[dict[str, Any]]:
+    """For each pair of splits with anything in common: shared writers, pictures and texts."""
+    contents = {
+        name: {
+            "writers": set(table.strings("writer")) - {""},
+            "images": {hashlib.sha256(table.row(i)[-1]).digest() for i in range(len(table))},
+            "texts": set(table.strings("text")),
+        }
+        for name, table in splits.items()
+    }
+    overlaps = []
+    for first, second in itertools.combinations(contents, 2):
+        shared = {
+            kind: len(held & contents[second][kind]) for kind, held in contents[first].items()
+        }
+        if any(shared.values()):
+            overlaps.append({"splits": [first, second], **shared})
+    return overlaps

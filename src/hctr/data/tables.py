@@ -1,0 +1,159 @@
+"""A table of pictures and texts, kept as a few memory-mapped Arrow shards."""
+
+import hashlib
+from collections.abc import Iterator
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from hctr.errors import DataError
+from hctr.records import Glyph, Gray, Line
+
+SHARD_BYTES = 512 << 20
+_BATCH_BYTES = 8 << 20
+_CODEC = pa.Codec("zstd", compression_level=1)
+_SCHEMA = pa.schema(
+    [
+        ("name", pa.string()),
+        ("text", pa.string()),
+        ("writer", pa.string()),
+        ("page", pa.string()),
+        ("height", pa.int32()),
+        ("width", pa.int32()),
+        ("boxes", pa.list_(pa.int32())),
+        ("pixels", pa.binary()),  # compressed one by one, so that any row can be read alone
+    ]
+)
+Row = tuple[str, str, str, str, int, int, list[int] | None, bytes]
+
+
+def to_row(record: Line | Glyph) -> Row:
+    pixels = _CODEC.compress(record.image.tobytes(), asbytes=True)
+    height, width = record.image.shape
+    if isinstance(record, Glyph):
+        return "", record.text, record.writer, "", height, width, None, pixels
+    boxes = None if record.boxes is None else record.boxes.ravel().tolist()
+    return record.name, record.text, record.writer, record.page, height, width, boxes, pixels
+
+
+class TableWriter:
+    """Streams rows to shards, holding only one batch in memory."""
+
+    def __init__(self, folder: Path, name: str) -> None:
+        self._folder, self._name = folder, name
+        self._shards: list[str] = []
+        self._shard: pa.OSFile | None = None
+        self._pending: list[Row] = []
+        self._pending_bytes = self._rows = self._characters = 0
+        self._hash = hashlib.sha256()
+
+    def add(self, row: Row) -> None:
+        self._pending.append(row)
+        self._pending_bytes += len(row[-1])
+        self._rows += 1
+        self._characters += len(row[1])
+        self._hash.update(repr(row[:-1]).encode())
+        self._hash.update(row[-1])
+        if self._pending_bytes >= _BATCH_BYTES:
+            self._flush()
+
+    def finish(self) -> dict[str, Any]:
+        """Closes the table and returns its entry for the manifest."""
+        self._flush()
+        self._close_shard()
+        return {
+            "shards": self._shards,
+            "rows": self._rows,
+            "characters": self._characters,
+            "hash": self._hash.hexdigest()[:16],
+        }
+
+    def _flush(self) -> None:
+        if not self._pending:
+            return
+        if self._shard is None:
+            self._shards.append(f"{self._name}-{len(self._shards):04}.arrow")
+            self._shard = pa.OSFile(str(self._folder / self._shards[-1]), "wb")
+            self._batches = pa.ipc.new_file(self._shard, _SCHEMA)
+        columns = [list(column) for column in zip(*self._pending, strict=True)]
+        self._batches.write_batch(pa.record_batch(columns, schema=_SCHEMA))
+        self._pending, self._pending_bytes = [], 0
+        if self._shard.tell() >= SHARD_BYTES:
+            self._close_shard()
+
+    def _close_shard(self) -> None:
+        if self._shard is not None:
+            self._batches.close()
+            self._shard.close()
+            self._shard = None
+
+
+class Table:
+    """Random access to the rows that a TableWriter wrote."""
+
+    def __init__(self, folder: Path, entry: dict[str, Any]) -> None:
+        self._folder, self._entry = folder, entry
+        self.hash: str = entry["hash"]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A worker process maps the files itself instead of receiving their content.
+        return Table, (self._folder, self._entry)
+
+    def __len__(self) -> int:
+        return int(self._entry["rows"])
+
+    def __iter__(self) -> Iterator[Line]:
+        return map(self.line, range(len(self)))
+
+    @cached_property
+    def _arrow(self) -> pa.Table:
+        shards = [_SCHEMA.empty_table()]
+        for name in self._entry["shards"]:
+            try:
+                shards.append(pa.ipc.open_file(pa.memory_map(str(self._folder / name))).read_all())
+            except (OSError, pa.ArrowInvalid) as error:
+                raise DataError(
+                    f"{self._folder / name} is missing or damaged ({error}). Restore it with "
+                    "`dvc checkout`, or run its stage again."
+                ) from None
+        return pa.concat_tables(shards)
+
+    @cached_property
+    def _pixels(self) -> pa.ChunkedArray:
+        return self._arrow["pixels"]
+
+    @cached_property
+    def heights(self) -> NDArray[np.int32]:
+        return np.asarray(self._arrow["height"].to_numpy())
+
+    @cached_property
+    def widths(self) -> NDArray[np.int32]:
+        return np.asarray(self._arrow["width"].to_numpy())
+
+    def strings(self, column: str) -> list[str]:
+        return list(self._arrow[column].to_pylist())
+
+    def categories(self, column: str) -> tuple[list[str], NDArray[np.int32]]:
+        """The distinct values and each row's index among them, without a string per row."""
+        encoded = self._arrow[column].combine_chunks().dictionary_encode()
+        return encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
+
+    def image(self, index: int) -> Gray:
+        height, width = int(self.heights[index]), int(self.widths[index])
+        pixels = _CODEC.decompress(self._pixels[index].as_buffer(), height * width)
+        return np.frombuffer(pixels, np.uint8).reshape(height, width)
+
+    def row(self, index: int) -> Row:
+        return tuple(column[index].as_py() for column in self._arrow.columns)
+
+    def line(self, index: int) -> Line:
+        name, text, writer, page, boxes = (
+            self._arrow[column][index].as_py()
+            for column in ("name", "text", "writer", "page", "boxes")
+        )
+        boxes = None if boxes is None else np.array(boxes, np.int32).reshape(-1, 4)
+        return Line(name, text, self.image(index), writer, page, boxes)

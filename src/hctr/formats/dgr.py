@@ -1,0 +1,150 @@
+"""DGRL and DGR: CASIA's pages, with one bitmap per line or one per character."""
+
+import struct
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+
+from hctr.errors import DataError
+from hctr.formats.files import DataFile
+from hctr.formats.labels import decode_label, encode_label
+from hctr.images import MAX_PIXELS, WHITE
+from hctr.records import Boxes, Gray, Line, Record, Skip
+
+_FIXED_HEADER_BYTES = 36
+_Ink = tuple[list[str], Gray, Boxes | None]
+"""A line's labels ('' for garbage), its picture, and a box for each label if they are known."""
+
+
+class _Cursor:
+    """Reads a page's fields in order, and names the byte at which one is wrong."""
+
+    def __init__(self, file: DataFile, content: bytes) -> None:
+        self.file, self.content, self.offset = file, memoryview(content), 0
+        (size,) = self.numbers("<i", "the header")
+        if not _FIXED_HEADER_BYTES <= size <= len(content):
+            raise file.fault(0, f"a header of {size} bytes does not fit, so this is no CASIA page")
+        self.offset = size - 4
+        self.code_length, self.bits = self.numbers("<hh", "the header")
+        if self.code_length not in (1, 2, 4) or self.bits not in (1, 8):
+            problem = f"labels of {self.code_length} bytes and {self.bits}-bit pixels are unknown"
+            raise file.fault(size - 4, problem)
+        self.offset += 8  # the page's height and width
+
+    def take(self, size: int, what: str) -> memoryview:
+        if self.offset + size > len(self.content):
+            raise self.file.fault(self.offset, f"the file ends inside {what}")
+        self.offset += size
+        return self.content[self.offset - size : self.offset]
+
+    def numbers(self, layout: str, what: str) -> tuple[int, ...]:
+        return struct.unpack(layout, self.take(struct.calcsize(layout), what))
+
+    def count(self, what: str) -> int:
+        (count,) = self.numbers("<i", f"the number of {what}")
+        if not 0 <= count <= len(self.content):
+            raise self.file.fault(self.offset - 4, f"{count} {what} cannot be in this file")
+        return count
+
+    def label(self) -> str:
+        try:
+            return decode_label(bytes(self.take(self.code_length, "a label")))
+        except ValueError as error:
+            raise self.file.fault(self.offset - self.code_length, str(error)) from None
+
+    def placed_bitmap(self, layout: str) -> tuple[int, int, Gray]:
+        start = self.offset
+        top, left, height, width = self.numbers(layout, "a bitmap's position")
+        if not (0 <= height <= MAX_PIXELS and 0 <= width <= MAX_PIXELS):
+            raise self.file.fault(start, f"a bitmap cannot be {width} × {height} pixels")
+        row_bytes = width if self.bits == 8 else (width + 7) // 8
+        rows = np.frombuffer(self.take(height * row_bytes, "a bitmap"), np.uint8)
+        rows = rows.reshape(height, row_bytes)
+        if self.bits == 1 and rows.size:
+            bits = np.unpackbits(rows, axis=1, count=width)
+            # The format does not say which value is ink; it is the rarer one.
+            rows = np.where(bits == (bits.mean() < 0.5), 0, WHITE).astype(np.uint8)
+        return left, top, rows
+
+
+def _dgrl_line(cursor: _Cursor) -> _Ink:
+    labels = [cursor.label() for _ in range(cursor.count("characters"))]
+    return labels, cursor.placed_bitmap("<4i")[2], None
+
+
+def _dgr_line(cursor: _Cursor) -> _Ink:
+    start = cursor.offset
+    labels, bitmaps, places = [], [], []
+    for _ in range(cursor.count("characters")):
+        labels.append(cursor.label())
+        left, top, bitmap = cursor.placed_bitmap("<4h")
+        bitmaps.append(bitmap)
+        places.append((left, top, bitmap.shape[1], bitmap.shape[0]))
+    if not labels:
+        return [], np.empty((0, 0), np.uint8), None
+    boxes = np.array(places, np.int32)
+    boxes[:, :2] -= boxes[:, :2].min(axis=0)  # page coordinates can be negative
+    width, height = (boxes[:, :2] + boxes[:, 2:]).max(axis=0).tolist()
+    if width * height > MAX_PIXELS:
+        raise cursor.file.fault(start, f"a line cannot be {width} × {height} pixels")
+    image = np.full((height, width), WHITE, np.uint8)
+    for (left, top, width, height), bitmap in zip(boxes, bitmaps, strict=True):
+        if bitmap.size:
+            area = image[top : top + height, left : left + width]
+            np.minimum(area, bitmap, out=area)
+    return labels, image, boxes
+
+
+def _parse(cursor: _Cursor, read_line: Callable[[_Cursor], _Ink]) -> list[_Ink]:
+    lines = [read_line(cursor) for _ in range(cursor.count("lines"))]
+    if any(cursor.content[cursor.offset :]):
+        raise cursor.file.fault(cursor.offset, "there is more data after the last line")
+    return lines
+
+
+def read_page(file: DataFile) -> Iterator[Record]:
+    """Both layouts carry the same format code, so the suffix only says which to try first."""
+    likely, other = _dgrl_line, _dgr_line
+    if file.path.suffix.lower() == ".dgr":
+        likely, other = other, likely
+    content = file.read()
+    try:
+        lines = _parse(_Cursor(file, content), likely)
+    except DataError as fault:
+        try:
+            lines = _parse(_Cursor(file, content), other)
+        except DataError:
+            raise fault from None
+    page = file.path.stem
+    for number, (labels, image, boxes) in enumerate(lines, start=1):
+        place = f"{file.label}, line {number}"
+        yield from [Skip("garbage", place, is_fault=False)] * labels.count("")
+        if not any(labels) or not image.size:
+            yield Skip("empty line", place, is_fault=False)
+            continue
+        if boxes is not None:
+            boxes = boxes[[bool(label) for label in labels]]
+        yield Line(f"{page}-L{number}", "".join(labels), image, page=page, boxes=boxes)
+
+
+def encode_page(lines: Sequence[Line], description: str = "") -> bytes:
+    """A page with the lines one under another: DGR if all have boxes, otherwise DGRL."""
+    about = description.encode("ascii")
+    tops = np.cumsum([0] + [line.image.shape[0] + 20 for line in lines]).tolist()
+    page_width = max(line.image.shape[1] for line in lines)
+    parts = [
+        struct.pack("<i8s", _FIXED_HEADER_BYTES + len(about), b"DGR") + about,
+        struct.pack("<20shh3i", b"GB", 2, 8, tops[-1], page_width, len(lines)),
+    ]
+    per_character = all(line.boxes is not None for line in lines)
+    for line, line_top in zip(lines, tops, strict=False):
+        parts.append(struct.pack("<i", len(line.text)))
+        if per_character and line.boxes is not None:
+            for character, (left, top, width, height) in zip(line.text, line.boxes, strict=True):
+                parts += [encode_label(character)]
+                parts += [struct.pack("<4h", line_top + top, left, height, width)]
+                parts += [line.image[top : top + height, left : left + width].tobytes()]
+        else:
+            parts += map(encode_label, line.text)
+            parts += [struct.pack("<4i", line_top, 0, *line.image.shape), line.image.tobytes()]
+    return b"".join(parts)

@@ -1,0 +1,1 @@
+"""One module per stage: a plain function from typed settings and folders to folders."""

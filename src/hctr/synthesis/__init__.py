@@ -1,0 +1,1 @@
+"""New lines from real ones: templates, glyph sources and simulated writers."""
