@@ -1,0 +1,1 @@
+"""From per-frame class probabilities to text."""

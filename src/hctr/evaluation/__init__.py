@@ -1,0 +1,1 @@
+"""Error rates, and scoring a model on lines."""

@@ -1,0 +1,1 @@
+"""The model bundle, and reading lines with it."""

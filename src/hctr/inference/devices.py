@@ -1,0 +1,33 @@
+"""Choosing the device, and the number format that is fastest on it."""
+
+import torch
+
+from hctr.errors import SettingsError, suggest
+
+
+def choose_device(name: str = "auto") -> torch.device:
+    present = {"cuda": torch.cuda.is_available(), "mps": torch.backends.mps.is_available()}
+    present["cpu"] = True
+    if name == "auto":
+        return torch.device(next(kind for kind, is_there in present.items() if is_there))
+    kind = name.partition(":")[0]
+    if kind not in present:
+        raise SettingsError(f"device: unknown device '{name}'. {suggest(name, ['auto', *present])}")
+    if not present[kind]:
+        raise SettingsError(
+            f"device: torch finds no {kind} device here. Check the driver and the torch build, or "
+            "set the device to auto."
+        )
+    return torch.device(name)
+
+
+def choose_precision(name: str, device: torch.device) -> torch.dtype:
+    if name != "auto":
+        return {"bfloat16": torch.bfloat16, "float16": torch.float16}.get(name, torch.float32)
+    if device.type == "cuda":
+        native = torch.cuda.is_bf16_supported(including_emulation=False)
+        return torch.bfloat16 if native else torch.float16
+    if device.type == "mps":
+        return torch.float16
+    # Without these instructions bfloat16 is emulated, and slower than float32.
+    return torch.bfloat16 if torch.cpu._is_avx512_bf16_supported() else torch.float32

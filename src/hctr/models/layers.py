@@ -1,0 +1,130 @@
+"""Building blocks of more than one architecture. Tensors are N × C × H × W throughout."""
+
+import math
+from typing import Any, Literal
+
+import torch
+from torch import Tensor, nn
+
+from hctr.models.norms import GroupNorm
+from hctr.models.padding import Chain, Padding, TakesPadding, mean_over_line, run, without_padding
+
+Pair = int | tuple[int, int]
+Norm = Literal["batch", "group", "none"]
+
+
+class Conv(nn.Conv2d, TakesPadding):
+    """Pads an odd kernel to keep the size, and sees zeros past the end of a line when reading.
+
+    In training it looks into the batch's padding, as in the papers.
+    """
+
+    def __init__(self, inputs: int, outputs: int, kernel: Pair = 3, **options: Any) -> None:
+        rows, columns = (kernel, kernel) if isinstance(kernel, int) else kernel
+        options.setdefault("padding", ((rows - 1) // 2, (columns - 1) // 2))
+        super().__init__(inputs, outputs, kernel, **options)
+
+    def forward(self, x: Tensor, padding: Padding | None) -> Tensor:  # type: ignore[override]
+        reaches_sideways = self.kernel_size[1] > 1 and not self.training
+        return super().forward(without_padding(x, padding) if reaches_sideways else x)
+
+
+class EvenConv(TakesPadding):
+    """An even-width convolution that keeps the width, with `before` zero columns on the left."""
+
+    def __init__(
+        self, inputs: int, outputs: int, kernel: tuple[int, int], before: int, **options: Any
+    ) -> None:
+        super().__init__()
+        self.conv = nn.Conv2d(inputs, outputs, kernel, **options)
+        self._margins = (before, (kernel[1] - 1) * self.conv.dilation[1] - before)
+
+    def forward(self, x: Tensor, padding: Padding | None) -> Tensor:
+        return self.conv(nn.functional.pad(without_padding(x, padding), self._margins))
+
+
+def make_norm(kind: Norm, channels: int) -> nn.Module:
+    if kind == "group":
+        return GroupNorm(math.gcd(32, channels // 4), channels)
+    return nn.BatchNorm2d(channels) if kind == "batch" else nn.Identity()
+
+
+def conv_unit(
+    inputs: int, outputs: int, kernel: Pair = 3, norm: Norm = "batch", **options: Any
+) -> Chain:
+    """Convolution, norm, ReLU."""
+    conv = Conv(inputs, outputs, kernel, **options)
+    return Chain(conv, make_norm(norm, outputs), nn.ReLU(inplace=True))
+
+
+class Residual(TakesPadding):
+    def __init__(self, body: nn.Module, shortcut: nn.Module | None = None) -> None:
+        super().__init__()
+        self.body, self.shortcut = body, shortcut or nn.Identity()
+
+    def forward(self, x: Tensor, padding: Padding | None) -> Tensor:
+        return torch.relu_(run(self.body, x, padding) + run(self.shortcut, x, padding))
+
+
+def basic_block(
+    inputs: int, outputs: int, *extras: nn.Module, norm: Norm = "batch", stride: Pair = 1
+) -> Residual:
+    """ResNet's two-convolution block. `extras` act on its output before the shortcut joins."""
+    body = Chain(
+        conv_unit(inputs, outputs, norm=norm, stride=stride),
+        Conv(outputs, outputs),
+        make_norm(norm, outputs),
+        *extras,
+    )
+    if inputs == outputs and stride == 1:
+        return Residual(body)
+    projection = nn.Conv2d(inputs, outputs, 1, stride, bias=False)
+    return Residual(body, Chain(projection, make_norm(norm, outputs)))
+
+
+def bottleneck_mlp(channels: int, reduction: int = 16) -> nn.Module:
+    hidden = max(4, channels // reduction)
+    return nn.Sequential(nn.Conv2d(channels, hidden, 1), nn.ReLU(), nn.Conv2d(hidden, channels, 1))
+
+
+class SqueezeExcitation(TakesPadding):
+    def __init__(self, channels: int) -> None:
+        super().__init__()
+        self.excite = bottleneck_mlp(channels)
+
+    def forward(self, x: Tensor, padding: Padding | None) -> Tensor:
+        return x * self.excite(mean_over_line(x, padding)).sigmoid()
+
+
+class FlattenRows(nn.Module):
+    def forward(self, x: Tensor) -> Tensor:
+        return x.flatten(1, 2).unsqueeze(2)  # N × (C·H) × 1 × W
+
+
+class Bidirectional(TakesPadding):
+    """Two recurrent layers over a height of one. The second starts at each line's own end.
+
+    Packed sequences would do the same, but lose the fused CPU kernels.
+    """
+
+    def __init__(self, cell: type[nn.LSTM] | type[nn.GRU], inputs: int, hidden: int) -> None:
+        super().__init__()
+        self.rightward = cell(inputs, hidden, batch_first=True)
+        self.leftward = cell(inputs, hidden, batch_first=True)
+
+    def forward(self, x: Tensor, padding: Padding | None) -> Tensor:
+        frames = x.squeeze(2).transpose(1, 2)  # N × W × C
+        # Autocast on a processor leaves recurrent layers with mismatched types.
+        with torch.autocast("cpu", enabled=False):
+            frames = frames.float() if frames.is_cpu else frames
+            backwards = _reversed(self.leftward(_reversed(frames, padding))[0], padding)
+            both = torch.cat([self.rightward(frames)[0], backwards], dim=2)
+        return both.transpose(1, 2).unsqueeze(2)  # N × 2·hidden × 1 × W
+
+
+def _reversed(frames: Tensor, padding: Padding | None) -> Tensor:
+    if padding is None:
+        return frames.flip(1)
+    steps = torch.arange(frames.shape[1], device=frames.device)
+    order = (padding.frames[:, None] - 1 - steps) % frames.shape[1]
+    return frames.gather(1, order.unsqueeze(2).expand_as(frames))

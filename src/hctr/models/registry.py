@@ -1,0 +1,57 @@
+"""Architectures by name, and the one factory that builds them."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import torch
+
+from hctr.errors import SettingsError, suggest
+from hctr.models.base import LineNetwork, NetworkOptions
+from hctr.models.cnn_ctc import ResNetOptions, VggOptions, build_cnn_ctc
+from hctr.models.densenet_tcn import DenseNetTcnOptions, build_densenet_tcn
+from hctr.models.gated_crnn import GatedCrnnOptions, build_gated_crnn
+from hctr.models.gfcn import GfcnOptions, build_gfcn
+from hctr.models.resnet_gru import ResNetGruOptions, build_resnet_gru
+from hctr.models.swift import SwiftOptions, build_swift
+from hctr.settings.base import validated
+
+
+@dataclass(frozen=True)
+class Architecture:
+    options: type[NetworkOptions]
+    build: Callable[[Any, int], LineNetwork]
+    defaults: Mapping[str, Any] = field(default_factory=dict)
+
+
+ARCHITECTURES = {
+    "vgg16": Architecture(VggOptions, build_cnn_ctc),
+    "resnet1111": Architecture(ResNetOptions, build_cnn_ctc, {"blocks": (1, 1, 1, 1)}),
+    "resnet1221": Architecture(ResNetOptions, build_cnn_ctc, {"blocks": (1, 2, 2, 1)}),
+    "resnet1331": Architecture(ResNetOptions, build_cnn_ctc, {"blocks": (1, 3, 3, 1)}),
+    "resnet2451": Architecture(ResNetOptions, build_cnn_ctc, {"blocks": (2, 4, 5, 1)}),
+    "gfcn": Architecture(GfcnOptions, build_gfcn),
+    "gated-crnn": Architecture(GatedCrnnOptions, build_gated_crnn),
+    "resnet-gru": Architecture(ResNetGruOptions, build_resnet_gru),
+    "densenet-tcn": Architecture(DenseNetTcnOptions, build_densenet_tcn),
+    "swift": Architecture(SwiftOptions, build_swift),
+}
+
+
+def network_options(values: Mapping[str, Any], where: str = "network") -> NetworkOptions:
+    """Checks a `network` section and fills in its architecture's defaults."""
+    name = str(values.get("architecture", ""))
+    if name not in ARCHITECTURES:
+        problem = f"unknown architecture '{name}'" if name else "missing"
+        raise SettingsError(f"{where}.architecture: {problem}. {suggest(name, ARCHITECTURES)}")
+    architecture = ARCHITECTURES[name]
+    return validated(architecture.options, {**architecture.defaults, **values}, where)
+
+
+def create_network(options: NetworkOptions, classes: int) -> LineNetwork:
+    return ARCHITECTURES[options.architecture].build(options, classes)
+
+
+def count_parameters(options: NetworkOptions, classes: int) -> int:
+    with torch.device("meta"):
+        return sum(weights.numel() for weights in create_network(options, classes).parameters())

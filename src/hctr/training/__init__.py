@@ -1,0 +1,1 @@
+"""The training loop, losses, mixup, checkpoints and search spaces."""

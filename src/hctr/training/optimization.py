@@ -1,0 +1,36 @@
+"""Optimisers and learning-rate schedules."""
+
+import math
+
+import torch
+
+from hctr.settings.model import TrainSettings
+from hctr.training.state import TrainingState
+
+
+def make_optimizer(network: torch.nn.Module, settings: TrainSettings) -> torch.optim.Optimizer:
+    weights, rate, decay = list(network.parameters()), settings.learning_rate, settings.weight_decay
+    if settings.optimizer == "sgd":
+        return torch.optim.SGD(weights, rate, settings.momentum, weight_decay=decay)
+    if settings.optimizer == "rmsprop":
+        return torch.optim.RMSprop(weights, rate, alpha=0.9, weight_decay=decay, foreach=True)
+    adam = torch.optim.AdamW if settings.optimizer == "adamw" else torch.optim.Adam
+    return adam(weights, rate, (settings.momentum, 0.999), weight_decay=decay, fused=True)
+
+
+def learning_rate(settings: TrainSettings, spent: float, state: TrainingState) -> float:
+    """A function of the state alone, so a resumed run needs no scheduler of its own.
+
+    `spent` is the used fraction of the budget, in epochs or in minutes.
+    """
+    factor = 1.0
+    if settings.schedule == "cosine":
+        after_warmup = max(0.0, spent - settings.warmup) / (1 - settings.warmup)
+        factor = (1 + math.cos(math.pi * min(1.0, after_warmup))) / 2
+    elif settings.schedule == "step":
+        factor = settings.decay_factor ** (state.epoch // settings.decay_epochs)
+    elif settings.schedule == "plateau":
+        factor = settings.decay_factor**state.plateaus
+    if spent < settings.warmup:
+        factor *= max(0.01, spent / settings.warmup)
+    return settings.learning_rate * factor

@@ -1,0 +1,92 @@
+"""What a search may change in a model's settings, and the values that it tries first."""
+
+import json
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from optuna.trial import BaseTrial
+
+from hctr.models.registry import network_options
+from hctr.settings.base import assign, flatten, validated
+from hctr.settings.model import MixupSettings, ModelSettings, Range
+
+Overrides = dict[str, Any]
+"""Values by dotted setting name, relative to one model."""
+
+_HIGHEST_USUAL_DROPOUT = 0.5
+_MIXUP_PAPER_NETWORK = "gated-crnn"
+
+
+def apply_overrides(settings: ModelSettings, overrides: Overrides, where: str) -> ModelSettings:
+    """Checks the result, and spells out the network's defaults."""
+    values = settings.plain()
+    values["network"] = network_options(settings.network, f"{where}.network").plain()
+    for name, value in overrides.items():
+        assign(values, name, json.loads(json.dumps(value)))
+    values["network"] = network_options(values["network"], f"{where}.network").plain()
+    return validated(ModelSettings, values, where)
+
+
+class SearchSpace:
+    def __init__(self, settings: ModelSettings) -> None:
+        options = network_options(settings.network)
+        paper_rates = type(options).model_fields["dropout"].default
+        self._own = flatten(settings.plain() | {"network": options.plain()})
+        self._paper = flatten({"mixup": MixupSettings().plain()})
+        self._paper["mixup.enabled"] = options.architecture == _MIXUP_PAPER_NETWORK
+        self.ranges: dict[str, Range] = {}
+        for stage, (own, paper) in enumerate(zip(options.dropout, paper_rates, strict=True)):
+            name = f"network.dropout.{stage}"
+            self._own[name], self._paper[name] = own, paper
+            if settings.search.dropout:
+                self.ranges[name] = Range(low=0.0, high=max(_HIGHEST_USUAL_DROPOUT, own, paper))
+        if settings.search.mixup:
+            positions = [[], *([point] for point in options.mix_points)]
+            if settings.mixup.positions not in positions:
+                positions.append(settings.mixup.positions)
+            self.ranges["mixup.enabled"] = Range(choices=[False, True])
+            self.ranges["mixup.alpha"] = Range(low=0.1, high=2.0, log=True)
+            self.ranges["mixup.positions"] = Range(choices=positions)
+        self.ranges |= settings.search.space
+
+    def suggest(self, trial: BaseTrial) -> Overrides:
+        overrides: Overrides = {}
+        for name, span in self.ranges.items():
+            if name.startswith("mixup.") and overrides.get("mixup.enabled") is False:
+                continue
+            if span.low is None or span.high is None:
+                # As JSON, because Optuna stores only scalars and a choice may be a list.
+                choice = trial.suggest_categorical(name, list(map(json.dumps, span.choices)))
+                overrides[name] = json.loads(choice)
+            elif self._is_whole(name):
+                overrides[name] = trial.suggest_int(
+                    name, int(span.low), int(span.high), log=span.log
+                )
+            else:
+                overrides[name] = trial.suggest_float(name, span.low, span.high, log=span.log)
+        return overrides
+
+    def _is_whole(self, name: str) -> bool:
+        span = self.ranges[name]
+        bounds_are_whole = isinstance(span.low, int) and isinstance(span.high, int)
+        return bounds_are_whole and not isinstance(self._own.get(name), float)
+
+    def first_trials(self) -> list[dict[str, Any]]:
+        """Optuna parameters: the paper's values, and then the model's own if they differ."""
+        paper, own = self._as_parameters(self._own | self._paper), self._as_parameters(self._own)
+        return [paper] if paper == own else [paper, own]
+
+    def _as_parameters(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        parameters = {}
+        for name, span in self.ranges.items():
+            value = values.get(name)
+            if value in span.choices:
+                parameters[name] = json.dumps(span.choices[span.choices.index(value)])
+            elif span.low is not None and span.high is not None and isinstance(value, int | float):
+                parameters[name] = min(max(value, span.low), span.high)
+        return parameters
+
+    def extremes(self) -> Iterator[Overrides]:
+        """Each bound and choice alone, so that they can be checked before any training."""
+        for name, span in self.ranges.items():
+            yield from ({name: value} for value in span.choices or (span.low, span.high))

@@ -1,0 +1,76 @@
+"""The processes that train one model together under torchrun. Alone, a process is a team of one."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import timedelta
+from typing import TypeVar
+
+import torch
+from torch import distributed, nn
+from torch.nn.parallel import DistributedDataParallel
+
+from hctr.inference.devices import choose_device
+
+Value = TypeVar("Value")
+
+
+@dataclass(frozen=True)
+class Team:
+    device: torch.device
+    rank: int = 0
+    size: int = 1
+
+    @property
+    def leads(self) -> bool:
+        """Only the leader writes files and talks to MLflow."""
+        return self.rank == 0
+
+    def total(self, *values: float) -> list[float]:
+        if self.size == 1:
+            return list(values)
+        sums = torch.tensor(values, dtype=torch.float64, device=self.device)
+        distributed.all_reduce(sums)
+        return sums.tolist()
+
+    def leaders(self, value: Value) -> Value:
+        """The leader's `value`, in every process."""
+        shared = [value]
+        if self.size > 1:
+            distributed.broadcast_object_list(shared, src=0)
+        return shared[0]
+
+    def wrap(self, network: nn.Module) -> nn.Module:
+        """The network with gradients averaged over the team. It keeps the same parameters."""
+        if self.size == 1:
+            return network
+        if self.device.type == "cuda":
+            network = nn.SyncBatchNorm.convert_sync_batchnorm(network)
+        return DistributedDataParallel(network)
+
+    def share_statistics(self, network: nn.Module) -> None:
+        """Gives everyone the leader's batch-norm statistics, which are the ones that get saved."""
+        if self.size > 1:
+            for buffer in network.buffers():
+                distributed.broadcast(buffer, src=0)
+
+
+@contextmanager
+def join_team(device_name: str) -> Iterator[Team]:
+    device = choose_device(device_name)
+    if int(os.environ.get("WORLD_SIZE", "1")) == 1:
+        yield Team(device)
+        return
+    if device.type == "cuda":
+        device = torch.device("cuda", int(os.environ["LOCAL_RANK"]))
+        torch.cuda.set_device(device)
+    else:
+        device = torch.device("cpu")
+    backend = "nccl" if device.type == "cuda" else "gloo"
+    # The others wait while the leader uploads a checkpoint.
+    distributed.init_process_group(backend, timeout=timedelta(minutes=30))
+    try:
+        yield Team(device, distributed.get_rank(), distributed.get_world_size())
+    finally:
+        distributed.destroy_process_group()

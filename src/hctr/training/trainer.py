@@ -1,0 +1,209 @@
+"""The training loop. The train stage and every search trial run it."""
+
+import itertools
+import logging
+import math
+import time
+from collections.abc import Callable, Sequence
+from contextlib import nullcontext
+
+import cv2
+import numpy as np
+import torch
+from torch.nn.parallel import DistributedDataParallel
+
+from hctr.data.store import Dataset
+from hctr.errors import TrainingDiverged
+from hctr.evaluation.scoring import score_lines
+from hctr.inference.devices import choose_precision
+from hctr.inference.reader import LineReader
+from hctr.machine import usable_cores
+from hctr.models.registry import create_network, network_options
+from hctr.progress import progress_bar
+from hctr.settings.model import ModelSettings
+from hctr.shelf import Shelf
+from hctr.synthesis.store import SyntheticSet
+from hctr.training.checkpoint import Checkpoint
+from hctr.training.feed import Batch, Feed, Loader, Order
+from hctr.training.loss import batch_loss
+from hctr.training.mixup import draw_mix
+from hctr.training.optimization import learning_rate, make_optimizer
+from hctr.training.state import Epoch, TrainingState
+from hctr.training.team import Team
+
+CHECKPOINT = "checkpoint.safetensors"
+_STEPS_BETWEEN_GPU_WAITS = 20
+log = logging.getLogger(__name__)
+
+
+class Trainer:
+    def __init__(
+        self,
+        settings: ModelSettings,
+        dataset: Dataset,
+        synthetic: SyntheticSet,
+        team: Team,
+        shelf: Shelf | None = None,
+    ) -> None:
+        """Resumes from the checkpoint on `shelf`, if it has one, and keeps later ones there."""
+        self._settings, self._train = settings, settings.train
+        self._dataset, self._team, self._shelf = dataset, team, shelf
+        self.options = network_options(settings.network)
+        torch.manual_seed(self._train.seed)
+        cv2.setNumThreads(0)  # its threads would only fight torch's for the cores
+        self.network = create_network(self.options, dataset.alphabet.classes)
+        self.network.to(team.device, memory_format=torch.channels_last)  # type: ignore[call-overload]
+        self.feed = Feed(dataset, synthetic, settings, self.options.height, self.network.stride)
+        self.precision = choose_precision(self._train.precision, team.device)
+        self._optimizer = make_optimizer(self.network, self._train)
+        self._scaler = torch.GradScaler(team.device.type, enabled=self.precision == torch.float16)
+        self.state = TrainingState()
+        self.best_weights: dict[str, torch.Tensor] = {}
+        self._resume()
+        self._shared_network = team.wrap(self.network)
+
+    def fit(self, title: str, on_epoch: Callable[[Epoch], None] = lambda _: None) -> None:
+        """Trains until the budget is spent or validation stops improving."""
+        self._started = time.monotonic() - self.state.seconds
+        self._saved_at = self.state.seconds
+        on_gpu = self._team.device.type != "cpu"
+        workers = self._train.workers
+        if workers is None:  # on a processor, the cores are better spent on the network
+            workers = min(8, max(1, usable_cores() // self._team.size - 1)) if on_gpu else 0
+        loader = Loader(self.feed, workers, pin_memory=self._team.device.type == "cuda")
+        with progress_bar(title) as show:
+            while not self._is_finished():
+                self._train_epoch(loader, show)
+                self._validate()
+                self._save()  # first, so that an epoch is never reported and then lost
+                on_epoch(self.state.history[-1])
+
+    def _is_finished(self) -> bool:
+        state, patience = self.state, self._train.early_stopping or math.inf
+        if state.batch or not state.history:  # what was learnt is still to be validated
+            return False
+        return self._spent(0.0) >= 1 or state.stale_epochs >= patience
+
+    def _spent(self, of_this_epoch: float) -> float:
+        """The used fraction of the budget that runs out first."""
+        epochs = (self.state.epoch + of_this_epoch) / (self._train.epochs or math.inf)
+        return max(epochs, self.state.seconds / 60 / (self._train.minutes or math.inf))
+
+    def _train_epoch(self, loader: Loader, show: Callable[[float, str], None]) -> None:
+        state, team = self.state, self._team
+        orders = self.feed.plan(state.epoch, team.rank, team.size)
+        batches = zip(orders[state.batch :], loader.batches(orders[state.batch :]), strict=True)
+        # Looking at the loss makes the host wait for a GPU, so it is done now and then.
+        between_looks = 1 if team.device.type == "cpu" else _STEPS_BETWEEN_GPU_WAITS
+        loss_sum, lines, too_narrow = torch.zeros((), device=team.device), 0, 0
+        self.network.train()
+        for step in itertools.count(1):
+            group = list(itertools.islice(batches, self._train.accumulate))
+            if not group:
+                return
+            state.rate = learning_rate(self._train, self._spent(state.batch / len(orders)), state)
+            loss_sum += self.step(group, state.rate)
+            lines += sum(len(batch.frames) for _, batch in group)
+            too_narrow += sum(batch.too_narrow for _, batch in group)
+            state.batch += len(group)
+            if step % between_looks and state.batch < len(orders):
+                continue
+            self._account(float(loss_sum), lines, too_narrow)
+            loss_sum, lines, too_narrow = torch.zeros_like(loss_sum), 0, 0
+            spent = self._spent(state.batch / len(orders))
+            note = f"epoch {state.epoch + 1}, loss {state.loss_sum / state.lines:.2f}"
+            if state.history:
+                note += f", validation CER {state.history[-1]['val_cer']:.1%}"
+            show(spent, note)
+            if spent >= 1:
+                return
+            if state.seconds - self._saved_at >= 60 * self._train.checkpoint_minutes:
+                self._save()
+
+    def step(self, group: Sequence[tuple[Order, Batch]], rate: float) -> torch.Tensor:
+        """One update from the batches' joint gradient. Returns the sum of their lines' losses."""
+        device, network = self._team.device, self._shared_network
+        lines = sum(len(batch.frames) for _, batch in group)
+        loss_sum = torch.zeros((), device=device)
+        self._optimizer.zero_grad()
+        for number, (order, batch) in enumerate(group, start=1):
+            # Seeded by its place, a batch gets the same dropout and mixup after a resume.
+            rng = np.random.default_rng([*order.seed, 1])
+            torch.manual_seed(int(rng.integers(2**63)))
+            mix = draw_mix(self._settings.mixup, self.options.mix_points, len(batch.frames), rng)
+            per_character = self._train.loss_per == "character"
+            shared = isinstance(network, DistributedDataParallel)
+            with network.no_sync() if shared and number < len(group) else nullcontext():  # type: ignore[operator]
+                with torch.autocast(device.type, self.precision, self.precision != torch.float32):
+                    loss = batch_loss(network, batch, device, mix, per_character)
+                self._scaler.scale(loss * len(batch.frames) / lines).backward()
+            loss_sum += loss.detach() * len(batch.frames)
+        if self._train.clip_norm:
+            self._scaler.unscale_(self._optimizer)
+            torch.nn.utils.clip_grad_norm_(self.network.parameters(), self._train.clip_norm)
+        self._optimizer.param_groups[0]["lr"] = rate
+        self._scaler.step(self._optimizer)
+        self._scaler.update()
+        return loss_sum
+
+    def _account(self, loss_sum: float, lines: int, too_narrow: int) -> None:
+        """Adds up the team's work. All go by the leader's clock, and so stop at the same step."""
+        seconds = time.monotonic() - self._started if self._team.leads else 0.0
+        totals = self._team.total(loss_sum, lines, too_narrow, seconds)
+        if not math.isfinite(totals[0]):
+            raise TrainingDiverged(
+                f"The loss stopped being a number in epoch {self.state.epoch + 1}. Lower "
+                "train.learning_rate, or set train.clip_norm or train.warmup."
+            )
+        self.state.loss_sum += totals[0]
+        self.state.lines += int(totals[1])
+        self.state.too_narrow += int(totals[2])
+        self.state.seconds = totals[3]
+
+    def _validate(self) -> None:
+        dataset, team = self._dataset, self._team
+        team.share_statistics(self.network)
+        preprocess = self._settings.preprocess
+        reader = LineReader(self.network, dataset.alphabet, self.options.height, preprocess)
+        own_lines = map(dataset.val.line, range(team.rank, len(dataset.val), team.size))
+        scored = score_lines(reader, own_lines, dataset.fold_full_width)
+        edits, characters = team.total(
+            sum(line.edits for line in scored), sum(len(line.truth) for line in scored)
+        )
+        self._account(0.0, 0, 0)
+        epoch = self.state.finish_epoch(edits / characters, self._train.decay_epochs)
+        if epoch is self.state.best:
+            weights = self.network.state_dict()
+            self.best_weights = {name: t.to("cpu", copy=True) for name, t in weights.items()}
+
+    def _save(self) -> None:
+        self._saved_at = self.state.seconds
+        if self._shelf and self._team.leads:
+            checkpoint = Checkpoint(
+                self.state,
+                self.network.state_dict(),
+                self.best_weights,
+                self._optimizer.state_dict()["state"],
+                self._scaler.state_dict(),
+            )
+            self._shelf.put(CHECKPOINT, checkpoint.encode())
+
+    def _resume(self) -> None:
+        if self._shelf is None:
+            return
+        # Machines need not share a disk: the leader reads for all.
+        content = self._team.leaders(self._shelf.get(CHECKPOINT) if self._team.leads else None)
+        if content is None:
+            return
+        saved = Checkpoint.decode(content, (self._shelf / CHECKPOINT).location)
+        self.state, self.best_weights = saved.state, saved.best_weights
+        self.network.load_state_dict(saved.weights)
+        self._optimizer.load_state_dict(self._optimizer.state_dict() | {"state": saved.optimizer})
+        for weights, moments in self._optimizer.state.items():
+            # Fused optimisers walk raw memory, so moments need their weights' channel order.
+            for name, moment in moments.items():
+                if moment.shape == weights.shape:
+                    moments[name] = torch.empty_like(weights).copy_(moment)
+        if saved.scaler:
+            self._scaler.load_state_dict(saved.scaler)
+        log.info("Resuming in epoch %d, after batch %d.", saved.state.epoch + 1, saved.state.batch)
