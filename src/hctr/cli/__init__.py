@@ -1,0 +1,1 @@
+"""Arguments and printing, nothing else. Commands import what they need when they run."""

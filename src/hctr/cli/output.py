@@ -1,0 +1,42 @@
+"""Printing results to standard output."""
+
+import json
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Annotated, Any
+
+import typer
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+JsonFlag = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+SIMULATED_NOTE = "The data is simulated from fonts: these figures say nothing of real handwriting."
+
+
+def print_json(content: Any) -> None:
+    print(json.dumps(content, ensure_ascii=False, indent=2))
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for index, title in enumerate(header):
+        table.add_column(Text(title), justify="right" if index else "left", overflow="fold")
+    for row in rows:
+        table.add_row(*(Text(f"{x:,}" if isinstance(x, int) else str(x)) for x in row))
+    console = Console()
+    (console if console.is_terminal else Console(width=200)).print(table)
+
+
+def print_figures(title: str, figures_by_row: Mapping[str, Mapping[str, Any]]) -> None:
+    rows = [
+        (
+            name,
+            figures["lines"],
+            f"{figures['cer']:.2%}",
+            f"{figures['cer_low']:.2%}–{figures['cer_high']:.2%}",
+            *(f"{figures[key]:.2%}" for key in ("ar", "cr", "wer", "line_accuracy")),
+        )
+        for name, figures in figures_by_row.items()
+    ]
+    print_table((title, "lines", "CER", "95% interval", "AR", "CR", "WER", "exact"), rows)

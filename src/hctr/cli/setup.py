@@ -1,0 +1,91 @@
+"""Commands for starting out: a new workspace, and looking at data, networks and runs."""
+
+import os
+import shlex
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from hctr.cli.output import JsonFlag, print_json, print_table
+from hctr.cli.stages import open_tracker, open_workspace
+from hctr.progress import console
+
+_SOURCE = "A file, folder, zip archive or s3:// prefix."
+
+
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The new workspace.")],
+    preset: Annotated[
+        str | None, typer.Option(help="demo, cpu or casia. Default: cpu with --train, else demo.")
+    ] = None,
+    train: Annotated[list[str] | None, typer.Option(help=f"Training data. {_SOURCE}")] = None,
+    val: Annotated[
+        list[str] | None, typer.Option(help="Validation data, if not split off.")
+    ] = None,
+    test: Annotated[list[str] | None, typer.Option(help="Test data: PATH or NAME=PATH.")] = None,
+    settings: Annotated[
+        list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a setting.")
+    ] = None,
+) -> None:
+    """Make a workspace in which `dvc repro` works."""
+    from hctr.presets.scaffold import create_workspace
+
+    preset = preset or ("cpu" if train else "demo")
+    create_workspace(folder, preset, train or [], val or [], test or [], settings or [])
+    print(f"Made a workspace from the {preset} preset. Its settings are in {folder}/params.yaml.")
+    print(f"Next: cd {shlex.quote(str(folder))} && dvc repro")
+
+
+def inspect(
+    path: Annotated[str, typer.Argument(help=_SOURCE)],
+    as_json: JsonFlag = False,
+    texts: Annotated[bool, typer.Option("--texts", help="Print each transcription.")] = False,
+) -> None:
+    """Say what a data source holds and what is wrong with it."""
+    from hctr.formats.inspection import inspect_source
+
+    summary = inspect_source(path, print if texts and not as_json else None)
+    if as_json:
+        print_json(summary)
+    else:
+        if not texts:
+            counts = [(name, x) for name, x in summary.items() if isinstance(x, int)]
+            skipped = [(f"left out: {kind}", x) for kind, x in summary["skipped"].items()]
+            print_table((Path(path).name, "count"), counts + skipped)
+        for problem in summary["problems"]:
+            console.print(f"Error: {problem}", style="red")
+    if summary["problems"]:
+        raise typer.Exit(1)
+
+
+def architectures(
+    classes: Annotated[int, typer.Option(min=2, help="Outputs, the blank included.")] = 7375,
+    as_json: JsonFlag = False,
+) -> None:
+    """List the networks and their parameter counts at paper size."""
+    from hctr.models.registry import ARCHITECTURES, count_parameters, network_options
+
+    options = {name: network_options({"architecture": name}) for name in ARCHITECTURES}
+    counts = {name: count_parameters(own, classes) for name, own in options.items()}
+    if as_json:
+        print_json(counts)
+        return
+    rows = [(n, counts[n], own.height, ", ".join(own.mix_points)) for n, own in options.items()]
+    print_table(("architecture", "parameters", "height", "mixing points"), rows)
+
+
+def ui(port: Annotated[int, typer.Option(min=1, max=65535, help="On localhost.")] = 5000) -> None:
+    """Open MLflow's UI on the workspace's runs, with its telemetry off."""
+    tracker = open_tracker(*open_workspace())
+    if tracker.uri.startswith("http"):
+        print(f"The runs are on the server at {tracker.label}")
+        return
+    with tracker.explained():
+        experiment = tracker.experiment_id()
+    print(f"Open http://127.0.0.1:{port}/#/experiments/{experiment}/runs", flush=True)
+    arguments = ["--backend-store-uri", tracker.uri, "--port", str(port), "--workers", "1"]
+    # MLflow's job runner serves features that hctr does not use, and starts many processes.
+    environment = {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false", **os.environ}
+    os.execve(sys.executable, [sys.executable, "-m", "mlflow", "server", *arguments], environment)

@@ -1,0 +1,189 @@
+"""One command per stage, set by the workspace's `params.yaml`."""
+
+import json
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from hctr.cli.output import SIMULATED_NOTE, JsonFlag, print_figures, print_json, print_table
+from hctr.cli.reading import ModelOption, score_model
+from hctr.errors import HctrError, suggest
+from hctr.workspace import PARAMS, Workspace
+
+if TYPE_CHECKING:
+    from hctr.settings.params import Params
+    from hctr.tracking.tracker import Tracker
+
+Names = Annotated[list[str] | None, typer.Argument(help="Models in params.yaml. Default: all.")]
+
+
+def open_workspace() -> "tuple[Workspace, Params]":
+    """Changes to the workspace's folder, which paths in `params.yaml` are relative to."""
+    from hctr.stages.params import load_params
+
+    os.chdir(Workspace.current().root)
+    return Workspace(Path()), load_params(Path(PARAMS))
+
+
+def open_tracker(workspace: Workspace, params: "Params") -> "Tracker":
+    from hctr.tracking.tracker import Tracker
+
+    return Tracker(params.tracking, workspace.root)
+
+
+def _chosen(names: list[str] | None, params: "Params") -> list[str]:
+    for name in names or []:
+        if name not in params.models:
+            raise HctrError(f"{PARAMS} has no model '{name}'. {suggest(name, params.models)}")
+    return names or list(params.models)
+
+
+def ingest() -> None:
+    """Read the data files into the store, and split them."""
+    from hctr.presets.scaffold import update_source_deps
+    from hctr.stages.ingest import REPORT, ingest
+
+    workspace, params = open_workspace()
+    update_source_deps(workspace, params)
+    report = ingest(params.ingest, workspace.data)
+    counts = ("pages", "lines", "characters", "writers")
+    rows = [
+        (name, *(split[count] for count in counts), sum(split["unseen_characters"].values()))
+        for name, split in report["splits"].items()
+    ]
+    print_table(("split", *counts, "unseen"), rows)
+    print(f"Alphabet: {report['alphabet']:,}. Isolated characters: {report['glyphs']:,}.")
+    for kind, count in report["skipped"].items():
+        print(f"Left out: {count:,} × {kind}")
+    print(f"Report: {workspace.data / REPORT}")
+
+
+def synthesize() -> None:
+    """Make new lines from real lines and isolated characters."""
+    from hctr.stages.synthesize import SHEET, synthesize
+
+    workspace, params = open_workspace()
+    counts = synthesize(params.synthesize, workspace.data, workspace.synthetic)
+    print(f"Templates: {counts['templates']:,}. Stored synthetic lines: {counts['lines']:,}.")
+    if counts["templates"]:
+        print(f"Contact sheet: {workspace.synthetic / SHEET}")
+
+
+def search(names: Names = None) -> None:
+    """Search each model's dropout, mixup and other settings with Optuna."""
+    from hctr.stages.search import search
+
+    workspace, params = open_workspace()
+    for name in _chosen(names, params):
+        folders = workspace.data, workspace.synthetic, workspace.output("search", name)
+        tracker = open_tracker(workspace, params)
+        best = search(name, params.models[name], *folders, workspace.shelf, tracker)
+        if not best["table"]:
+            print(f"{name}: no search is set.")
+            continue
+        rows = [(_shown(row["overrides"]), f"{row['val_cer']:.2%}") for row in best["table"]]
+        print_table((name, "validation CER"), rows)
+        print(f"Best: {_shown(best['overrides'])}")
+
+
+def _shown(overrides: dict[str, object]) -> str:
+    values = (f"{x:.3g}" if isinstance(x, float) else json.dumps(x) for x in overrides.values())
+    return " ".join(f"{name}={value}" for name, value in zip(overrides, values, strict=True))
+
+
+def train(names: Names = None) -> None:
+    """Train each model, or resume its training."""
+    from hctr.stages.train import train
+
+    workspace, params = open_workspace()
+    for name in _chosen(names, params):
+        inputs = workspace.data, workspace.synthetic, workspace.output("search", name)
+        places = workspace.output("models", name), workspace.shelf, open_tracker(workspace, params)
+        if bundle := train(name, params.models[name], *inputs, *places, workspace.commit()):
+            figures = bundle.lineage["training"]["figures"]
+            print(
+                f"{name}: validation CER {figures['train/best_val_cer']:.2%} in epoch "
+                f"{figures['train/best_epoch']}, after {figures['train/minutes']:.1f} minutes. "
+                f"Saved to {bundle.folder}."
+            )
+
+
+def evaluate(
+    names: Names = None,
+    model: ModelOption = None,
+    data: Annotated[
+        list[str] | None, typer.Option(help="Score one model on this source instead.")
+    ] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Score the workspace's models on its test sets, or any model on any --data."""
+    if data and not names:
+        score_model(model, data, as_json)
+        return
+    if data or model:
+        raise HctrError("Give either model names from params.yaml, or --data with its --model.")
+    from hctr.data.store import Dataset
+    from hctr.stages.evaluate import evaluate
+
+    workspace, params = open_workspace()
+    results = {}
+    for name in _chosen(names, params):
+        folders = workspace.output("models", name), workspace.output("evaluations", name)
+        tracker = open_tracker(workspace, params)
+        results[name] = evaluate(params.evaluate, workspace.data, *folders, tracker)
+    if as_json:
+        print_json(results)
+        return
+    for name, figures in results.items():
+        print_figures(name, figures)
+    if Dataset(workspace.data).simulated:
+        print(SIMULATED_NOTE)
+
+
+def promote(
+    names: Names = None,
+    force: Annotated[bool, typer.Option("--force", help="Skip the margin and ceiling.")] = False,
+    rollback: Annotated[
+        bool, typer.Option("--rollback", help="Restore the previous champion.")
+    ] = False,
+) -> None:
+    """Register the best model as the champion, if it beats the current one."""
+    from hctr.data.store import Dataset
+    from hctr.evaluation.results import METRICS
+    from hctr.files import read_json
+    from hctr.stages.promote import Candidate, promote, roll_back
+
+    workspace, params = open_workspace()
+    tracker = open_tracker(workspace, params)
+    if rollback:
+        print(roll_back(tracker))
+        return
+    candidates = {
+        name: Candidate(workspace.output("models", name), workspace.output("evaluations", name))
+        for name in _chosen(names, params)
+    }
+    output = workspace.output("promotion.json")
+    decision = promote(params.promote, workspace.data, candidates, output, tracker, force)
+    ranked = sorted(candidates, key=decision.val_cer.__getitem__)
+    figures = {name: read_json(candidates[name].evaluation / METRICS, "") for name in ranked}
+    sets = list(figures[decision.challenger])
+    rows = [
+        (name, *(f"{own[s]['cer']:.2%}" if s in own else "" for s in sets))
+        for name, own in figures.items()
+    ]
+    print_table(("model", *(f"{name} CER" for name in sets)), rows)
+    if Dataset(workspace.data).simulated:
+        print(SIMULATED_NOTE)
+    print(f"\n{decision.reason}")
+    if decision.champion_version:
+        reference = f"models:/{params.tracking.registered_model}@champion"
+        print(f"The champion is version {decision.champion_version}: {reference}\n\n{_NEXT_STEPS}")
+
+
+_NEXT_STEPS = """Try next:
+  hctr ui                           compare the runs in MLflow
+  hctr read LINE.png                read a line with the champion
+  hctr evaluate --data PATH         score the champion on other data
+  hctr init DIR --train PATH        start a workspace for other data"""

@@ -1,0 +1,1 @@
+"""Ready-made `params.yaml` files, and making a workspace from one."""

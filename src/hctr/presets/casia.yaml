@@ -1,0 +1,180 @@
+# The papers' settings on the whole of CASIA-HWDB, for GPUs. hctr's docs/casia.md says where to
+# get the archives; docs/papers.md says which values the papers leave open.
+version: 1
+
+ingest:
+  train:
+    - data/HWDB2.0Train.zip
+    - data/HWDB2.1Train.zip
+    - data/HWDB2.2Train.zip
+    - data/Gnt1.0TrainPart1.zip
+    - data/Gnt1.0TrainPart2.zip
+    - data/Gnt1.0TrainPart3.zip
+    - data/Gnt1.0Test.zip
+    - data/Gnt1.1TrainPart1.zip
+    - data/Gnt1.1TrainPart2.zip
+    - data/Gnt1.1Test.zip
+    - data/Gnt1.2TrainPart1.zip
+    - data/Gnt1.2TrainPart2.zip
+    - data/Gnt1.2Test.zip
+  val:
+    - data/HWDB2.0Test.zip
+    - data/HWDB2.1Test.zip
+    - data/HWDB2.2Test.zip
+  test:
+    icdar2013:
+      - data/competition
+  expected_characters: 7373
+  skip_corrupt: true  # 767-f.gnt is damaged in the official archive
+
+synthesize:
+  lines: 173383
+  height: 128
+  corpus: []
+  writers: mixed
+
+models:
+  vgg16:
+    network: {architecture: vgg16, dropout: [0.0, 0.3, 0.3, 0.3, 0.9]}
+    search: {trials: 0, epochs: 2}
+    train:
+      optimizer: sgd
+      learning_rate: 1.0e-5
+      momentum: 0.9
+      weight_decay: 1.0e-4
+      batch_size: 4
+      schedule: plateau
+      decay_factor: 0.1
+      decay_epochs: 5
+      early_stopping: 12
+      epochs: 50
+      checkpoint_minutes: 10
+
+  resnet1111:
+    network: {architecture: resnet1111, dropout: [0.0, 0.3, 0.3, 0.3, 0.9]}
+    search: {trials: 0, epochs: 2}
+    train:
+      optimizer: sgd
+      learning_rate: 1.0e-5
+      momentum: 0.9
+      weight_decay: 1.0e-4
+      batch_size: 4
+      schedule: plateau
+      decay_factor: 0.1
+      decay_epochs: 5
+      early_stopping: 12
+      epochs: 50
+      checkpoint_minutes: 10
+
+  resnet1221:
+    network: {architecture: resnet1221, dropout: [0.0, 0.3, 0.3, 0.3, 0.9]}
+    search: {trials: 0, epochs: 2}
+    train:
+      optimizer: sgd
+      learning_rate: 1.0e-5
+      momentum: 0.9
+      weight_decay: 1.0e-4
+      batch_size: 4
+      schedule: plateau
+      decay_factor: 0.1
+      decay_epochs: 5
+      early_stopping: 12
+      epochs: 50
+      checkpoint_minutes: 10
+
+  resnet1331:
+    network: {architecture: resnet1331, dropout: [0.0, 0.3, 0.3, 0.3, 0.9]}
+    search: {trials: 0, epochs: 2}
+    train:
+      optimizer: sgd
+      learning_rate: 1.0e-5
+      momentum: 0.9
+      weight_decay: 1.0e-4
+      batch_size: 4
+      schedule: plateau
+      decay_factor: 0.1
+      decay_epochs: 5
+      early_stopping: 12
+      epochs: 50
+      checkpoint_minutes: 10
+
+  resnet2451:
+    network: {architecture: resnet2451, dropout: [0.0, 0.3, 0.3, 0.3, 0.9]}
+    search: {trials: 0, epochs: 2}
+    train:
+      optimizer: sgd
+      learning_rate: 1.0e-5
+      momentum: 0.9
+      weight_decay: 1.0e-4
+      batch_size: 4
+      schedule: plateau
+      decay_factor: 0.1
+      decay_epochs: 5
+      early_stopping: 12
+      epochs: 50
+      checkpoint_minutes: 10
+
+  gfcn:
+    network: {architecture: gfcn, dropout: [0.4, 0.4, 0.4]}
+    preprocess: {normalize: standard, padding: white}
+    search: {trials: 0, epochs: 2}
+    train:
+      optimizer: adam
+      learning_rate: 1.0e-4
+      batch_size: 2
+      schedule: constant
+      early_stopping: 50
+      epochs: 200
+      checkpoint_minutes: 10
+
+  gated-crnn:
+    network: {architecture: gated-crnn, dropout: [0.0, 0.5, 0.5, 0.5]}
+    preprocess: {normalize: standard, padding: white}
+    mixup: {enabled: true, alpha: 0.5, positions: [input, conv4, conv8]}
+    search: {trials: 0, epochs: 2}
+    train:
+      optimizer: rmsprop
+      learning_rate: 4.0e-4
+      batch_size: 8
+      schedule: constant
+      early_stopping: 200
+      epochs: 400
+      checkpoint_minutes: 10
+
+  resnet-gru:
+    network: {architecture: resnet-gru, dropout: [0.0, 0.0, 0.0, 0.0]}
+    preprocess: {padding: white}
+    search: {trials: 0, epochs: 2}
+    train:
+      optimizer: adam
+      learning_rate: 1.0e-3
+      batch_size: 128
+      schedule: constant
+      early_stopping: 10
+      epochs: 50
+      checkpoint_minutes: 10
+
+  densenet-tcn:
+    network: {architecture: densenet-tcn, dropout: [0.0, 0.1, 0.1]}
+    preprocess: {padding: white}
+    search: {trials: 0, epochs: 2}
+    train:
+      optimizer: adam
+      learning_rate: 1.0e-4
+      batch_size: 8
+      schedule: step
+      decay_factor: 0.9
+      decay_epochs: 2
+      epochs: 50
+      checkpoint_minutes: 10
+
+evaluate:
+  bootstrap: 1000
+
+promote:
+  margin: 0.001
+  max_cer: null
+
+tracking:
+  experiment: casia
+  registered_model: casia

@@ -1,0 +1,164 @@
+"""Writing a workspace: `params.yaml` from a preset, `dvc.yaml`, and git and DVC around them."""
+
+import io
+import logging
+import re
+from collections.abc import Sequence
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+from ruamel.yaml import YAML
+
+from hctr import s3
+from hctr.errors import HctrError, SettingsError, suggest
+from hctr.files import write_atomically
+from hctr.formats.sources import open_source, paths_read_by
+from hctr.settings.base import assign
+from hctr.settings.params import Params, parse_yaml, read_yaml
+from hctr.stages.params import check_params
+from hctr.workspace import PARAMS, Workspace
+
+_PRESETS = files("hctr.presets")
+_DVC_YAML = "dvc.yaml"
+_LINES_OF_FILES = {
+    ".gitignore": ["/outputs/", "/checkpoints/", "/mlflow.db*", "/mlartifacts/"],
+    ".dvcignore": ["__pycache__", ".*.partial"],
+    ".dvc/.gitignore": ["/config.local", "/tmp", "/cache"],
+}
+_DVC_CONFIG = "[core]\n    analytics = false\n    check_update = false\n"
+log = logging.getLogger(__name__)
+
+
+def preset_names() -> list[str]:
+    names = (entry.name for entry in _PRESETS.iterdir())
+    return sorted(name.removesuffix(".yaml") for name in names if name.endswith(".yaml"))
+
+
+def _round_trip() -> YAML:
+    """Keeps comments and layout."""
+    yaml = YAML()
+    yaml.width = 4096
+    yaml.indent(mapping=2, sequence=4, offset=2)
+    yaml.representer.add_representer(
+        type(None), lambda dumper, _: dumper.represent_scalar("tag:yaml.org,2002:null", "null")
+    )
+    return yaml
+
+
+def _dump(values: Any) -> bytes:
+    stream = io.BytesIO()
+    _round_trip().dump(values, stream)
+    return stream.getvalue()
+
+
+def create_workspace(
+    folder: Path,
+    preset: str,
+    train: Sequence[str],
+    val: Sequence[str],
+    test: Sequence[str],
+    assignments: Sequence[str],
+) -> None:
+    """Checks everything before it writes anything."""
+    if preset not in preset_names():
+        raise SettingsError(
+            f"--preset: unknown preset '{preset}'. {suggest(preset, preset_names())}"
+        )
+    for name in (PARAMS, _DVC_YAML):
+        if (folder / name).exists():
+            raise HctrError(f"{folder / name} exists already. Edit it, or choose a new folder.")
+    values = parse_yaml((_PRESETS / f"{preset}.yaml").read_text("utf-8"), preset, _round_trip())
+    _set_sources(values["ingest"], folder, train, val, test)
+    for assignment in assignments:
+        name, equals, value = assignment.partition("=")
+        if not equals:
+            raise SettingsError(f"--set {assignment}: write KEY=VALUE, as in promote.margin=0.01.")
+        assign(values, name.strip(), parse_yaml(value, f"--set {name}"))
+    if not (values["ingest"].get("train") or values["ingest"].get("simulate")):
+        raise SettingsError(f"The {preset} preset needs training data. Name it with --train PATH.")
+    text = _dump(values)
+    params = check_params(parse_yaml(text.decode(), PARAMS), PARAMS)
+
+    workspace = Workspace(folder)
+    write_atomically(folder / PARAMS, text)
+    write_atomically(folder / _DVC_YAML, (_PRESETS / "workspace" / _DVC_YAML).read_bytes())
+    update_source_deps(workspace, params, quietly=True)
+    for name, lines in _LINES_OF_FILES.items():
+        _add_lines(folder / name, lines)
+    if not (folder / ".dvc/config").exists():
+        write_atomically(folder / ".dvc/config", _DVC_CONFIG.encode())
+    _start_repository(workspace)
+
+
+def _set_sources(
+    ingest: dict[str, Any],
+    folder: Path,
+    train: Sequence[str],
+    val: Sequence[str],
+    test: Sequence[str],
+) -> None:
+    def stored(location: str) -> str:
+        with open_source(location):
+            if s3.is_s3(location):
+                return location
+        path, root = Path(location).resolve(), folder.resolve()
+        return str(path.relative_to(root) if path.is_relative_to(root) else path)
+
+    if train:  # none of the preset's own data belongs with the user's
+        ingest.pop("simulate", None)
+        ingest.pop("expected_characters", None)
+        ingest.update(train=list(map(stored, train)), val=[], test={})
+    if val:
+        ingest["val"] = list(map(stored, val))
+    if test:
+        ingest["test"] = {}
+    for item in test:
+        named = None if Path(item).exists() else re.fullmatch(r"([\w-]+)=(.+)", item)
+        name, location = named.groups() if named else ("test", item)
+        ingest["test"].setdefault(name, []).append(stored(location))
+
+
+def _add_lines(path: Path, lines: list[str]) -> None:
+    present = path.read_text("utf-8").splitlines() if path.exists() else []
+    joined = [*present, *(line for line in lines if line not in present)]
+    write_atomically(path, "".join(f"{line}\n" for line in joined).encode())
+
+
+def _start_repository(workspace: Workspace) -> None:
+    """DVC needs git, and `dvc exp run` needs a commit. A repository that exists is left alone."""
+    if (workspace.root / ".git").exists():
+        return
+    if workspace.git("init", "--quiet") is None:
+        raise HctrError(f"git is not installed. Install it, then run `git init {workspace.root}`.")
+    for setting, fallback in (("user.name", "hctr"), ("user.email", "hctr@localhost")):
+        if not workspace.git("config", setting):
+            workspace.git("config", setting, fallback)
+    workspace.git("add", PARAMS, _DVC_YAML, ".dvc/config", *_LINES_OF_FILES)
+    if workspace.git("commit", "--quiet", "--message", "Start an hctr workspace") is None:
+        log.warning("git made no first commit. Commit the workspace before `dvc exp run`.")
+
+
+def update_source_deps(workspace: Workspace, params: Params, quietly: bool = False) -> None:
+    """Lists the data files as deps in `dvc.yaml`, which cannot take a list from `params.yaml`."""
+    path = workspace.root / _DVC_YAML
+    if not path.exists():
+        return
+    pipeline = read_yaml(path, _round_trip())
+    changed = False
+    sources = {"ingest": params.ingest.sources, "synthesize": params.synthesize.corpus}
+    for name, locations in sources.items():
+        stage = pipeline["stages"].get(name, {})
+        deps = list(stage.get("deps", []))
+        kept = [dep for dep in deps if dep.startswith("outputs/")]
+        if name == "ingest":
+            locations = [
+                read for place in locations for read in paths_read_by(place, workspace.root)
+            ]
+        watched = [place.replace("${", r"\${") for place in locations]
+        if (wanted := list(dict.fromkeys(kept + watched))) != deps:
+            stage["deps"], changed = wanted, True
+    if changed:
+        write_atomically(path, _dump(pipeline))
+        if not quietly:
+            log.info("%s now lists the data files that %s names.", _DVC_YAML, PARAMS)

@@ -1,0 +1,21 @@
+"""What makes two trainings the same, so that one may carry on the other's work."""
+
+from typing import Any
+
+from hctr.data.store import Dataset
+from hctr.files import fingerprint
+from hctr.settings.model import ModelSettings
+from hctr.synthesis.store import SyntheticSet
+
+# These change how fast a model trains, but not what it learns.
+_INCIDENTAL = {"train": {"workers", "checkpoint_minutes"}, "search": {"trials"}}
+
+
+def data_hashes(dataset: Dataset, synthetic: SyntheticSet) -> dict[str, str]:
+    hashes = {name: table.hash for name, table in dataset.tables.items()}
+    return hashes | {"synthetic": synthetic.hash}
+
+
+def work_key(settings: ModelSettings, dataset: Dataset, synthetic: SyntheticSet, *more: Any) -> str:
+    values = settings.model_dump(mode="json", exclude=_INCIDENTAL)
+    return fingerprint(values, data_hashes(dataset, synthetic), *more)

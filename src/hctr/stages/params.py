@@ -1,0 +1,52 @@
+"""Loading `params.yaml` with every check, so that a wrong setting stops the first stage."""
+
+from pathlib import Path
+from typing import Any
+
+from hctr.errors import SettingsError, suggest
+from hctr.models.registry import network_options
+from hctr.settings.base import validated
+from hctr.settings.model import ModelSettings
+from hctr.settings.params import Params, read_yaml
+from hctr.training.ablations import grid_points
+from hctr.training.spaces import SearchSpace, apply_overrides
+
+
+def load_params(path: Path) -> Params:
+    return check_params(read_yaml(path), str(path))
+
+
+def check_params(values: Any, file_name: str) -> Params:
+    try:
+        params = validated(Params, values)
+        for name, model in params.models.items():
+            _check_model(model, f"models.{name}")
+    except SettingsError as error:
+        lines = str(error).splitlines()
+        raise SettingsError("\n".join(f"{file_name}: {line}" for line in lines)) from None
+    return params
+
+
+def _check_model(model: ModelSettings, where: str) -> None:
+    _check_mixing_points(model, where)
+    variants = grid_points(model, where)
+    if model.search.trials:
+        space = SearchSpace(model)
+        if not space.ranges:
+            raise SettingsError(f"{where}.search: nothing to search. Add settings to its `space`.")
+        variants += space.extremes()
+    for overrides in variants:
+        try:
+            _check_mixing_points(apply_overrides(model, overrides, where), where)
+        except SettingsError as error:
+            raise SettingsError(f"{where}.search would try {overrides}, but {error}") from None
+
+
+def _check_mixing_points(model: ModelSettings, where: str) -> None:
+    options = network_options(model.network, f"{where}.network")
+    for point in model.mixup.positions:
+        if point not in options.mix_points:
+            raise SettingsError(
+                f"{where}.mixup.positions: {options.architecture} has no mixing point '{point}'. "
+                f"{suggest(point, options.mix_points)}"
+            )

@@ -1,0 +1,122 @@
+"""Promote: the best model on validation challenges the registry's champion."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+from hctr.data.store import Dataset
+from hctr.errors import HctrError
+from hctr.evaluation.metrics import summarize
+from hctr.evaluation.results import read_figures
+from hctr.evaluation.scoring import score_lines
+from hctr.files import write_json
+from hctr.inference.bundle import Bundle
+from hctr.settings.params import PromoteSettings
+from hctr.tracking.model_runs import record_model
+from hctr.tracking.registry import WEIGHTS_TAG, Registry, Version
+from hctr.tracking.tracker import Tracker
+
+_PREVIOUS_TAG, _ROLLED_BACK_TAG = "previous_champion", "rolled_back"
+_ROUNDING = 1e-12
+
+
+@dataclass(frozen=True)
+class Candidate:
+    model: Path
+    evaluation: Path
+
+
+@dataclass(frozen=True)
+class Decision:
+    challenger: str
+    val_cer: dict[str, float]
+    """Of every candidate."""
+    promoted: bool
+    reason: str
+    champion_version: str | None
+    """After the decision."""
+
+
+def promote(
+    settings: PromoteSettings,
+    data: Path,
+    candidates: Mapping[str, Candidate],
+    output: Path,
+    tracker: Tracker,
+    force: bool = False,
+) -> Decision:
+    """Also completes each candidate's MLflow run, which repairs a new or interrupted store."""
+    dataset = Dataset(data)
+    bundles = {name: Bundle.open(candidate.model) for name, candidate in candidates.items()}
+    val_cer = {
+        name: read_figures(candidate.evaluation, bundles[name], dataset.val.hash)["val"]["cer"]
+        for name, candidate in candidates.items()
+    }
+    name = min(sorted(val_cer), key=val_cer.__getitem__)
+    with tracker.explained():
+        runs = {n: record_model(tracker, bundles[n], c.evaluation) for n, c in candidates.items()}
+        registry = Registry(tracker)
+        champion = registry.aliased()
+        if force:
+            promoted, verdict = True, "is promoted by --force"
+        else:
+            promoted, verdict = _judge(settings, bundles[name], val_cer[name], registry, dataset)
+        reason = f"{name}, with {val_cer[name]:.2%} validation CER, {verdict}."
+        if promoted:
+            # A version may be left from a promotion that was cut off before the alias moved.
+            version = None if force else registry.holding(bundles[name])
+            version = version or registry.register(bundles[name], runs[name])
+            tags = {"model": name, "val_cer": str(val_cer[name])}
+            tags |= {_PREVIOUS_TAG: champion.number} if champion else {}
+            registry.annotate(version, tags, reason)
+            registry.crown(version)
+            champion = version
+        if promoted or not _holds(champion, bundles[name]):
+            runs[name].set_tags({"promotion": reason})
+    decision = Decision(name, val_cer, promoted, reason, champion.number if champion else None)
+    write_json(output, asdict(decision))
+    return decision
+
+
+def _holds(version: Version | None, bundle: Bundle) -> bool:
+    return version is not None and version.tags.get(WEIGHTS_TAG) == bundle.weights_hash
+
+
+def _judge(
+    settings: PromoteSettings, challenger: Bundle, cer: float, registry: Registry, dataset: Dataset
+) -> tuple[bool, str]:
+    champion, earlier = registry.aliased(), registry.holding(challenger)
+    if _holds(champion, challenger):
+        return False, "is the champion already"
+    if earlier and _ROLLED_BACK_TAG in earlier.tags:
+        return False, f"was rolled back as version {earlier.number}; only --force promotes it again"
+    if settings.max_cer is not None and cer > settings.max_cer:
+        return False, f"is above the ceiling of {settings.max_cer:.2%} (promote.max_cer)"
+    if champion is None:
+        return True, "is the first champion"
+    # The champion's recorded figure may be from other lines, so it reads these.
+    with registry.bundle(champion) as bundle:
+        scored = score_lines(bundle.reader(), dataset.val, dataset.fold_full_width)
+    champion_cer = summarize(scored)["cer"]
+    rival = f"version {champion.number} ({champion_cer:.2%} on the same lines)"
+    margin = f"the margin of {100 * settings.margin:g} points"
+    if cer < champion_cer and champion_cer - cer >= settings.margin - _ROUNDING:
+        return True, f"beats {rival} by at least {margin}"
+    return False, f"does not beat {rival} by {margin}"
+
+
+def roll_back(tracker: Tracker) -> str:
+    """Gives the alias back to the champion's predecessor, and says what was done."""
+    with tracker.explained():
+        registry = Registry(tracker)
+        champion = registry.aliased()
+        number = champion.tags.get(_PREVIOUS_TAG) if champion else None
+        previous = registry.version(number) if number else None
+        if champion is None or previous is None:
+            raise HctrError(
+                f"'{registry.name}' at {tracker.label} has no earlier champion to go back to. To "
+                "choose a model yourself, run `hctr promote NAME --force`."
+            )
+        registry.annotate(champion, {_ROLLED_BACK_TAG: f"to version {previous.number}"})
+        registry.crown(previous)
+    return f"The champion is version {previous.number} again, in place of {champion.number}."

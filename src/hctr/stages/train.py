@@ -1,0 +1,137 @@
+"""Train: one model from the store to a bundle, resuming if it was interrupted."""
+
+import logging
+import uuid
+from pathlib import Path
+from typing import Any
+
+import torch
+
+from hctr import __version__
+from hctr.data.store import Dataset
+from hctr.errors import HctrError, TrainingDiverged
+from hctr.files import replacing_folder
+from hctr.inference.bundle import Bundle
+from hctr.settings.model import ModelSettings
+from hctr.shelf import Shelf
+from hctr.stages.identity import data_hashes, work_key
+from hctr.stages.search import read_best
+from hctr.synthesis.store import SyntheticSet
+from hctr.tracking.model_runs import LiveCurves, record_model
+from hctr.tracking.tracker import Tracker
+from hctr.training.spaces import apply_overrides
+from hctr.training.team import join_team
+from hctr.training.trainer import Trainer
+
+_RUN_KEY = "run-key.txt"
+_NAMED_LINES = 5
+log = logging.getLogger(__name__)
+
+
+def train(
+    name: str,
+    settings: ModelSettings,
+    data: Path,
+    synthetic: Path,
+    search: Path,
+    output: Path,
+    shelf: Shelf,
+    tracker: Tracker,
+    commit: str = "",
+) -> Bundle | None:
+    """Returns the bundle, or None in the processes of a torchrun team that do not lead it."""
+    dataset = Dataset(data)
+    synthetic_set = SyntheticSet(synthetic, dataset)
+    search_key = work_key(settings, dataset, synthetic_set) if settings.search.is_on else ""
+    overrides = read_best(search, search_key) if search_key else {}
+    settings = apply_overrides(settings, overrides, f"models.{name}")
+
+    with join_team(settings.train.device) as team:
+        # A checkpoint lies under the hash of what made it, where no other training looks.
+        shelf = shelf / "train" / name / work_key(settings, dataset, synthetic_set, team.size)
+        trainer = Trainer(settings, dataset, synthetic_set, team, shelf)
+        if not team.leads:
+            logging.getLogger("hctr").setLevel(logging.ERROR)
+            _fit(trainer, name, None)
+            return None
+        lineage = {
+            "name": name,
+            "run_key": _run_key(shelf),
+            "hctr": __version__,
+            "commit": commit,
+            "search": search_key,
+            "simulated": dataset.simulated,
+            "data": data_hashes(dataset, synthetic_set),
+            "data_settings": {"synthesize": synthetic_set.manifest["settings"]},
+            "settings": settings.model_dump(mode="json", exclude={"search"}),
+        }
+        _warn_of_narrow_lines(name, trainer.feed.too_narrow)
+        _fit(trainer, name, LiveCurves(tracker, lineage))
+        lineage["training"] = _summary(trainer) | {"device": f"{team.size} × {team.device.type}"}
+
+    with replacing_folder(output) as folder:
+        facts = trainer.options, dataset.alphabet, settings.preprocess, dataset.fold_full_width
+        Bundle(folder, *facts, lineage).save(trainer.best_weights)
+    shelf.clear()
+    bundle = Bundle.open(output)
+    with tracker.if_reachable():
+        record_model(tracker, bundle)
+    return bundle
+
+
+def _run_key(shelf: Shelf) -> str:
+    """Kept beside the checkpoint, so that a resumed training goes on in the same MLflow run."""
+    key = shelf.get(_RUN_KEY) or uuid.uuid4().hex.encode()
+    shelf.put(_RUN_KEY, key)
+    return key.decode()
+
+
+def _fit(trainer: Trainer, name: str, curves: LiveCurves | None) -> None:
+    def report(_: object = None) -> None:
+        if curves:
+            curves.update(trainer.state.history)
+
+    report()
+    try:
+        trainer.fit(f"Training {name}", report)
+    except TrainingDiverged as error:
+        if not trainer.state.history:
+            raise TrainingDiverged(f"models.{name}: {error}") from None
+        log.warning("models.%s: %s The best epoch so far is kept.", name, error)
+    except torch.OutOfMemoryError:
+        raise HctrError(
+            f"models.{name}: the GPU ran out of memory. Lower train.batch_size, and raise "
+            "train.accumulate to keep the size of an update."
+        ) from None
+    if trainer.state.too_narrow:
+        log.warning(
+            "%d fresh lines had too few frames and added no loss.", trainer.state.too_narrow
+        )
+
+
+def _warn_of_narrow_lines(name: str, lines: list[str]) -> None:
+    if lines:
+        log.warning(
+            "%d lines have too few frames for their text and are left out: %s%s. The bundle's "
+            "model.json names them all. Raise models.%s.preprocess.stretch to keep them.",
+            len(lines),
+            ", ".join(lines[:_NAMED_LINES]),
+            " and more" if len(lines) > _NAMED_LINES else "",
+            name,
+        )
+
+
+def _summary(trainer: Trainer) -> dict[str, Any]:
+    state = trainer.state
+    return {
+        "figures": {
+            "parameters": sum(weights.numel() for weights in trainer.network.parameters()),
+            "train/best_epoch": state.best["epoch"],
+            "train/best_val_cer": state.best["val_cer"],
+            "train/minutes": state.seconds / 60,
+            "train/too_narrow_lines": len(trainer.feed.too_narrow) + state.too_narrow,
+        },
+        "precision": str(trainer.precision).removeprefix("torch."),
+        "too_narrow": trainer.feed.too_narrow,
+        "history": state.history,
+    }

@@ -1,0 +1,36 @@
+"""The workspace's own store: SQLite and an artifact folder, which move with the workspace."""
+
+import logging
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+
+DATABASE, ARTIFACTS = "mlflow.db", "mlartifacts"
+_PATH_COLUMNS = (
+    ("experiments", "artifact_location"),
+    ("runs", "artifact_uri"),
+    ("model_versions", "source"),
+    ("model_versions", "storage_location"),
+)
+log = logging.getLogger(__name__)
+
+
+def artifact_root(workspace: Path) -> str:
+    return (workspace / ARTIFACTS).as_uri()
+
+
+def repair_after_move(workspace: Path) -> None:
+    """MLflow stores absolute artifact paths and cannot change them, so SQL does."""
+    here = artifact_root(workspace)
+    with closing(sqlite3.connect(workspace / DATABASE, timeout=60)) as database, database:
+        locations = database.execute("SELECT artifact_location FROM experiments").fetchall()
+        roots = {location.rpartition("/")[0] for (location,) in locations}
+        for old in roots - {here}:
+            if old.startswith("file:") and old.endswith(f"/{ARTIFACTS}"):
+                for table, column in _PATH_COLUMNS:
+                    database.execute(
+                        f"UPDATE {table} SET {column} = :here || substr({column}, :length + 1) "
+                        f"WHERE substr({column}, 1, :length + 1) = :old || '/'",
+                        {"here": here, "old": old, "length": len(old)},
+                    )
+                log.info("The workspace has moved. MLflow's artifacts now point to %s.", here)

@@ -1,0 +1,61 @@
+"""A model's one run: its settings, curves and test figures, from what its stages wrote."""
+
+import time
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from hctr.evaluation.results import read_figures, read_hashes
+from hctr.inference.bundle import Bundle
+from hctr.tracking.runs import Run
+from hctr.tracking.tracker import Tracker
+
+_SECONDS_BETWEEN_ATTEMPTS = 120
+
+
+def open_model_run(tracker: Tracker, lineage: Mapping[str, Any]) -> Run:
+    tags = {f"data.{name}": digest for name, digest in lineage["data"].items()}
+    tags |= {"hctr.version": lineage["hctr"], "data.simulated": str(lineage["simulated"]).lower()}
+    if lineage["commit"]:
+        tags["mlflow.source.git.commit"] = lineage["commit"]
+    if lineage["search"]:
+        tags["hctr.search"] = lineage["search"]
+    params = lineage["settings"] | lineage["data_settings"]
+    return Run(tracker, lineage["run_key"], lineage["name"], params, tags)
+
+
+class LiveCurves:
+    """Logs epochs as they end. Whatever a server misses is sent once it answers again."""
+
+    def __init__(self, tracker: Tracker, lineage: Mapping[str, Any]) -> None:
+        self._tracker, self._lineage = tracker, lineage
+        self._run: Run | None = None
+        self._next_attempt = 0.0
+
+    def update(self, history: Sequence[Mapping[str, float]]) -> None:
+        if time.monotonic() < self._next_attempt:
+            return
+        self._next_attempt = time.monotonic() + _SECONDS_BETWEEN_ATTEMPTS
+        run, self._run = self._run, None
+        with self._tracker.if_reachable():
+            run = run or open_model_run(self._tracker, self._lineage)
+            run.log_curves(history)
+            self._run, self._next_attempt = run, 0.0
+
+
+def record_model(tracker: Tracker, bundle: Bundle, evaluation: Path | None = None) -> Run:
+    """Sends whatever the store lacks of a trained, and perhaps evaluated, model."""
+    run = open_model_run(tracker, bundle.lineage)
+    training = bundle.lineage["training"]
+    run.log_curves(training["history"])
+    run.log_figures(training["figures"])
+    run.set_tags({"device": training["device"], "precision": training["precision"]})
+    if evaluation:
+        figures = read_figures(evaluation, bundle)
+        run.log_figures(
+            {f"{split}/{name}": x for split, named in figures.items() for name, x in named.items()}
+        )
+        run.set_tags({f"data.{name}": digest for name, digest in read_hashes(evaluation).items()})
+        run.log_folder(evaluation, "evaluation")
+    run.finish()
+    return run

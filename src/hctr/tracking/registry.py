@@ -1,0 +1,143 @@
+"""The model registry: versions, their bundles, and the `champion` alias."""
+
+import re
+import shutil
+import tempfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from importlib import metadata
+from pathlib import Path
+
+import mlflow.artifacts
+import mlflow.pyfunc
+from mlflow.entities.model_registry import ModelVersion
+from mlflow.exceptions import MlflowException
+from mlflow.models import ModelSignature
+from mlflow.types import ColSpec, Schema
+
+from hctr.errors import HctrError
+from hctr.inference.bundle import Bundle
+from hctr.tracking.runs import Run
+from hctr.tracking.tracker import URI_VARIABLE, Tracker
+
+CHAMPION = "champion"
+WEIGHTS_TAG = "weights"
+_REFERENCE = re.compile(r"models:/(?P<name>[^/@]+)(?:@(?P<alias>[^/@]+)|/(?P<number>\d+))")
+_READING_NEEDS = ("torch", "numpy", "opencv-python-headless", "pillow", "pydantic", "safetensors")
+_SIGNATURE = ModelSignature(
+    Schema([ColSpec("binary", "image")]),
+    Schema([ColSpec("string", "text"), ColSpec("double", "confidence")]),
+)
+
+
+@dataclass(frozen=True)
+class Version:
+    number: str
+    tags: Mapping[str, str]
+
+
+def _version(found: ModelVersion) -> Version:
+    return Version(str(found.version), found.tags)
+
+
+class Registry:
+    """One registered model."""
+
+    def __init__(self, tracker: Tracker, name: str | None = None) -> None:
+        self._tracker, self._client = tracker, tracker.client
+        self.name = name or tracker.settings.registered_model
+
+    def _aliases(self) -> Mapping[str, str] | None:
+        """None if the model is not registered."""
+        try:
+            return dict(self._client.get_registered_model(self.name).aliases)
+        except MlflowException as error:
+            if error.error_code == "RESOURCE_DOES_NOT_EXIST":
+                return None
+            raise
+
+    def version(self, number: str) -> Version | None:
+        try:
+            return _version(self._client.get_model_version(self.name, number))
+        except MlflowException as error:
+            if error.error_code == "RESOURCE_DOES_NOT_EXIST":
+                return None
+            raise
+
+    def aliased(self, alias: str = CHAMPION) -> Version | None:
+        number = (self._aliases() or {}).get(alias)
+        return self.version(str(number)) if number else None
+
+    def holding(self, bundle: Bundle) -> Version | None:
+        query = f"name = '{self.name}' and tags.{WEIGHTS_TAG} = '{bundle.weights_hash}'"
+        found = self._client.search_model_versions(query)
+        return self.version(found[0].version) if found else None
+
+    def register(self, bundle: Bundle, run: Run) -> Version:
+        with tempfile.TemporaryDirectory() as scratch:
+            model = Path(scratch, "model")
+            mlflow.pyfunc.save_model(
+                str(model),
+                python_model=str(Path(__file__).with_name("served_model.py")),
+                artifacts={"bundle": str(shutil.copytree(bundle.folder, Path(scratch, "bundle")))},
+                # hctr travels with the model, which so loads where hctr is not installed.
+                code_paths=[str(Path(__file__).parents[1])],
+                pip_requirements=[
+                    f"{name}=={metadata.version(name).partition('+')[0]}"
+                    for name in ("mlflow", "pandas", *_READING_NEEDS)
+                ],
+                signature=_SIGNATURE,
+            )
+            run.log_folder(model, "model")
+        if self._aliases() is None:
+            self._client.create_registered_model(self.name)
+        source, tags = f"{run.artifact_uri}/model", {WEIGHTS_TAG: bundle.weights_hash}
+        return _version(self._client.create_model_version(self.name, source, run.id, tags))
+
+    def annotate(self, version: Version, tags: Mapping[str, str], description: str = "") -> None:
+        for name, text in tags.items():
+            self._client.set_model_version_tag(self.name, version.number, name, text)
+        if description:
+            self._client.update_model_version(self.name, version.number, description)
+
+    def crown(self, version: Version) -> None:
+        self._client.set_registered_model_alias(self.name, CHAMPION, version.number)
+
+    @contextmanager
+    def bundle(self, version: Version) -> Iterator[Bundle]:
+        source = self._client.get_model_version_download_uri(self.name, version.number)
+        with tempfile.TemporaryDirectory() as scratch:
+            try:
+                folder = mlflow.artifacts.download_artifacts(
+                    f"{source}/artifacts/bundle", dst_path=scratch, tracking_uri=self._tracker.uri
+                )
+            except (MlflowException, OSError) as error:
+                raise HctrError(
+                    f"Version {version.number} of '{self.name}' is registered, but its files at "
+                    f"{source} cannot be fetched ({error}). Restore them, or register a model "
+                    "anew with `hctr promote --force`."
+                ) from None
+            yield Bundle.open(Path(folder))
+
+
+@contextmanager
+def fetch_bundle(tracker: Tracker, reference: str) -> Iterator[Bundle]:
+    """The bundle of `models:/NAME@ALIAS` or `models:/NAME/VERSION`, in a temporary folder."""
+    match = _REFERENCE.fullmatch(reference)
+    if match is None:
+        raise HctrError(f"{reference}: write models:/NAME@ALIAS or models:/NAME/VERSION.")
+    missing = HctrError(
+        f"{reference} is not in the registry at {tracker.label}. Run `dvc repro` to train a "
+        f"model, `hctr promote` to register one that is trained already, or set {URI_VARIABLE}."
+    )
+    if tracker.is_new:
+        raise missing
+    with tracker.explained():
+        registry = Registry(tracker, match["name"])
+        alias = match["alias"]
+        version = registry.aliased(alias) if alias else registry.version(match["number"])
+        if version is None:
+            raise missing
+        with registry.bundle(version) as bundle:
+            yield bundle

@@ -1,0 +1,80 @@
+"""Runs that can be found again, and brought up to date, in any store.
+
+A run is known by a key that hctr makes, not by MLflow's id. Everything in it is also on disk,
+so a new store or a server that was away can be sent just what it lacks.
+"""
+
+import json
+import time
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from mlflow.entities import Metric, Param, RunTag
+
+from hctr.settings.base import flatten
+from hctr.tracking.tracker import Tracker
+
+_KEY_TAG = "hctr.key"
+_CURVE = "epoch/"
+
+
+class Run:
+    def __init__(
+        self,
+        tracker: Tracker,
+        key: str,
+        name: str,
+        params: Mapping[str, Any],
+        tags: Mapping[str, str],
+        experiment_suffix: str = "",
+    ) -> None:
+        """Finds the run with this key, or starts it."""
+        self._client = client = tracker.client
+        experiment = tracker.experiment_id(experiment_suffix)
+        found = client.search_runs(
+            [experiment], f"tags.`{_KEY_TAG}` = '{key}'", order_by=["start_time ASC"]
+        )
+        all_tags = {_KEY_TAG: key, **tags}
+        run = found[0] if found else client.create_run(experiment, tags=all_tags, run_name=name)
+        self.id: str = run.info.run_id
+        self.artifact_uri: str = run.info.artifact_uri
+        self._metrics: dict[str, float] = dict(run.data.metrics)
+        self._is_running = run.info.status == "RUNNING"
+        new_params = [
+            Param(setting, value if isinstance(value, str) else json.dumps(value))
+            for setting, value in flatten(params).items()
+            if setting not in run.data.params
+        ]
+        client.log_batch(self.id, params=new_params)
+
+    def log_curves(self, history: Sequence[Mapping[str, float]]) -> None:
+        logged = self._metrics.get(f"{_CURVE}epoch", 0)
+        self._log(
+            [
+                (_CURVE + name, value, int(epoch["epoch"]))
+                for epoch in history
+                if epoch["epoch"] > logged
+                # Last, so that an epoch only counts as logged once all of it is.
+                for name, value in sorted(epoch.items(), key=lambda item: item[0] == "epoch")
+            ]
+        )
+
+    def log_figures(self, figures: Mapping[str, float]) -> None:
+        self._log([(name, x, 0) for name, x in figures.items() if self._metrics.get(name) != x])
+
+    def _log(self, points: list[tuple[str, float, int]]) -> None:
+        now = int(time.time() * 1000)
+        self._client.log_batch(self.id, [Metric(name, x, now, step) for name, x, step in points])
+        self._metrics |= {name: x for name, x, _ in points}
+
+    def set_tags(self, tags: Mapping[str, str]) -> None:
+        self._client.log_batch(self.id, tags=[RunTag(name, text) for name, text in tags.items()])
+
+    def log_folder(self, folder: Path, name: str) -> None:
+        self._client.log_artifacts(self.id, str(folder), name)
+
+    def finish(self, status: str = "FINISHED") -> None:
+        if self._is_running:
+            self._client.set_terminated(self.id, status)
+            self._is_running = False

@@ -1,0 +1,105 @@
+"""The connection to MLflow: the workspace's SQLite store, or what MLFLOW_TRACKING_URI names."""
+
+import logging
+import os
+import re
+import sqlite3
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property
+from pathlib import Path
+
+from mlflow import MlflowClient
+from mlflow.exceptions import MlflowException
+from sqlalchemy.exc import SQLAlchemyError
+
+from hctr.errors import HctrError
+from hctr.settings.params import TrackingSettings
+from hctr.tracking import local
+
+URI_VARIABLE = "MLFLOW_TRACKING_URI"
+# What the artifact stores raise, by package: they are optional, and so cannot be imported here.
+_STORAGE_PACKAGES = ("boto3", "botocore", "requests", "urllib3")
+log = logging.getLogger(__name__)
+
+
+class TrackingError(HctrError):
+    """MLflow cannot be reached, or refused a request."""
+
+
+class Tracker:
+    def __init__(self, settings: TrackingSettings, workspace: Path) -> None:
+        self.settings = settings
+        # `dvc exp run --temp` works in a copy that it deletes; DVC_ROOT is the lasting folder.
+        self.workspace = Path(os.environ.get("DVC_ROOT") or workspace).resolve()
+        own_store = f"sqlite:///{self.workspace / local.DATABASE}"
+        self.uri = os.environ.get(URI_VARIABLE) or own_store
+        self.is_local = self.uri in (own_store, f"sqlite:///{local.DATABASE}")
+        if self.is_local:
+            self.uri = own_store
+
+    @property
+    def label(self) -> str:
+        return _without_password(self.uri)
+
+    @property
+    def is_new(self) -> bool:
+        return self.is_local and not (self.workspace / local.DATABASE).exists()
+
+    @cached_property
+    def client(self) -> MlflowClient:
+        client = MlflowClient(self.uri, self.uri)
+        if self.is_local:
+            local.repair_after_move(self.workspace)
+        return client
+
+    def experiment_id(self, suffix: str = "") -> str:
+        name = self.settings.experiment + suffix
+        experiment = self.client.get_experiment_by_name(name)
+        if experiment is None:
+            location = f"{local.artifact_root(self.workspace)}/{name}" if self.is_local else None
+            # The tag opens MLflow's UI on the table of runs instead of on traces.
+            tags = {"mlflow.experimentKind": "custom_model_development"}
+            try:
+                return str(self.client.create_experiment(name, location, tags))
+            except MlflowException as error:
+                if error.error_code != "RESOURCE_ALREADY_EXISTS":
+                    raise
+                return self.experiment_id(suffix)  # a parallel stage was quicker
+        if experiment.lifecycle_stage == "deleted":
+            raise TrackingError(
+                f"The experiment '{name}' was deleted in {self.label}. Restore it with `mlflow "
+                "experiments restore`, or choose another tracking.experiment."
+            )
+        return str(experiment.experiment_id)
+
+    @contextmanager
+    def explained(self) -> Iterator[None]:
+        """Turns the failures of MLflow and its stores into one message."""
+        try:
+            yield
+        except Exception as error:
+            from_storage = type(error).__module__.startswith(_STORAGE_PACKAGES)
+            known = MlflowException | SQLAlchemyError | sqlite3.Error | ConnectionError
+            if not (from_storage or isinstance(error, known)):
+                raise
+            cause = _without_password(" ".join(str(error).split()))[:400]
+            remedy = f"Check {URI_VARIABLE}, and that the server is running."
+            if "403" in cause or "Invalid Host" in cause:
+                remedy = "Add this host name to the server's --allowed-hosts, or check the login."
+            elif self.is_local:
+                remedy = f"Restore {local.DATABASE}, or move it away and run `hctr promote`."
+            raise TrackingError(f"MLflow at {self.label} failed: {cause}. {remedy}") from None
+
+    @contextmanager
+    def if_reachable(self) -> Iterator[None]:
+        """For logging that must not cost a result. The promote stage sends whatever is missing."""
+        try:
+            with self.explained():
+                yield
+        except TrackingError as error:
+            log.warning("%s The work goes on and its results are kept.", error)
+
+
+def _without_password(text: str) -> str:
+    return re.sub(r"(://[^/:@\s]*):[^@\s]*@", r"\1:***@", text)
