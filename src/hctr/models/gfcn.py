@@ -97,9 +97,29 @@ def build_gfcn(options: GfcnOptions, classes: int) -> LineNetwork:
     )
     stages["ending_gates"] = Chain(*(ending_gate() for _ in range(options.ending_gates)))
     network = LineNetwork(stages, nn.Linear(deep, classes), options.stride)
+    if options.norm in ("layer", "group"):
+        _start_nearly_linear(network)
+    return network
+
+
+@torch.no_grad()
+def _start_nearly_linear(network: LineNetwork) -> None:
+    """Starts each gate as a constant and each depthwise kernel near the identity.
+
+    A gate multiplies two zero-mean signals, so random gates in a row scramble the picture and
+    training starts slowly. Instance and batch norm would remove the constants again.
+    """
+    latest = None
     for layer in network.stages.modules():
         if isinstance(layer, nn.Conv2d) and layer.bias is not None:
-            # Under torch's defaults, biases drown the signal in convolutions with no norm between.
+            latest = layer
             nn.init.kaiming_normal_(layer.weight, nonlinearity="linear")
-            nn.init.zeros_(layer.bias)
-    return network
+            layer.bias.zero_()
+            rows, columns = layer.kernel_size
+            if layer.groups > 1 and columns > 1:
+                layer.weight *= 0.3
+                layer.weight[:, :, rows // 2, (columns - 1) // 2] += 1
+        elif isinstance(layer, Gate) and latest is not None and latest.bias is not None:
+            selection = latest.out_channels // 2
+            latest.weight[selection:] *= 0.1
+            latest.bias[selection + 1 :: 2] = 2

@@ -32,11 +32,12 @@ def without_padding(x: Tensor, padding: Padding | None) -> Tensor:
 
 
 def mean_over_line(x: Tensor, padding: Padding | None) -> Tensor:
-    """N × C × 1 × 1, in float32."""
+    """N × C × 1 × 1, in at least float32."""
+    precise = torch.promote_types(x.dtype, torch.float32)
     if padding is None:
-        return x.mean((2, 3), keepdim=True, dtype=torch.float32)
+        return x.mean((2, 3), keepdim=True, dtype=precise)
     mask = padding.mask(x)
-    total = (x * mask).sum((2, 3), keepdim=True, dtype=torch.float32)
+    total = (x * mask).sum((2, 3), keepdim=True, dtype=precise)
     return total / (mask.sum(3, keepdim=True) * x.shape[2])
 
 

@@ -25,10 +25,10 @@ models:
     search: {trials: 0, minutes: 2}
     train:
       minutes: 15
-      epochs: 150
+      epochs: 100
       batch_size: 16
-      optimizer: adamw
-      learning_rate: 0.0015
+      optimizer: muon
+      learning_rate: 0.002
       weight_decay: 0.05
       schedule: cosine
       warmup: 0.02

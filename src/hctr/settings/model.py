@@ -45,7 +45,7 @@ class TrainSettings(Settings):
     early_stopping: int | None = Field(None, ge=1)
     batch_size: int = Field(8, ge=1)
     accumulate: int = Field(1, ge=1)
-    optimizer: Literal["sgd", "adam", "adamw", "rmsprop"] = "adamw"
+    optimizer: Literal["sgd", "adam", "adamw", "rmsprop", "muon"] = "adamw"
     learning_rate: float = Field(1e-3, gt=0)
     momentum: float = Field(0.9, ge=0, lt=1)
     weight_decay: float = Field(0.0, ge=0)

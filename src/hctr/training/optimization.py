@@ -4,12 +4,16 @@ import math
 
 import torch
 
+from hctr.models.base import LineNetwork
 from hctr.settings.model import TrainSettings
+from hctr.training.muon import Muon
 from hctr.training.state import TrainingState
 
 
-def make_optimizer(network: torch.nn.Module, settings: TrainSettings) -> torch.optim.Optimizer:
+def make_optimizer(network: LineNetwork, settings: TrainSettings) -> torch.optim.Optimizer:
     weights, rate, decay = list(network.parameters()), settings.learning_rate, settings.weight_decay
+    if settings.optimizer == "muon":
+        return Muon(network, rate, settings.momentum, decay)
     if settings.optimizer == "sgd":
         return torch.optim.SGD(weights, rate, settings.momentum, weight_decay=decay)
     if settings.optimizer == "rmsprop":

@@ -1,0 +1,54 @@
+"""Muon: momentum with an orthogonalised update, which gets small networks further per minute.
+
+torch.optim.Muon takes only two-dimensional weights, so it cannot train a convolution.
+"""
+
+import torch
+from torch import Tensor
+
+from hctr.inference.devices import choose_precision
+from hctr.models.base import LineNetwork
+
+_NEWTON_SCHULZ = (3.4445, -4.7750, 2.0315)
+_ITERATIONS = 5
+_ADAMW_UPDATE_RMS = 0.2  # matching it lets one learning rate serve both rules
+
+
+def _orthogonalized(matrix: Tensor) -> Tensor:
+    """About U Vᵀ, where the matrix is U S Vᵀ."""
+    is_tall = matrix.shape[0] > matrix.shape[1]
+    x = matrix.T if is_tall else matrix
+    can_halve = choose_precision("auto", x.device) == torch.bfloat16
+    x = (x / x.norm().clamp(min=1e-7)).to(torch.bfloat16 if can_halve else torch.float32)
+    a, b, c = _NEWTON_SCHULZ
+    for _ in range(_ITERATIONS):
+        gram = x @ x.T
+        x = torch.addmm(x, torch.addmm(gram, gram, gram, beta=b, alpha=c), x, beta=a)
+    return x.T if is_tall else x
+
+
+class Muon(torch.optim.AdamW):
+    """AdamW still trains the head, norms, biases and depthwise kernels."""
+
+    def __init__(self, network: LineNetwork, rate: float, momentum: float, decay: float) -> None:
+        super().__init__(network.parameters(), rate, (momentum, 0.999), weight_decay=decay)
+        self._matrices = [w for w in network.stages.parameters() if w.dim() > 1 and w.shape[1] > 1]
+
+    @torch.no_grad()
+    def step(self) -> None:  # type: ignore[override]
+        options = self.param_groups[0]
+        rate, momentum = options["lr"], options["betas"][0]
+        for weights in self._matrices:
+            gradient, weights.grad = weights.grad, None  # AdamW skips weights without one
+            assert gradient is not None
+            state = self.state[weights]
+            if not state:
+                state.update(step=torch.zeros(()), momentum=torch.zeros_like(weights))
+            state["momentum"].lerp_(gradient, 1 - momentum)
+            # With channels last, this order of axes flattens without a copy.
+            direction = gradient.lerp(state["momentum"], momentum).movedim(1, -1)
+            update = _orthogonalized(direction.flatten(1))
+            weights.mul_(1 - rate * options["weight_decay"])
+            size = rate * _ADAMW_UPDATE_RMS * max(update.shape) ** 0.5
+            weights.sub_(update.reshape(direction.shape).movedim(-1, 1), alpha=size)
+        super().step()
