@@ -9,6 +9,8 @@ from typing import TypeVar
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
+from hctr.errors import HctrError
+
 Item = TypeVar("Item")
 LOG_INTERVAL_SECONDS = 60
 console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
@@ -25,12 +27,18 @@ class _ConsoleHandler(logging.Handler):
             console.print(record.getMessage())
 
 
-def show_messages() -> None:
-    """Sends hctr's messages to standard error. For programs; the library adds no handler."""
+@contextmanager
+def as_program() -> Iterator[None]:
+    """Shows hctr's messages, and ends a user's mistake with one message instead of a traceback."""
     logger = logging.getLogger("hctr")
     logger.handlers = [_ConsoleHandler()]
     logger.setLevel(logging.INFO)
     logger.propagate = False
+    try:
+        yield
+    except (HctrError, OSError) as error:
+        console.print(f"Error: {error}", style="red")
+        raise SystemExit(1) from None
 
 
 @contextmanager

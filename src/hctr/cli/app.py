@@ -1,15 +1,12 @@
 """The `hctr` command."""
 
-import sys
-from collections.abc import Callable
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from hctr import __version__
 from hctr.cli import reading, setup, stages
-from hctr.errors import HctrError
-from hctr.progress import console, show_messages
+from hctr.progress import as_program
 
 app = typer.Typer(
     help="Train, compare and ship recognisers of handwritten Chinese text.",
@@ -17,7 +14,7 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-_COMMANDS: dict[str, list[Callable[..., None]]] = {
+_COMMANDS: dict[str, list[Any]] = {
     "Set up": [setup.init, setup.inspect, setup.architectures, setup.ui],
     "Stages (dvc repro runs them)": [
         stages.ingest,
@@ -49,15 +46,6 @@ def _options(
     pass
 
 
-def run_program(program: Callable[[], object]) -> None:
-    """Runs a program so that a user's mistake gets one message instead of a traceback."""
-    show_messages()
-    try:
-        program()
-    except (HctrError, OSError) as error:
-        console.print(f"Error: {error}", style="red")
-        sys.exit(1)
-
-
 def main() -> None:
-    run_program(lambda: app(prog_name="hctr"))
+    with as_program():
+        app(prog_name="hctr")

@@ -27,7 +27,7 @@ def _ink_values(image: Gray, method: str) -> NDArray[np.float32]:
         darker = np.cumsum(cv2.calcHist([image], [0], None, [256], [0, 256])) / image.size
         ink, paper = np.searchsorted(darker, [0.01, 0.7]).tolist()
         return np.clip((paper - levels) / max(paper - ink, _LEAST_CONTRAST), 0, 1.25)
-    return (WHITE - levels) / WHITE
+    return np.asarray((WHITE - levels) / WHITE)
 
 
 def stack_lines(

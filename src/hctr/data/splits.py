@@ -40,7 +40,7 @@ def choose_validation(names: Sequence[str], writers: Sequence[str], fraction: fl
 
 def find_overlaps(splits: Mapping[str, Table]) -> list[dict[str, Any]]:
     """For each pair of splits with anything in common: shared writers, pictures and texts."""
-    contents = {
+    contents: dict[str, dict[str, set[Any]]] = {
         name: {
             "writers": set(table.strings("writer")) - {""},
             "images": {hashlib.sha256(table.row(i)[-1]).digest() for i in range(len(table))},

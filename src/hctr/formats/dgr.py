@@ -29,7 +29,7 @@ class _Cursor:
         if self.code_length not in (1, 2, 4) or self.bits not in (1, 8):
             problem = f"labels of {self.code_length} bytes and {self.bits}-bit pixels are unknown"
             raise file.fault(size - 4, problem)
-        self.offset += 8  # the page's height and width
+        self.take(8, "the page's size")
 
     def take(self, size: int, what: str) -> memoryview:
         if self.offset + size > len(self.content):

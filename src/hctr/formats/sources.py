@@ -13,7 +13,7 @@ from hctr.errors import DataError
 from hctr.formats.dgr import read_page
 from hctr.formats.files import DataFile, DiskFile, S3File, ZipMember
 from hctr.formats.gnt import read_gnt
-from hctr.formats.lists import looks_like_list, read_list, read_rows
+from hctr.formats.lists import Row, looks_like_list, read_list, read_rows
 from hctr.images import check_line_shape
 from hctr.records import Glyph, Line, Record, Skip
 from hctr.settings.data import DEFAULT_WRITER_PATTERN
@@ -90,16 +90,26 @@ def open_source(location: str) -> Iterator[list[Part]]:
         yield parts
 
 
+def is_list(location: str) -> bool:
+    known = _BY_SUFFIX.get(PurePosixPath(location).suffix.lower())
+    return known is not None and known.read is read_list
+
+
 def paths_read_by(location: str, root: Path) -> list[str]:
     """A source, and its pictures if it is a list file. Relative paths start at `root`.
 
     Pictures are given by their folder, unless that folder also holds `root` and so its results.
     """
     file = root / location
-    known = _BY_SUFFIX.get(file.suffix.lower())
-    if s3.is_s3(location) or not file.is_file() or known is None or known.read is not read_list:
+    if not is_list(location):
         return [location]
-    names = (row.name for row in read_rows(DiskFile(file)) if not isinstance(row, Skip))
+    if s3.is_s3(location):
+        listed = S3File(location)
+        urls = (listed.sibling(row.name).label for row in read_rows(listed) if isinstance(row, Row))
+        return [location, *sorted({url.rpartition("/")[0] for url in urls})]
+    if not file.is_file():
+        return [location]
+    names = (row.name for row in read_rows(DiskFile(file)) if isinstance(row, Row))
     pictures = {Path(os.path.normpath(Path(location).parent / name)) for name in names}
     folders = {picture.parent for picture in pictures}
     too_wide = {

@@ -22,7 +22,7 @@ from hctr.workspace import PARAMS, Workspace
 _PRESETS = files("hctr.presets")
 _DVC_YAML = "dvc.yaml"
 _LINES_OF_FILES = {
-    ".gitignore": ["/outputs/", "/checkpoints/", "/mlflow.db*", "/mlartifacts/"],
+    ".gitignore": ["/outputs/", "/checkpoints/", "/mlflow.db*", "/mlartifacts/", "/kubeflow-runs/"],
     ".dvcignore": ["__pycache__", ".*.partial"],
     ".dvc/.gitignore": ["/config.local", "/tmp", "/cache"],
 }

@@ -9,6 +9,7 @@ from ruamel.yaml.error import MarkedYAMLError, YAMLError
 
 from hctr.errors import SettingsError
 from hctr.settings.base import Name, Probability, Settings
+from hctr.settings.cluster import KubeflowSettings
 from hctr.settings.data import IngestSettings, SynthesizeSettings
 from hctr.settings.model import ModelSettings
 from hctr.textfiles import decode_text
@@ -36,6 +37,7 @@ class Params(Settings):
     evaluate: EvaluateSettings = EvaluateSettings()
     promote: PromoteSettings = PromoteSettings()
     tracking: TrackingSettings = TrackingSettings()
+    kubeflow: KubeflowSettings = KubeflowSettings()
 
 
 def parse_yaml(text: str, name: str, yaml: YAML | None = None) -> Any:

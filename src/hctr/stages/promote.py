@@ -44,6 +44,7 @@ def promote(
     output: Path,
     tracker: Tracker,
     force: bool = False,
+    run_tags: Mapping[str, str] | None = None,
 ) -> Decision:
     """Also completes each candidate's MLflow run, which repairs a new or interrupted store."""
     dataset = Dataset(data)
@@ -55,6 +56,8 @@ def promote(
     name = min(sorted(val_cer), key=val_cer.__getitem__)
     with tracker.explained():
         runs = {n: record_model(tracker, bundles[n], c.evaluation) for n, c in candidates.items()}
+        for run in runs.values():
+            run.set_tags(run_tags or {})
         registry = Registry(tracker)
         champion = registry.aliased()
         if force:

@@ -68,10 +68,10 @@ def search(
                 f"models.{name}.search: no trial finished. The last one failed with: "
                 f"{trials[-1].user_attrs.get('failure', 'its process was killed')}"
             )
-        best = min(table, key=lambda row: row["val_cer"]) | {"key": key}
-        with replacing_folder(output) as folder:
-            write_json(folder / BEST, best)
-            write_trials(folder, study.optuna, trials)
+        best: dict[str, Any] = min(table, key=lambda row: row["val_cer"]) | {"key": key}
+        # File by file, because workers that share a study may also share this folder.
+        write_trials(output, study.optuna, trials)
+        write_json(output / BEST, best)
     search_log.finish(best["val_cer"], output)
     return best | {"table": table}
 

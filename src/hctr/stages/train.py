@@ -51,7 +51,6 @@ def train(
         shelf = shelf / "train" / name / work_key(settings, dataset, synthetic_set, team.size)
         trainer = Trainer(settings, dataset, synthetic_set, team, shelf)
         if not team.leads:
-            logging.getLogger("hctr").setLevel(logging.ERROR)
             _fit(trainer, name, None)
             return None
         lineage = {

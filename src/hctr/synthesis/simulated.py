@@ -61,7 +61,7 @@ class SimulatedWriter:
             glyph = self.write(character)
             spare = _LINE_HEIGHT - len(glyph)
             top = int(np.clip(spare / 2 + self._rng.normal(0, 3), 0, spare))
-            margins = ((top, spare - top), (self._rng.integers(1, 6), self._rng.integers(1, 6)))
+            margins = np.array([(top, spare - top), self._rng.integers(1, 6, 2)])
             columns.append(np.pad(glyph, margins, constant_values=WHITE))
         return Line("", text, np.hstack(columns))
 

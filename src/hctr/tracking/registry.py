@@ -3,6 +3,7 @@
 import re
 import shutil
 import tempfile
+import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -75,7 +76,8 @@ class Registry:
         return self.version(found[0].version) if found else None
 
     def register(self, bundle: Bundle, run: Run) -> Version:
-        with tempfile.TemporaryDirectory() as scratch:
+        with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings():
+            warnings.simplefilter("ignore", UserWarning)  # advice to authors of untyped models
             model = Path(scratch, "model")
             mlflow.pyfunc.save_model(
                 str(model),

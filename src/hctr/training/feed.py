@@ -80,7 +80,7 @@ class Feed(Dataset[Batch]):
             )
         self._fresh = settings.synthetic.fresh if len(synthetic.templates) else 0
         lengths = np.array([len(text) for text in synthetic.templates.strings("text")])
-        kept = lengths.clip(max=settings.synthetic.fresh_characters)
+        kept = np.minimum(lengths, settings.synthetic.fresh_characters or lengths)
         self._fresh_widths = self._widths(synthetic.templates) * kept / lengths
 
     def _widths(self, table: Table) -> NDArray[np.float64]:

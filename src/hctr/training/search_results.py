@@ -1,19 +1,22 @@
 """What a search leaves behind: the best settings, a table of its trials, and plots."""
 
+import io
 import json
-import logging
 import statistics
+import warnings
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import optuna
+from optuna.importance import PedAnovaImportanceEvaluator
 from optuna.trial import FrozenTrial, TrialState
 
-from hctr.files import write_json
+from hctr.files import write_atomically, write_json
 
-log = logging.getLogger(__name__)
+_TRIALS_FOR_IMPORTANCE = 3
 
 
 def tabulate(trials: Sequence[FrozenTrial]) -> list[dict[str, Any]]:
@@ -48,14 +51,20 @@ def _plot(folder: Path, study: optuna.Study) -> None:
     from matplotlib import pyplot
     from optuna.visualization.matplotlib import plot_optimization_history, plot_param_importances
 
-    for name, plot in (
-        ("history", plot_optimization_history),
-        ("importance", plot_param_importances),
-    ):
-        try:
+    # Importance compares the best trials with all. The default tenth is nobody in a small study.
+    completed = len(study.get_trials(deepcopy=False, states=[TrialState.COMPLETE]))
+    evaluator = PedAnovaImportanceEvaluator(target_quantile=min(0.5, max(0.1, 3 / completed)))
+    plots: dict[str, Callable[..., object]] = {
+        "history": plot_optimization_history,
+        "importance": partial(plot_param_importances, evaluator=evaluator),
+    }
+    for name, plot in plots.items():
+        if name == "importance" and (completed < _TRIALS_FOR_IMPORTANCE or not study.best_params):
+            continue
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", UserWarning)  # about settings that few trials used
             plot(study, target_name="Validation CER")
-            pyplot.savefig(folder / f"{name}.png", dpi=120, bbox_inches="tight")
-        except (ValueError, RuntimeError) as error:
-            log.info("There is no %s plot: %s", name, error)
-        finally:
-            pyplot.close("all")
+        picture = io.BytesIO()
+        pyplot.savefig(picture, dpi=120, bbox_inches="tight")
+        pyplot.close("all")
+        write_atomically(folder / f"{name}.png", picture.getvalue())

@@ -77,7 +77,7 @@ class SearchSpace:
         return [paper] if paper == own else [paper, own]
 
     def _as_parameters(self, values: Mapping[str, Any]) -> dict[str, Any]:
-        parameters = {}
+        parameters: dict[str, Any] = {}
         for name, span in self.ranges.items():
             value = values.get(name)
             if value in span.choices:

@@ -1,5 +1,6 @@
 """The processes that train one model together under torchrun. Alone, a process is a team of one."""
 
+import logging
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -70,6 +71,8 @@ def join_team(device_name: str) -> Iterator[Team]:
     backend = "nccl" if device.type == "cuda" else "gloo"
     # The others wait while the leader uploads a checkpoint.
     distributed.init_process_group(backend, timeout=timedelta(minutes=30))
+    if distributed.get_rank():  # the leader speaks for all
+        logging.getLogger("hctr").setLevel(logging.ERROR)
     try:
         yield Team(device, distributed.get_rank(), distributed.get_world_size())
     finally:

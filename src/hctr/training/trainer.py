@@ -74,7 +74,7 @@ class Trainer:
         with progress_bar(title) as show:
             while not self._is_finished():
                 self._train_epoch(loader, show)
-                self._validate()
+                self._finish_epoch(self.validate())
                 self._save()  # first, so that an epoch is never reported and then lost
                 on_epoch(self.state.history[-1])
 
@@ -160,7 +160,8 @@ class Trainer:
         self.state.too_narrow += int(totals[2])
         self.state.seconds = totals[3]
 
-    def _validate(self) -> None:
+    def validate(self) -> float:
+        """The CER on the validation lines, each read by exactly one process."""
         dataset, team = self._dataset, self._team
         team.share_statistics(self.network)
         preprocess = self._settings.preprocess
@@ -170,8 +171,11 @@ class Trainer:
         edits, characters = team.total(
             sum(line.edits for line in scored), sum(len(line.truth) for line in scored)
         )
-        self._account(0.0, 0, 0)
-        epoch = self.state.finish_epoch(edits / characters, self._train.decay_epochs)
+        return edits / characters
+
+    def _finish_epoch(self, val_cer: float) -> None:
+        self._account(0.0, 0, 0)  # validation counts against the budget
+        epoch = self.state.finish_epoch(val_cer, self._train.decay_epochs)
         if epoch is self.state.best:
             weights = self.network.state_dict()
             self.best_weights = {name: t.to("cpu", copy=True) for name, t in weights.items()}

@@ -1,0 +1,1 @@
+"""What the components call inside their pods."""

@@ -1,0 +1,43 @@
+"""A pod's stand-ins for the command line: set-up, the tracker, and showing figures."""
+
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from kfp.dsl import Markdown, Metrics
+
+from hctr.machine import usable_cores
+from hctr.progress import as_program
+from hctr.settings.params import TrackingSettings
+
+if TYPE_CHECKING:
+    from hctr.tracking.tracker import Tracker
+
+_SHOWN = ("cer", "cer_low", "cer_high", "ar", "cr", "wer", "line_accuracy")
+
+
+@contextmanager
+def in_pod() -> Iterator[None]:
+    if usable_cores() < (os.cpu_count() or 1):  # torch would start a thread per core of the node
+        os.environ.setdefault("OMP_NUM_THREADS", str(usable_cores()))
+    with as_program():
+        yield
+
+
+def tracker(settings: str) -> "Tracker":
+    from hctr.tracking.tracker import Tracker
+
+    return Tracker(TrackingSettings.model_validate_json(settings), Path.cwd())
+
+
+def show_figures(
+    figures: Mapping[str, Mapping[str, Any]], metrics: Metrics, summary: Markdown
+) -> None:
+    rows = [("set", "lines", *_SHOWN), ("---",) * (2 + len(_SHOWN))]
+    for name, own in figures.items():
+        rows.append((name, str(own["lines"]), *(f"{own[key]:.2%}" for key in _SHOWN)))
+        for key in _SHOWN:
+            metrics.log_metric(f"{name}/{key}", own[key])
+    Path(summary.path).write_text("".join(f"| {' | '.join(row)} |\n" for row in rows), "utf-8")

@@ -1,0 +1,1 @@
+"""The Kubeflow graph. Use it through `python -m pipelines compile | run | submit`."""

@@ -1,0 +1,83 @@
+"""Settings that work on a laptop but cannot work in pods."""
+
+import ipaddress
+import re
+from collections.abc import Iterator
+from pathlib import PurePosixPath
+from urllib.parse import urlsplit
+
+from hctr import s3
+from hctr.errors import SettingsError
+from hctr.settings.params import Params
+from hctr.workspace import PARAMS
+
+
+def refuse_problems(problems: list[str]) -> None:
+    if problems:
+        raise SettingsError("\n".join(f"{PARAMS}: {problem}" for problem in problems))
+
+
+def cluster_problems(params: Params, on_this_machine: bool = False) -> list[str]:
+    """Containers `on_this_machine` share its network, so for them localhost will do."""
+    problems = [*_service_problems(params), *_data_problems(params)]
+    cluster = params.kubeflow
+    addresses = {
+        "tracking_uri": cluster.tracking_uri,
+        "s3_endpoint": cluster.s3_endpoint,
+        "data.repo": cluster.data.repo if cluster.data else None,
+    }
+    for name, address in addresses.items():
+        url = urlsplit(address or "")
+        if url.password:
+            problems.append(
+                f"kubeflow.{name} holds a password, which all who can see the run could read. "
+                "Pass it through kubeflow.secrets."
+            )
+        if not on_this_machine and _is_loopback(url.hostname):
+            problems.append(
+                f"kubeflow.{name}: in a pod, {url.hostname} is the pod itself. Use the service's "
+                "name in the cluster."
+            )
+    for name, model in params.models.items():
+        device = model.train.device
+        if device == "mps" or (device == "cuda" and not cluster.training_pods.gpus):
+            problems.append(f"models.{name}.train.device: its pod has no {device}. Use auto.")
+    return problems
+
+
+def _service_problems(params: Params) -> Iterator[str]:
+    cluster = params.kubeflow
+    if not cluster.image:
+        yield "kubeflow.image is not set. Build the Dockerfile, push the image and name it there."
+    from_secret = any("MLFLOW_TRACKING_URI" in keys for keys in cluster.secrets.values())
+    if not (from_secret or (cluster.tracking_uri or "").startswith(("http://", "https://"))):
+        yield (
+            "kubeflow.tracking_uri must be the http(s) address of an MLflow server: a SQLite or "
+            "file store would vanish with its pod."
+        )
+    if not s3.is_s3(cluster.storage or ""):
+        yield "kubeflow.storage must be an s3:// prefix, so that checkpoints outlive their pod."
+
+
+def _data_problems(params: Params) -> Iterator[str]:
+    version = params.kubeflow.data
+    if version and not re.match(r"(https?|ssh|git)://|[\w.-]+@[\w.-]+:", version.repo):
+        yield f"kubeflow.data.repo: pods cannot reach {version.repo}. Give the repository's URL."
+    named = {"ingest": params.ingest.sources, "synthesize.corpus": params.synthesize.corpus}
+    for setting, locations in named.items():
+        for location in locations:
+            path = PurePosixPath(location)
+            in_repository = version and not path.is_absolute() and ".." not in path.parts
+            if not (s3.is_s3(location) or in_repository):
+                yield (
+                    f"{setting}: pods cannot read the local path {location}. Use an s3:// URL, or "
+                    "a DVC-tracked path in the repository that kubeflow.data names."
+                )
+
+
+def _is_loopback(host: str | None) -> bool:
+    try:
+        address = ipaddress.ip_address(host or "")
+    except ValueError:
+        return host == "localhost"
+    return address.is_loopback or address.is_unspecified

@@ -1,0 +1,60 @@
+"""Running the graph on this machine with KFP's local runners."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from kfp import local
+
+from hctr.errors import HctrError
+from hctr.settings.params import Params
+from hctr.tracking.tracker import Tracker
+from hctr.workspace import Workspace
+from pipelines.checks import cluster_problems, refuse_problems
+from pipelines.graph import build_pipeline
+
+
+def run_locally(params: Params, workspace: Workspace, in_containers: bool) -> Path:
+    """Returns the folder that holds the steps' outputs."""
+    cluster = params.kubeflow
+    root = workspace.root.resolve() / "kubeflow-runs"
+    root.mkdir(exist_ok=True)
+    changes: dict[str, Any] = {"retries": 0, "pipeline_root": None}
+    runner: local.DockerRunner | local.SubprocessRunner
+    if in_containers:
+        refuse_problems(cluster_problems(params, on_this_machine=True))
+        runner = _container_runner(cluster.training_pods.shared_memory)
+        # The local runner has no secrets, so their keys come from this shell.
+        keys = (key for keys in cluster.secrets.values() for key in keys)
+        environment = {key: os.environ[key] for key in keys if key in os.environ}
+    else:
+        # The cluster's services may be out of reach: this run uses what `dvc repro` would.
+        runner = local.SubprocessRunner(use_venv=False)
+        changes |= {"storage": str(root / "storage"), "tracking_uri": None, "s3_endpoint": None}
+        changes["parallelism"] = cluster.parallelism or 1  # the models share this machine
+        environment = {"DVC_ROOT": str(Tracker(params.tracking, workspace.root).workspace)}
+    params = params.model_copy(update={"kubeflow": cluster.model_copy(update=changes)})
+    local.init(runner, str(root), str(root), enable_caching=cluster.cache)
+    try:
+        build_pipeline(params, workspace.commit(), environment)()
+    except RuntimeError as error:
+        raise HctrError(f"{error} The step's own message is above.") from None
+    return root
+
+
+def _container_runner(shared_memory: str) -> local.DockerRunner:
+    import docker
+
+    try:
+        docker.from_env().ping()
+    except docker.errors.DockerException as error:
+        raise HctrError(
+            f"No container engine answers ({error}). Start Docker, or `podman system service` "
+            "with DOCKER_HOST set to its socket."
+        ) from None
+    options: dict[str, Any] = {"network_mode": "host", "shm_size": shared_memory.rstrip("i")}
+    if os.getuid():
+        options["user"] = f"{os.getuid()}:{os.getgid()}"  # so that the outputs are this user's
+    else:
+        os.umask(0)  # the image's own user writes into folders that the runner makes
+    return local.DockerRunner(**options)

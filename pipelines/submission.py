@@ -1,0 +1,106 @@
+"""Starting the compiled graph on a Kubeflow Pipelines server, and waiting for it."""
+
+import contextlib
+import io
+import threading
+import time
+import warnings
+from collections.abc import Callable
+from concurrent.futures import Future
+from pathlib import Path
+from typing import TypeVar
+
+import kfp
+from kfp_server_api import ApiException
+from urllib3.exceptions import HTTPError
+
+from hctr.errors import HctrError
+
+Result = TypeVar("Result")
+_ENDED = ("SUCCEEDED", "FAILED", "SKIPPED", "CANCELED")
+_LONGEST_POLL_SECONDS = 30
+
+
+class Server:
+    def __init__(self, host: str, namespace: str | None, token: str | None, timeout: float) -> None:
+        if not host.startswith(("http://", "https://")):
+            raise HctrError(f"--host {host}: write the whole address, with http:// or https://.")
+        self._host, self._namespace, self._timeout = host.rstrip("/"), namespace, timeout
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", FutureWarning)
+            self._client = self._ask(
+                lambda: kfp.Client(host, namespace=namespace or "kubeflow", existing_token=token)
+            )
+
+    def _experiment(self, name: str) -> str:
+        made = self._ask(lambda: self._client.create_experiment(name, namespace=self._namespace))
+        return str(made.experiment_id)
+
+    def start(self, package: Path, experiment: str, name: str) -> str:
+        """Returns the run's id."""
+        experiment_id = self._experiment(experiment)
+        run = self._ask(lambda: self._client.run_pipeline(experiment_id, name, str(package)))
+        return str(run.run_id)
+
+    def schedule(self, package: Path, experiment: str, name: str, cron: str) -> str:
+        """Returns the recurring run's id."""
+        fields = cron.split()
+        if len(fields) not in (5, 6):
+            raise HctrError(f"--schedule '{cron}': write five cron fields, as in '0 2 * * 1'.")
+        experiment_id = self._experiment(experiment)
+        recurring = self._ask(
+            lambda: self._client.create_recurring_run(
+                experiment_id,
+                name,
+                cron_expression=" ".join(["0", *fields][-6:]),  # Kubeflow's first field is seconds
+                no_catchup=True,
+                pipeline_package_path=str(package),
+            )
+        )
+        return str(recurring.recurring_run_id)
+
+    def url(self, kind: str, identifier: str) -> str:
+        return f"{self._host}/#/{kind}/details/{identifier}"
+
+    def wait(self, run_id: str, minutes: float | None) -> None:
+        started, pause = time.monotonic(), 0.5
+        while (state := self._ask(lambda: self._client.get_run(run_id)).state) not in _ENDED:
+            if minutes is not None and time.monotonic() - started > 60 * minutes:
+                raise HctrError(f"The run is still going after {minutes:g} minutes, and goes on.")
+            time.sleep(pause := min(2 * pause, _LONGEST_POLL_SECONDS))
+        if state != "SUCCEEDED":
+            raise HctrError(f"The run ended as {state}. See {self.url('runs', run_id)}")
+
+    def _ask(self, request: Callable[[], Result]) -> Result:
+        """kfp's client has no time-out of its own, so it waits in a thread that can be left."""
+        answer: Future[Result] = Future()
+
+        def work() -> None:
+            try:
+                answer.set_result(request())
+            except Exception as error:
+                answer.set_exception(error)
+
+        try:
+            with contextlib.redirect_stdout(io.StringIO()):  # the client prints links of its own
+                threading.Thread(target=work, daemon=True).start()
+                return answer.result(self._timeout)
+        except TimeoutError:
+            problem = (
+                f"did not answer in {self._timeout:g} seconds. Check --host, or raise --timeout"
+            )
+        except HTTPError as error:
+            problem = f"cannot be reached ({error}). Check --host"
+        except ApiException as error:
+            body = (
+                error.body.decode(errors="replace") if isinstance(error.body, bytes) else error.body
+            )
+            remedy = (
+                "--token and --namespace"
+                if error.status in (401, 403)
+                else "--host and --namespace"
+            )
+            problem = f"refused the request ({error.status}: {str(body)[:300]}). Check {remedy}"
+        except (ValueError, TypeError, AttributeError) as error:
+            problem = f"does not answer like a pipelines API ({error}). Check --host and --token"
+        raise HctrError(f"Kubeflow at {self._host} {problem}.")

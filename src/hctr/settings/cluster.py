@@ -1,0 +1,56 @@
+"""The `kubeflow` section: where the pipeline runs, and what its pods may use."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from hctr.settings.base import Settings
+
+Bytes = Annotated[str, Field(pattern=r"^\d+(\.\d+)?(Ki|Mi|Gi|Ti|K|M|G|T)?$")]
+Cores = Annotated[str, Field(pattern=r"^(\d+(\.\d+)?|\d+m)$")]
+
+
+class Toleration(Settings):
+    key: str | None = None
+    operator: Literal["Equal", "Exists"] = "Exists"
+    value: str | None = None
+    effect: Literal["NoExecute", "NoSchedule", "PreferNoSchedule"] | None = None
+
+
+class PodSettings(Settings):
+    cpu: Cores = "4"
+    memory: Bytes = "8Gi"
+    node_selector: dict[str, str] = {}
+    tolerations: list[Toleration] = []
+
+
+class TrainingPodSettings(PodSettings):
+    cpu: Cores = "8"
+    memory: Bytes = "32Gi"
+    gpus: int = Field(1, ge=0)
+    gpu_type: str = "nvidia.com/gpu"
+    shared_memory: Bytes = "8Gi"
+
+
+class DataVersion(Settings):
+    """A git repository whose DVC-tracked paths are the ones that `ingest` and `synthesize` name."""
+
+    repo: str
+    rev: str
+
+
+class KubeflowSettings(Settings):
+    image: str | None = None
+    image_pull_secrets: list[str] = []
+    tracking_uri: str | None = None
+    storage: str | None = None
+    s3_endpoint: str | None = None
+    pipeline_root: str | None = None
+    secrets: dict[str, list[str]] = {}
+    """By Kubernetes secret, the keys that become environment variables of the same name."""
+    data: DataVersion | None = None
+    parallelism: int = Field(0, ge=0)
+    retries: int = Field(2, ge=0)
+    cache: bool = True
+    training_pods: TrainingPodSettings = TrainingPodSettings()
+    other_pods: PodSettings = PodSettings()
