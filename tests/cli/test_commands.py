@@ -1,0 +1,125 @@
+import json
+import sys
+
+import pytest
+
+from hctr.cli.app import main
+from hctr.models.registry import ARCHITECTURES
+from hctr.presets.scaffold import preset_names
+from hctr.settings.params import read_yaml
+from hctr.stages.params import load_params
+from tests.support import REPOSITORY, edit_params, run, write_list
+
+
+@pytest.fixture
+def hctr(program, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    return program(main)
+
+
+def test_read_evaluate_and_score_agree(hctr, trained, tmp_path):
+    path, texts = write_list(tmp_path)
+    names = [f"images/w900-{number}.png" for number in range(4)]
+    read = hctr("read", *names, "--model", trained.good.model).out.splitlines()
+    rows = "".join(f"{name}\t{text}\n" for name, text in zip(names, read, strict=True))
+    (tmp_path / "read.txt").write_text(rows, "utf-8")
+    scored = json.loads(hctr("score", path, "read.txt", "--json").out)
+    evaluated = json.loads(
+        hctr("evaluate", "--model", trained.good.model, "--data", path, "--json").out
+    )
+    assert scored.items() <= evaluated.items()
+    assert (scored["lines"], scored["characters"]) == (4, len("".join(texts)))
+    assert scored["cer"] < 0.5
+
+
+def test_a_bad_picture_keeps_its_place_and_sets_the_status(hctr, trained, tmp_path):
+    write_list(tmp_path)
+    arguments = "read", "gone.png", "images/w900-0.png", "--model", trained.good.model
+    printed = hctr(*arguments, status=1)
+    assert [bool(line) for line in printed.out.splitlines()] == [False, True]
+    assert "gone.png" in printed.err
+    failed, read = json.loads(hctr(*arguments, "--format", "json", status=1).out)
+    assert (set(failed), set(read)) == ({"image", "error"}, {"image", "text", "confidence"})
+
+
+def test_inspect(hctr, tmp_path):
+    path, texts = write_list(tmp_path)
+    summary = json.loads(hctr("inspect", path, "--json").out)
+    assert [summary[key] for key in ("pages", "lines", "glyphs", "writers")] == [0, 4, 0, 1]
+    assert hctr("inspect", path, "--texts").out.splitlines() == texts
+    (tmp_path / "[red].gnt").write_bytes(b"cut")
+    assert "[red].gnt, byte 0" in hctr("inspect", ".", status=1).err
+
+
+def test_architectures(hctr):
+    counts = json.loads(hctr("architectures", "--classes", 80, "--json").out)
+    assert (list(counts), counts["gfcn"]) == (list(ARCHITECTURES), 1_375_792)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("train", "There is no params.yaml"),
+        ("read a.png", "not in a workspace"),
+        ("read a.png --model nowhere", "nowhere/model.json does not exist"),
+        ("read a.png --model models:/x", "write models:/NAME@ALIAS"),
+        ("score a b", "a does not exist"),
+        ("init ws --preset cpv", "Did you mean 'cpu'?"),
+        ("init ws --preset cpu", "--train PATH"),
+        ("init ws --train nowhere", "nowhere does not exist"),
+        ("init ws --set promote.margn=0", "Did you mean 'margin'?"),
+        ("init ws --set promote.margin.x=0", "promote.margin has no part 'x'"),
+        ("init ws --set promote", "write KEY=VALUE"),
+    ],
+)
+def test_a_mistake_gets_one_message_and_leaves_nothing(hctr, tmp_path, arguments, message):
+    printed = hctr(*arguments.split(), status=1)
+    assert message in printed.err
+    assert (printed.out, list(tmp_path.iterdir())) == ("", [])
+
+
+def test_init_with_data_and_settings(hctr, tmp_path):
+    train, _ = write_list(tmp_path / "我的 data")
+    write_list(tmp_path / "ws/own", writer=901)
+    setting = "models.swift.train.learning_rate=1e-4"
+    hctr("init", "ws", "--train", train, "--test", "own=ws/own/lines.txt", "--set", setting)
+    params = load_params(tmp_path / "ws/params.yaml")
+    assert (params.ingest.train, params.ingest.test) == ([str(train)], {"own": ["own/lines.txt"]})
+    assert params.models["swift"].train.learning_rate == 1e-4
+    deps = read_yaml(tmp_path / "ws/dvc.yaml")["stages"]["ingest"]["deps"]
+    assert deps == [str(train), str(train.parent / "images"), "own/lines.txt", "own/images"]
+    assert run("git", "status", "--short", cwd=tmp_path / "ws") == "?? own/\n"
+    assert "exists already" in hctr("init", "ws", status=1).err
+
+
+def test_ingest_keeps_the_deps_in_step_with_the_settings(hctr, tmp_path):
+    write_list(tmp_path / "first")
+    write_list(tmp_path / "second", writer=901)
+    hctr("init", ".", "--train", "first")
+    edit_params(tmp_path, ingest__train=["first", "second"])
+    hctr("ingest")
+    assert read_yaml(tmp_path / "dvc.yaml")["stages"]["ingest"]["deps"] == ["first", "second"]
+    assert "Did you mean 'swift'?" in hctr("train", "swif", status=1).err
+    assert "hctr synthesize" in hctr("train", status=1).err
+
+
+def test_the_checkout_is_a_demo_workspace(hctr, tmp_path):
+    hctr("init", ".")
+    for name in ("params.yaml", "dvc.yaml", ".dvc/config", ".dvcignore"):
+        assert (tmp_path / name).read_text("utf-8") == (REPOSITORY / name).read_text("utf-8")
+
+
+def test_the_casia_preset(hctr, tmp_path):
+    assert preset_names() == ["casia", "cpu", "demo"]
+    hctr("init", ".", "--preset", "casia")
+    params = load_params(tmp_path / "params.yaml")
+    assert (list(params.ingest.test), params.synthesize.lines) == (["icdar2013"], 173_383)
+    architectures = {model.network["architecture"] for model in params.models.values()}
+    assert architectures == set(ARCHITECTURES) - {"swift"}
+
+
+def test_importing_hctr_switches_telemetry_off(tmp_path):
+    program = (
+        "import os; os.environ.clear(); import hctr; print(os.environ['MLFLOW_DISABLE_TELEMETRY'])"
+    )
+    assert run(sys.executable, "-c", program, cwd=tmp_path) == "true\n"

@@ -1,0 +1,143 @@
+import functools
+import logging
+import os
+import shutil
+import sys
+import uuid
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+
+# Set before the libraries are imported, and inherited by every program that a test starts.
+os.environ.update(
+    OMP_NUM_THREADS="1",
+    CUDA_VISIBLE_DEVICES="",
+    GLOO_SOCKET_IFNAME="lo0" if sys.platform == "darwin" else "lo",
+    AWS_EC2_METADATA_DISABLED="true",
+    PATH=f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
+)
+for variable in ("MLFLOW_TRACKING_URI", "DVC_ROOT", "HCTR_OPTUNA_STORAGE", "AWS_PROFILE"):
+    os.environ.pop(variable, None)
+
+from tests.support import SIMULATE, free_port, tiny_model  # noqa: E402
+
+
+@pytest.fixture(autouse=True)
+def _messages_reach_caplog():
+    yield
+    logger = logging.getLogger("hctr")
+    logger.handlers, logger.propagate = [], True
+
+
+@pytest.fixture
+def program(monkeypatch, capsys):
+    """Turns a `main` into a function that runs it with arguments and returns what it printed."""
+
+    def invoke(main, *arguments, status=0):
+        monkeypatch.setattr(sys, "argv", ["program", *map(str, arguments)])
+        with pytest.raises(SystemExit) as exited:
+            main()
+        printed = capsys.readouterr()
+        assert exited.value.code == status, printed
+        return printed
+
+    return lambda main: functools.partial(invoke, main)
+
+
+@pytest.fixture(scope="session")
+def samples():
+    folder = os.environ.get("HCTR_SAMPLE_DATA")
+    if not folder or not Path(folder).is_dir():
+        pytest.skip("HCTR_SAMPLE_DATA does not name the folder of real handwriting")
+    return Path(folder).resolve()
+
+
+@pytest.fixture(scope="session")
+def stored(tmp_path_factory):
+    """A small simulated data set after ingest and synthesize."""
+    from hctr.data.store import Dataset
+    from hctr.settings.data import IngestSettings, SynthesizeSettings
+    from hctr.stages.ingest import ingest
+    from hctr.stages.synthesize import synthesize
+    from hctr.synthesis.store import SyntheticSet
+
+    root = tmp_path_factory.mktemp("stored")
+    data, synthetic = root / "data", root / "synthetic"
+    ingest(IngestSettings(simulate=SIMULATE, val_fraction=0.25), data)
+    synthesize(SynthesizeSettings(lines=20, height=32), data, synthetic)
+    dataset = Dataset(data)
+    sets = dataset, SyntheticSet(synthetic, dataset)
+    return SimpleNamespace(data=data, synthetic=synthetic, dataset=dataset, sets=sets)
+
+
+def _tracker(folder):
+    from hctr.settings.params import TrackingSettings
+    from hctr.tracking.tracker import Tracker
+
+    return Tracker(TrackingSettings(), folder)
+
+
+@pytest.fixture(scope="session")
+def empty_database(tmp_path_factory):
+    """MLflow takes seconds to create its tables."""
+    folder = tmp_path_factory.mktemp("mlflow")
+    _tracker(folder).client.search_experiments()
+    return folder / "mlflow.db"
+
+
+@pytest.fixture
+def tracker(tmp_path, empty_database):
+    (tmp_path / "store").mkdir()
+    shutil.copy(empty_database, tmp_path / "store")
+    return _tracker(tmp_path / "store")
+
+
+@pytest.fixture(scope="session")
+def trained(stored, tmp_path_factory, empty_database):
+    """Two trained and evaluated models: `good` reads the simulated lines and `poor` does not."""
+    from hctr.settings.params import EvaluateSettings
+    from hctr.shelf import Shelf
+    from hctr.stages.evaluate import evaluate
+    from hctr.stages.promote import Candidate
+    from hctr.stages.train import train
+
+    root, candidates = tmp_path_factory.mktemp("trained"), {}
+    shutil.copy(empty_database, root)
+    models = {
+        "good": tiny_model(train__epochs=5, synthetic__fresh=160),
+        "poor": tiny_model(train__epochs=1, train__learning_rate=1e-6),
+    }
+    for name, settings in models.items():
+        own = candidates[name] = Candidate(root / name, root / f"{name}-evaluation")
+        inputs = stored.data, stored.synthetic, root
+        train(name, settings, *inputs, own.model, Shelf(str(root)), _tracker(root), "abc123")
+        evaluate(EvaluateSettings(), stored.data, own.model, own.evaluation, _tracker(root))
+    return SimpleNamespace(**candidates, both=candidates, tracker=_tracker(root))
+
+
+@pytest.fixture(scope="session")
+def s3_endpoint():
+    from moto.server import ThreadedMotoServer
+
+    port = free_port()
+    server = ThreadedMotoServer("127.0.0.1", port, verbose=False)
+    server.start()
+    yield f"http://127.0.0.1:{port}"
+    server.stop()
+
+
+@pytest.fixture
+def bucket(s3_endpoint, monkeypatch):
+    """The URL of a new bucket on a local S3 server."""
+    from hctr import s3
+
+    monkeypatch.setenv("AWS_ENDPOINT_URL", s3_endpoint)
+    monkeypatch.setenv("AWS_DEFAULT_REGION", "us-east-1")
+    for name in ("AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY"):
+        monkeypatch.setenv(name, "testing")
+    s3._client.cache_clear()
+    name = uuid.uuid4().hex
+    s3._client().create_bucket(Bucket=name)
+    yield f"s3://{name}"
+    s3._client.cache_clear()

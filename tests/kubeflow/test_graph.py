@@ -1,0 +1,104 @@
+import json
+from graphlib import TopologicalSorter
+
+import pytest
+from dvc.repo import Repo
+from ruamel.yaml import YAML
+
+from tests.support import edit_params
+
+STAGES = {"ingest", "synthesize", "search", "train", "evaluate", "promote"}
+
+
+@pytest.fixture
+def compiled(cluster_workspace, pipelines):
+    def compiled(**changes):
+        edit_params(cluster_workspace, **changes)
+        pipelines("compile", "--output", "out/pipeline.yaml")
+        text = (cluster_workspace / "out/pipeline.yaml").read_text("utf-8")
+        spec, platform = YAML(typ="safe").load_all(text)
+        (loop,) = (c["dag"]["tasks"] for c in spec["components"].values() if "dag" in c)
+        pods = platform["platforms"]["kubernetes"]["deploymentSpec"]["executors"]
+        return spec, spec["root"]["dag"]["tasks"], loop, pods
+
+    return compiled
+
+
+def ancestors(parents):
+    """For each stage, the stages that come before it."""
+    found = {}
+    for node in TopologicalSorter(parents).static_order():
+        found[node] = {a for parent in parents.get(node, ()) for a in {parent, *found[parent]}}
+    return {node: above & STAGES for node, above in found.items() if node in STAGES}
+
+
+def test_kubeflow_and_dvc_have_the_same_graph(compiled, cluster_workspace):
+    _, outer, inner, _ = compiled()
+    (loop,) = (name for name in outer if name.startswith("for-loop"))
+    kubeflow = {name: set(task.get("dependentTasks", [])) for name, task in (outer | inner).items()}
+    for name in inner:
+        kubeflow[name] |= kubeflow[loop]
+    kubeflow[loop] = set(inner)
+    dvc = {}
+    with Repo(str(cluster_workspace)) as repo:
+        for stage, upstream in repo.index.graph.edges:
+            dvc.setdefault(stage.name.split("@")[0], set()).add(upstream.name.split("@")[0])
+    assert ancestors(kubeflow) == ancestors(dvc)
+    assert set(ancestors(dvc)) == STAGES
+
+
+def test_the_spec_carries_resources_secrets_retries_and_caching(compiled):
+    spec, outer, inner, pods = compiled()
+    containers = {n: e["container"] for n, e in spec["deploymentSpec"]["executors"].items()}
+    resources = containers["exec-train"]["resources"]
+    assert resources["accelerator"]["resourceType"] == "amd.com/gpu"
+    assert resources["accelerator"]["resourceCount"] == "2"
+    assert (resources["resourceCpuLimit"], resources["resourceMemoryLimit"]) == ("6", "20Gi")
+    assert "accelerator" not in containers["exec-ingest"]["resources"]
+    train = pods["exec-train"]
+    assert train["nodeSelector"] == {"labels": {"pool": "gpu"}}
+    assert train["tolerations"] == [{"key": "spot", "operator": "Exists", "effect": "NoSchedule"}]
+    assert train["emptyDirMounts"] == [
+        {"volumeName": "shm", "mountPath": "/dev/shm", "medium": "Memory", "sizeLimit": "3Gi"}
+    ]
+    for name, container in containers.items():
+        assert container["image"] == "example.invalid/hctr:1"
+        assert "pip install" not in " ".join(container["command"])
+        assert "MLFLOW_TRACKING_URI" in [variable["name"] for variable in container["env"]]
+        (secret,) = pods[name]["secretAsEnv"]
+        assert (secret["secretName"], len(secret["keyToEnv"])) == ("s3", 2)
+        assert pods[name]["imagePullSecret"][0]["secretName"] == "pull"
+
+    (loop,) = (outer.pop(name) for name in list(outer) if name.startswith("for-loop"))
+    assert loop["iteratorPolicy"] == {"parallelismLimit": 3}
+    tasks = outer | inner
+    assert {task["retryPolicy"]["maxRetryCount"] for task in tasks.values()} == {4}
+    cached = {name for name, task in tasks.items() if task["cachingOptions"].get("enableCache")}
+    assert cached == STAGES - {"promote"}
+    assert tasks["promote"]["triggerPolicy"] == {"strategy": "ALL_UPSTREAM_TASKS_COMPLETED"}
+
+    def output_type(stage, name):
+        artifacts = spec["components"][f"comp-{stage}"]["outputDefinitions"]["artifacts"]
+        return artifacts[name]["artifactType"]["schemaTitle"]
+
+    assert output_type("ingest", "data") == "system.Dataset"
+    assert output_type("train", "model") == "system.Model"
+    assert output_type("evaluate", "metrics") == "system.Metrics"
+
+
+@pytest.mark.parametrize(("pods", "count"), [({}, "1"), ({"gpus": 0}, None)])
+def test_training_asks_for_a_gpu_unless_told_not_to(compiled, pods, count):
+    spec, *_ = compiled(kubeflow={"training_pods": pods})
+    resources = spec["deploymentSpec"]["executors"]["exec-train"]["container"]["resources"]
+    assert resources.get("accelerator", {}).get("resourceCount") == count
+
+
+def test_a_models_setting_changes_only_that_models_inputs(compiled):
+    def inputs(**changes):
+        _, outer, inner, _ = compiled(**changes)
+        (loop,) = (outer.pop(name) for name in list(outer) if name.startswith("for-loop"))
+        return outer | inner, json.loads(loop["parameterIterator"]["items"]["raw"])
+
+    (tasks, (a, b)), (new_tasks, (new_a, new_b)) = inputs(), inputs(models__b__train__epochs=9)
+    assert (tasks, a) == (new_tasks, new_a)
+    assert b != new_b

@@ -1,0 +1,126 @@
+"""Helpers that several test modules share."""
+
+import contextlib
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+import urllib.error
+import urllib.request
+from pathlib import Path
+
+from ruamel.yaml import YAML
+
+from hctr.images import encode_png
+from hctr.settings.base import assign, validated
+from hctr.settings.model import ModelSettings
+from hctr.synthesis.simulated import SimulatedWriter, simulated_alphabet
+
+REPOSITORY = Path(__file__).parents[1]
+ALPHABET = simulated_alphabet(6)
+SIMULATE = {"characters": 6, "writers": 12, "test_writers": 2, "lines_per_writer": 4}
+
+
+def model_values(**changes):
+    """A model that trains in seconds. In `changes`, __ stands for a dot."""
+    values = {
+        "network": {"architecture": "swift", "height": 16, "width": 0.25},
+        "preprocess": {"stretch": 2.0, "padding": "white"},
+        "train": {"epochs": 2, "batch_size": 4, "learning_rate": 0.005, "precision": "float32"},
+    }
+    for name, value in changes.items():
+        assign(values, name.replace("__", "."), value)
+    return values
+
+
+def tiny_model(**changes):
+    return validated(ModelSettings, model_values(**changes))
+
+
+def edit_params(workspace, **changes):
+    values = YAML(typ="safe").load(workspace / "params.yaml")
+    for name, value in changes.items():
+        assign(values, name.replace("__", "."), value)
+    YAML(typ="safe").dump(values, workspace / "params.yaml")
+
+
+def make_workspace(folder, **changes):
+    from hctr.presets.scaffold import create_workspace
+
+    create_workspace(folder, "demo", [], [], [], [])
+    small = {"ingest__simulate": SIMULATE, "synthesize__lines": 20, "models": {"a": model_values()}}
+    edit_params(folder, **(small | changes))
+    return folder
+
+
+def write_list(folder, count=4, name="lines.txt", writer=900):
+    """A list file of simulated lines, all by one writer. Returns its path and the texts."""
+    (folder / "images").mkdir(parents=True, exist_ok=True)
+    hand, rows = SimulatedWriter(0, writer), {}
+    for number in range(count):
+        line = hand.write_line(ALPHABET)
+        (folder / f"images/w{writer}-{number}.png").write_bytes(encode_png(line.image))
+        rows[f"images/w{writer}-{number}.png"] = line.text
+    (folder / name).write_text("".join(f"{k}\t{v}\n" for k, v in rows.items()), "utf-8")
+    return folder / name, list(rows.values())
+
+
+def run(*command, cwd, check=True, **environment):
+    """Runs a program, and returns what it printed."""
+    done = subprocess.run(
+        list(map(str, command)),
+        cwd=cwd,
+        env=os.environ | environment,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+        timeout=900,
+    )
+    assert (done.returncode == 0) == check, done.stdout
+    return done.stdout
+
+
+def wait_for(condition, seconds=180):
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "gave up waiting"
+        time.sleep(0.05)
+    return result
+
+
+def free_port():
+    with socket.socket() as listener:
+        listener.bind(("127.0.0.1", 0))
+        return listener.getsockname()[1]
+
+
+@contextlib.contextmanager
+def background(*command, cwd, **environment):
+    """A program that is killed, with all its children, at the end of the block."""
+    process = subprocess.Popen(
+        list(map(str, command)), cwd=cwd, env=os.environ | environment, start_new_session=True
+    )
+    try:
+        yield process
+    finally:
+        with contextlib.suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)
+        process.wait()
+
+
+def answers(url):
+    try:
+        return urllib.request.urlopen(url, timeout=5).status == 200
+    except (urllib.error.URLError, OSError):
+        return False
+
+
+@contextlib.contextmanager
+def mlflow_server(folder, port):
+    command = [sys.executable, "-m", "mlflow", "server", "--port", port, "--workers", 1]
+    command += ["--backend-store-uri", f"sqlite:///{folder}/server.db"]
+    with background(*command, cwd=folder, MLFLOW_SERVER_ENABLE_JOB_EXECUTION="false") as process:
+        wait_for(lambda: answers(f"http://127.0.0.1:{port}/health"))
+        yield process

@@ -1,0 +1,123 @@
+"""One workspace through DVC and Kubeflow. The tests build on each other, in order."""
+
+import json
+import re
+import shutil
+import sys
+
+import pytest
+
+from hctr.settings.params import TrackingSettings
+from hctr.tracking.tracker import Tracker
+from tests.support import (
+    background,
+    edit_params,
+    make_workspace,
+    model_values,
+    run,
+    wait_for,
+    write_list,
+)
+
+pytestmark = pytest.mark.xdist_group("pipeline")
+MODELS = {
+    "a": model_values(train__epochs=4, synthetic__fresh=100, augment__geometry=0.3),
+    "b": model_values(search={"trials": 2, "epochs": 2}, synthetic__fresh=100),
+}
+
+
+def stages_run(printed):
+    return set(re.findall(r"Running stage '(.*)'", printed))
+
+
+def runs_in(workspace):
+    tracker = Tracker(TrackingSettings(), workspace)
+    return tracker.client.search_runs([tracker.experiment_id()])
+
+
+@pytest.fixture(scope="module")
+def workspace(tmp_path_factory):
+    folder = make_workspace(tmp_path_factory.mktemp("pipeline"), models=MODELS)
+    printed = run("dvc", "repro", cwd=folder)
+    assert "is the first champion" in printed
+    assert "simulated from fonts" in printed
+    assert "Try next" in printed
+    run("git", "add", ".", cwd=folder)
+    run("git", "commit", "--message", "Train", cwd=folder)
+    return folder
+
+
+def test_a_second_repro_does_nothing_and_the_champion_reads(workspace, tmp_path):
+    assert stages_run(run("dvc", "repro", cwd=workspace)) == set()
+    assert "simulated.cer" in run("dvc", "metrics", "show", "--md", cwd=workspace)
+    plots = json.loads(run("dvc", "plots", "show", "--json", "-o", tmp_path, cwd=workspace))
+    assert (len(plots["data"]), plots.get("errors")) == (4, None)
+    _, texts = write_list(tmp_path, 1)
+    read = run("hctr", "read", tmp_path / "images/w900-0.png", cwd=workspace / "outputs")
+    assert set(read.strip()) & set(texts[0])
+
+
+def test_kubeflow_gives_the_same_figures_and_survives_a_failed_model(workspace, tmp_path):
+    broken = model_values(preprocess__stretch=0.25)
+    make_workspace(tmp_path, models={"broken": broken, **MODELS})
+    printed = run(sys.executable, "-m", "pipelines", "run", cwd=tmp_path, check=False)
+    assert "No training line" in printed
+    assert "broken did not finish" in printed
+    assert "is the first champion" in printed
+
+    def figures(folder):
+        return {
+            run.info.run_name: {
+                name: x
+                for name, x in run.data.metrics.items()
+                if name.startswith(("val/", "simulated/", "epoch/loss"))
+            }
+            for run in runs_in(folder)
+        }
+
+    assert figures(tmp_path) == figures(workspace)
+    assert figures(workspace)["a"]["val/cer"] < 1
+    assert all("| simulated |" in file.read_text() for file in tmp_path.rglob("summary"))
+
+    edit_params(tmp_path, models=MODELS)
+    printed = run(sys.executable, "-m", "pipelines", "run", cwd=tmp_path)
+    assert "is the champion already" in printed
+    assert len(runs_in(tmp_path)) == 2, "the cache should have spared the training"
+
+
+def test_push_clone_pull_retrains_nothing(workspace, bucket, s3_endpoint, tmp_path):
+    run("dvc", "remote", "add", "--default", "store", f"{bucket}/dvc", cwd=workspace)
+    run("dvc", "remote", "modify", "store", "endpointurl", s3_endpoint, cwd=workspace)
+    run("git", "commit", "--all", "--message", "Add a remote", cwd=workspace)
+    run("dvc", "push", cwd=workspace)
+    run("git", "clone", workspace, tmp_path / "clone", cwd=tmp_path)
+    run("dvc", "pull", cwd=tmp_path / "clone")
+    printed = run("dvc", "repro", cwd=tmp_path / "clone")
+    assert stages_run(printed) == {"promote"}
+    assert "is the first champion" in printed, "the clone's new store should be filled"
+
+
+def test_experiments_log_to_the_same_store(workspace):
+    for options, rate in ((["--temp"], "0.004"), ([], "0.003")):
+        setting = f"models.a.train.learning_rate={rate}"
+        printed = run("dvc", "exp", "run", *options, "-S", setting, cwd=workspace)
+        assert stages_run(printed) == {"search@a", "train@a", "evaluate@a", "promote"}
+        latest = runs_in(workspace)[0]
+        assert latest.data.params["train.learning_rate"] == rate
+        assert latest.info.artifact_uri.startswith((workspace / "mlartifacts").as_uri())
+
+
+def test_repro_resumes_after_sigkill_in_the_same_run(workspace):
+    edit_params(workspace, models__a__train__epochs=12)
+    before = len(runs_in(workspace))
+    shutil.rmtree(workspace / "checkpoints/train")
+    with background("dvc", "repro", cwd=workspace):
+        wait_for(lambda: list(workspace.glob("checkpoints/train/a/*/checkpoint.safetensors")))
+    printed = run("dvc", "repro", cwd=workspace)
+    assert "Resuming in epoch" in printed
+    assert stages_run(printed) == {"train@a", "evaluate@a", "promote"}
+    latest, *earlier = runs_in(workspace)
+    assert len(earlier) == before
+    client = Tracker(TrackingSettings(), workspace).client
+    curve = client.get_metric_history(latest.info.run_id, "epoch/loss")
+    assert [point.step for point in curve] == list(range(1, 13))

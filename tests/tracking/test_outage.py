@@ -1,0 +1,63 @@
+import os
+import signal
+
+import pytest
+
+from hctr import Recognizer
+from hctr.settings.params import EvaluateSettings, PromoteSettings, TrackingSettings
+from hctr.shelf import Shelf
+from hctr.stages.evaluate import evaluate
+from hctr.stages.promote import Candidate, promote
+from hctr.stages.train import train
+from hctr.tracking.model_runs import LiveCurves
+from hctr.tracking.tracker import Tracker, TrackingError
+from tests.support import free_port, mlflow_server, tiny_model
+
+
+def test_a_server_that_goes_away_costs_neither_model_nor_metrics(
+    stored, tmp_path, monkeypatch, empty_database, caplog
+):
+    port, own = free_port(), Candidate(tmp_path / "model", tmp_path / "evaluation")
+    (tmp_path / "server.db").write_bytes(empty_database.read_bytes())
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", f"http://127.0.0.1:{port}")
+    monkeypatch.setenv("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "0")
+    tracker, update = Tracker(TrackingSettings(), tmp_path), LiveCurves.update
+
+    def promote_it():
+        return promote(PromoteSettings(), stored.data, {"a": own}, tmp_path / "out.json", tracker)
+
+    with mlflow_server(tmp_path, port) as server:
+
+        def kill_the_server_in_epoch_two(self, history):
+            if len(history) == 2:
+                os.killpg(server.pid, signal.SIGKILL)
+                server.wait()
+            update(self, history)
+
+        monkeypatch.setattr(LiveCurves, "update", kill_the_server_in_epoch_two)
+        inputs = tiny_model(train__epochs=4), stored.data, stored.synthetic, tmp_path
+        bundle = train("a", *inputs, own.model, Shelf(str(tmp_path)), tracker)
+    figures = evaluate(EvaluateSettings(), stored.data, own.model, own.evaluation, tracker)
+    assert "its results are kept" in caplog.text
+    with pytest.raises(TrackingError, match="server is running"):
+        promote_it()
+
+    with mlflow_server(tmp_path, port):
+        assert promote_it().promoted
+        (run,) = tracker.client.search_runs([tracker.experiment_id()])
+        curve = tracker.client.get_metric_history(run.info.run_id, "epoch/loss")
+        assert [m.value for m in curve] == [
+            e["loss"] for e in bundle.lineage["training"]["history"]
+        ]
+        assert run.data.metrics["simulated/cer"] == figures["simulated"]["cer"]
+        line = stored.dataset.val.image(0)
+        assert Recognizer.load("models:/hctr/1").read(line) == Recognizer.load(own.model).read(line)
+
+
+def test_a_password_stays_out_of_messages(tmp_path, monkeypatch):
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", f"http://me:secret@127.0.0.1:{free_port()}")
+    monkeypatch.setenv("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "0")
+    tracker = Tracker(TrackingSettings(), tmp_path)
+    with pytest.raises(TrackingError) as raised, tracker.explained():
+        tracker.experiment_id()
+    assert "secret" not in str(raised.value)

@@ -1,0 +1,112 @@
+import base64
+import io
+import json
+import shutil
+import sys
+import urllib.error
+import urllib.request
+
+import pytest
+from PIL import Image
+
+from hctr import HctrError, Recognizer
+from hctr.settings.params import PromoteSettings, TrackingSettings
+from hctr.stages.promote import promote
+from hctr.tracking.tracker import Tracker
+from tests.support import answers, background, free_port, run, wait_for, write_list
+
+CHAMPION = "models:/hctr@champion"
+
+
+@pytest.fixture
+def pictures(stored, trained, tracker, tmp_path):
+    """Registers a champion, and gives pictures with what its bundle reads in them."""
+    promote(PromoteSettings(), stored.data, trained.both, tmp_path / "out.json", tracker)
+    write_list(tmp_path)
+    paths = sorted(tmp_path.glob("images/*.png"))
+    readings = Recognizer.load(trained.good.model).read(paths)
+    assert all(reading.text for reading in readings)
+    return {path: reading.text for path, reading in zip(paths, readings, strict=True)}
+
+
+def test_a_moved_workspace_keeps_its_champion_and_leaves_no_trace(pictures, tracker, monkeypatch):
+    moved = shutil.move(tracker.workspace, tracker.workspace.with_name("新 place"))
+    monkeypatch.chdir(moved)
+    assert [r.text for r in Recognizer.load(CHAMPION).read(pictures)] == list(pictures.values())
+    again = Tracker(TrackingSettings(), moved)
+    again.client.log_text(again.client.create_run(again.experiment_id()).info.run_id, "x", "x.txt")
+    assert not tracker.workspace.exists()
+
+
+def test_a_missing_champion_says_what_to_do_and_makes_no_store(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(HctrError, match="hctr promote"):
+        Recognizer.load(CHAMPION)
+    assert not list(tmp_path.iterdir())
+
+
+def test_lost_artifacts_are_named(pictures, tracker, monkeypatch):
+    shutil.rmtree(tracker.workspace / "mlartifacts")
+    monkeypatch.chdir(tracker.workspace)
+    with pytest.raises(HctrError, match="its files at"):
+        Recognizer.load(CHAMPION)
+
+
+def test_pyfunc_loads_in_another_folder_with_its_own_copy_of_hctr(pictures, tracker, tmp_path):
+    program = f"""
+import pathlib, sys, mlflow, pandas
+model = mlflow.pyfunc.load_model("{CHAMPION}")
+images = [pathlib.Path(name).read_bytes() for name in sys.argv[1:]]
+print(*model.predict(pandas.DataFrame({{"image": images}}))["text"], sys.modules["hctr"].__file__)
+"""
+    options = {"MLFLOW_TRACKING_URI": tracker.uri, "cwd": tmp_path / "images"}
+    printed = run(sys.executable, "-c", program, *pictures, **options)
+    *texts, source = printed.splitlines()[-1].split()
+    assert texts == list(pictures.values())
+    assert source.endswith("model/code/hctr/__init__.py")
+
+
+def test_serving(pictures, tracker, tmp_path):
+    port = free_port()
+
+    def post(body):
+        headers = {"Content-Type": "application/json"}
+        url = f"http://127.0.0.1:{port}/invocations"
+        try:
+            reply = urllib.request.urlopen(
+                urllib.request.Request(url, json.dumps(body).encode(), headers), timeout=60
+            )
+        except urllib.error.HTTPError as error:
+            reply = error
+        return reply.status, json.load(reply)
+
+    def encoded(content):
+        return base64.b64encode(content).decode()
+
+    def blank(*size):
+        stream = io.BytesIO()
+        Image.new("1", size).save(stream, "PNG")
+        return stream.getvalue()
+
+    images = [encoded(path.read_bytes()) for path in pictures]
+    command = ["mlflow", "models", "serve", "-m", CHAMPION, "-p", port, "--env-manager", "local"]
+    with background(*command, cwd=tmp_path, MLFLOW_TRACKING_URI=tracker.uri):
+        wait_for(lambda: answers(f"http://127.0.0.1:{port}/ping"))
+        for body in (
+            {"dataframe_records": [{"image": x} for x in images]},
+            {"inputs": {"image": images}},
+        ):
+            status, reply = post(body)
+            assert status == 200, reply
+            assert [row["text"] for row in reply["predictions"]] == list(pictures.values())
+            assert all(0 < row["confidence"] <= 1 for row in reply["predictions"])
+        for bad, reason in [
+            (encoded(b"some text"), "image 2: not a picture"),
+            (str(next(iter(pictures))), "image 2: not a picture"),  # a path is never opened
+            (encoded(blank(10_000, 9_000)), "image 2: more than 80,000,000 pixels"),
+            (encoded(blank(5_000, 2)), "400 times as wide"),
+            (encoded(bytes(21 << 20)), "image 2: larger than 20 MB"),
+        ]:
+            status, reply = post({"inputs": {"image": [images[0], bad]}})
+            assert status == 400
+            assert reason in reply["message"]

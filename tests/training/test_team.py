@@ -1,0 +1,56 @@
+import json
+
+import psutil
+import safetensors.torch
+import torch
+
+from hctr.settings.params import TrackingSettings
+from hctr.tracking.tracker import Tracker
+from hctr.training.team import Team
+from tests.support import (
+    REPOSITORY,
+    background,
+    free_port,
+    make_workspace,
+    model_values,
+    run,
+    wait_for,
+)
+from tests.training.team_worker import one_step
+
+
+def torchrun():
+    return [
+        "torchrun",
+        "--nproc-per-node=2",
+        "--master-addr=127.0.0.1",
+        "--master-port",
+        free_port(),
+    ]
+
+
+def test_two_processes_give_the_gradients_and_counts_of_one(stored, tmp_path):
+    arguments = stored.data, stored.synthetic, tmp_path
+    run(*torchrun(), "-m", "tests.training.team_worker", *arguments, cwd=REPOSITORY)
+    alone = one_step(stored.data, stored.synthetic, Team(torch.device("cpu")))
+    for rank in "01":
+        together = safetensors.torch.load_file(tmp_path / rank)
+        assert together["val_cer"] == alone["val_cer"] != 1
+        torch.testing.assert_close(together, alone, atol=1e-3, rtol=1e-3)
+
+
+def test_a_team_resumes_after_one_process_is_killed(tmp_path):
+    make_workspace(tmp_path, models={"a": model_values(train__epochs=25)})
+    run("hctr", "ingest", cwd=tmp_path)
+    run("hctr", "synthesize", cwd=tmp_path)
+    with background(*torchrun(), "-m", "hctr", "train", cwd=tmp_path) as launcher:
+        wait_for(lambda: list(tmp_path.glob("checkpoints/**/checkpoint.safetensors")))
+        psutil.Process(launcher.pid).children()[-1].kill()
+        assert launcher.wait(120) != 0
+    printed = run(*torchrun(), "-m", "hctr", "train", cwd=tmp_path)
+    assert printed.count("Resuming in epoch") == printed.count("Saved to") == 1
+    lineage = json.loads((tmp_path / "outputs/models/a/model.json").read_bytes())["lineage"]
+    assert [epoch["epoch"] for epoch in lineage["training"]["history"]] == list(range(1, 26))
+    tracker = Tracker(TrackingSettings(), tmp_path)
+    (only_run,) = tracker.client.search_runs([tracker.experiment_id()])
+    assert only_run.data.tags["device"] == "2 × cpu"
