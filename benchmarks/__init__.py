@@ -1,0 +1,1 @@
+"""Measurements on real handwriting. docs/results.md has their commands and figures."""
