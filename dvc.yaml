@@ -1,4 +1,5 @@
 # Settings are in params.yaml. `hctr ingest` keeps the data files among the deps in step with it.
+# If DVC misses a data path that you moved or removed there, run `hctr ingest` once.
 stages:
   ingest:
     cmd: hctr ingest

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 
 def identify(
-    ingest_settings: str, synthesize_settings: str, data_version: str, storage: str
-) -> NamedTuple("Identity", [("data", str), ("corpus", str), ("run", str)]):  # type: ignore[valid-type]
+    ingest_settings: str, synthesize_settings: str, data_version: str, run: str, storage: str
+) -> NamedTuple("Identity", [("data", str), ("corpus", str)]):  # type: ignore[valid-type]
     from components.support.pod import in_pod
     from components.support.sources import identify_run
 
     with in_pod():
-        return identify_run(ingest_settings, synthesize_settings, data_version, storage)
+        return identify_run(ingest_settings, synthesize_settings, data_version, run, storage)

@@ -27,10 +27,14 @@ def cluster_problems(params: Params, on_this_machine: bool = False) -> list[str]
         "data.repo": cluster.data.repo if cluster.data else None,
     }
     for name, address in addresses.items():
-        url = urlsplit(address or "")
-        if url.password:
+        try:
+            url = urlsplit(address or "")
+        except ValueError as error:
+            problems.append(f"kubeflow.{name} is not a URL ({error}). Correct it.")
+            continue
+        if url.password or (url.username and url.scheme.startswith("http")):
             problems.append(
-                f"kubeflow.{name} holds a password, which all who can see the run could read. "
+                f"kubeflow.{name} holds a password or token, which all who see the run could read. "
                 "Pass it through kubeflow.secrets."
             )
         if not on_this_machine and _is_loopback(url.hostname):
@@ -55,7 +59,7 @@ def _service_problems(params: Params) -> Iterator[str]:
             "kubeflow.tracking_uri must be the http(s) address of an MLflow server: a SQLite or "
             "file store would vanish with its pod."
         )
-    if not s3.is_s3(cluster.storage or ""):
+    if not re.match(r"s3://[^/]", cluster.storage or ""):
         yield "kubeflow.storage must be an s3:// prefix, so that checkpoints outlive their pod."
 
 

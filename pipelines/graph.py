@@ -13,12 +13,14 @@ from components.ingest import ingest
 from components.nominate import nominate
 from components.promote import promote
 from components.search import search
+from components.share import share
 from components.synthesize import synthesize
 from components.train import train
 from hctr.settings.params import Params
 from pipelines.pods import configure_pod, environment_of
 
 DEFAULT_IMAGE = "hctr:latest"
+_NEVER_CACHED = (identify, share, nominate, promote)
 
 
 def build_pipeline(
@@ -29,76 +31,76 @@ def build_pipeline(
     storage, tracking = cluster.storage or "", params.tracking.model_dump_json()
     ingesting = params.ingest.model_dump_json()
     synthesizing = params.synthesize.model_dump_json()
-    models = [{"model_name": n, "settings": m.model_dump_json()} for n, m in params.models.items()]
     variables = environment_of(cluster) | dict(environment or {})
-    any_search = any(model.search.is_on for model in params.models.values())
+    run = {"run": dsl.PIPELINE_JOB_ID_PLACEHOLDER, "storage": storage}
+    gpus = cluster.training_pods.gpus
 
     def step(function: Callable[..., Any], gpus: int | None = None, **arguments: Any) -> Any:
         """`gpus` is None for a step that runs no network."""
         image = cluster.image or DEFAULT_IMAGE
         task = dsl.component(function, base_image=image, install_kfp_package=False)(**arguments)
-        task.set_caching_options(cluster.cache and function not in (identify, nominate, promote))
+        task.set_caching_options(cluster.cache and function not in _NEVER_CACHED)
         configure_pod(task, cluster, variables, gpus)
         return task
 
-    @dsl.pipeline(name="hctr", pipeline_root=cluster.pipeline_root)
-    def pipeline() -> None:
-        """Trains, compares and promotes recognisers of handwritten text."""
-        gpus = cluster.training_pods.gpus
-        identity = step(
+    def model_steps(name: Any, settings: Any, searches: bool, **sets: Any) -> list[Any]:
+        shared = {"name": name, "settings": settings, "tracking": tracking, "storage": storage}
+        searching = step(search, min(gpus, 1) if searches else None, **shared, **sets)
+        training = step(train, gpus, best=searching.output, **shared, **sets)
+        evaluating = step(
+            evaluate,
+            min(gpus, 1),
+            settings=params.evaluate.model_dump_json(),
+            tracking=tracking,
+            data=sets["data"],
+            model=training.output,
+        )
+        evaluation = evaluating.outputs["evaluation"]
+        nominating = step(nominate, name=name, model=training.output, evaluation=evaluation, **run)
+        return [searching, training, evaluating, nominating]
+
+    def all_but_promotion() -> None:
+        content = step(
             identify,
             ingest_settings=ingesting,
             synthesize_settings=synthesizing,
             data_version=cluster.data.model_dump_json() if cluster.data else "",
-            storage=storage,
+            **run,
         ).outputs
-        data = step(ingest, settings=ingesting, content=identity["data"], storage=storage).output
+        data = step(ingest, settings=ingesting, content=content["data"], storage=storage).output
+        step(share, data=data, **run)
         synthetic = step(
-            synthesize,
-            settings=synthesizing,
-            content=identity["corpus"],
-            storage=storage,
-            data=data,
+            synthesize, settings=synthesizing, content=content["corpus"], storage=storage, data=data
         ).output
+        sets, models = {"data": data, "synthetic": synthetic}, params.models
+        if 0 < cluster.parallelism < len(models):  # only a loop can be limited
+            items = [
+                {"key": name, "json": model.model_dump_json()} for name, model in models.items()
+            ]
+            searches = any(model.search.is_on for model in models.values())
+            with dsl.ParallelFor(items, name="models", parallelism=cluster.parallelism) as item:
+                model_steps(item.key, item.json, searches, **sets)
+            return
+        for name, model in models.items():
+            for task in model_steps(name, model.model_dump_json(), model.search.is_on, **sets):
+                task.set_display_name(f"{task.name.partition('-')[0]} {name}")
 
-        with dsl.ParallelFor(models, name="models", parallelism=cluster.parallelism) as model:
-            shared = {
-                "tracking": tracking,
-                "storage": storage,
-                "data": data,
-                "synthetic": synthetic,
-            }
-            shared |= {"name": model.model_name, "settings": model.settings}
-            best = step(search, min(gpus, 1) if any_search else None, **shared).output
-            bundle = step(train, gpus, best=best, **shared).output
-            evaluation = step(
-                evaluate,
-                min(gpus, 1),
-                settings=params.evaluate.model_dump_json(),
-                tracking=tracking,
-                data=data,
-                model=bundle,
-            ).outputs["evaluation"]
-            nomination = step(
-                nominate,
-                name=shared["name"],
-                run=identity["run"],
-                storage=storage,
-                model=bundle,
-                evaluation=evaluation,
-            )
-
-        step(
+    @dsl.pipeline(name="hctr", pipeline_root=cluster.pipeline_root)
+    def pipeline() -> None:
+        """Trains, compares and promotes recognisers of handwritten text."""
+        promoting = step(
             promote,
             min(gpus, 1),  # the champion reads the validation lines
             settings=params.promote.model_dump_json(),
             tracking=tracking,
-            storage=storage,
             names=json.dumps(list(params.models)),
             commit=commit,
-            run=identity["run"],
-            data=data,
-        ).after(nomination).ignore_upstream_failure()
+            **run,
+        )
+        # An exit task runs even if a model fails. `ignore_upstream_failure` would not do: on a
+        # cluster it starts a task after each of its dependencies, not once after all of them.
+        with dsl.ExitHandler(promoting, name="models"):
+            all_but_promotion()
 
     return pipeline
 

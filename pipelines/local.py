@@ -31,7 +31,6 @@ def run_locally(params: Params, workspace: Workspace, in_containers: bool) -> Pa
         # The cluster's services may be out of reach: this run uses what `dvc repro` would.
         runner = local.SubprocessRunner(use_venv=False)
         changes |= {"storage": str(root / "storage"), "tracking_uri": None, "s3_endpoint": None}
-        changes["parallelism"] = cluster.parallelism or 1  # the models share this machine
         environment = {"DVC_ROOT": str(Tracker(params.tracking, workspace.root).workspace)}
     params = params.model_copy(update={"kubeflow": cluster.model_copy(update=changes)})
     local.init(runner, str(root), str(root), enable_caching=cluster.cache)

@@ -34,9 +34,11 @@ def configure_pod(
     for label, value in pod.node_selector.items():
         kubernetes.add_node_selector(task, label, value)
     for toleration in pod.tolerations:
-        kubernetes.add_toleration(task, **toleration.plain())
+        operator = toleration.operator or ("Equal" if toleration.value else "Exists")
+        kubernetes.add_toleration(task, **toleration.plain() | {"operator": operator})
     if cluster.retries:
-        task.set_retry(cluster.retries, backoff_duration="30s", backoff_factor=2)
+        # The limit counts from the first attempt, and its default would end training in an hour.
+        task.set_retry(cluster.retries, "30s", backoff_factor=2, backoff_max_duration="2160h")
     for name, value in variables.items():
         task.set_env_variable(name, value)
     for secret, keys in cluster.secrets.items():

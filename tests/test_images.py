@@ -32,8 +32,9 @@ def rotated_by_exif():
         png(Image.fromarray(GRAY.astype(np.uint16) * 257)),
         png(Image.fromarray(np.dstack([GRAY * 0] * 3 + [255 - GRAY]))),
         rotated_by_exif(),
+        Image.fromarray(GRAY / np.float32(255)),
     ],
-    ids=["grey", "rgb", "cmyk", "palette", "16-bit", "transparent", "exif"],
+    ids=["grey", "rgb", "cmyk", "palette", "16-bit", "transparent", "exif", "float"],
 )
 def test_every_form_gives_the_same_grey(source):
     assert np.array_equal(load_image(source), GRAY)

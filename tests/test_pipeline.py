@@ -79,7 +79,7 @@ def test_kubeflow_gives_the_same_figures_and_survives_a_failed_model(workspace, 
     assert figures(workspace)["a"]["val/cer"] < 1
     assert all("| simulated |" in file.read_text() for file in tmp_path.rglob("summary"))
 
-    edit_params(tmp_path, models=MODELS)
+    edit_params(tmp_path, models=MODELS, kubeflow__parallelism=1)
     printed = run(sys.executable, "-m", "pipelines", "run", cwd=tmp_path)
     assert "is the champion already" in printed
     assert len(runs_in(tmp_path)) == 2, "the cache should have spared the training"

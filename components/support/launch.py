@@ -28,7 +28,9 @@ def train_on_every_gpu(arguments: list[str], processes: int | None = None) -> No
 def _train(name: str, settings: str, tracking: str, storage: str, *folders: str) -> None:
     data, synthetic, best, model = map(Path, folders)
     typed = ModelSettings.model_validate_json(settings)
-    train(name, typed, data, synthetic, best, model, Shelf(storage), tracker(tracking))
+    # The pod can still be lost while Kubeflow uploads the model, so the checkpoint stays.
+    places = data, synthetic, best, model, Shelf(storage), tracker(tracking)
+    train(name, typed, *places, keep_checkpoint=True)
 
 
 if __name__ == "__main__":

@@ -5,7 +5,6 @@ import hashlib
 import json
 import posixpath
 import tempfile
-import uuid
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -25,13 +24,14 @@ _DVC_PREFIX = "dvc-"
 class Identity(NamedTuple):
     data: str
     corpus: str
-    run: str
 
 
-def identify_run(ingest: str, synthesize: str, data_version: str, storage: str) -> Identity:
+def identify_run(
+    ingest: str, synthesize: str, data_version: str, run: str, storage: str
+) -> Identity:
     named = IngestSettings.model_validate_json(ingest).sources
     corpus = SynthesizeSettings.model_validate_json(synthesize).corpus
-    run, tags = uuid.uuid4().hex, {}
+    tags = {}
     if data_version:
         version = DataVersion.model_validate_json(data_version)
         # A list file's pictures lie beside it, so its whole folder is taken.
@@ -50,7 +50,7 @@ def identify_run(ingest: str, synthesize: str, data_version: str, storage: str) 
         sources = [path for source in named for path in paths_read_by(source, Path())]
         keys = [fingerprint(list(map(_content, paths))) for paths in (sources, corpus)]
     run_shelf(run, storage).put(RUN_TAGS, json.dumps(tags).encode())
-    return Identity(keys[0], keys[1], run)
+    return Identity(keys[0], keys[1])
 
 
 def _content(location: str) -> list[tuple[str, str]]:

@@ -67,6 +67,9 @@ def _to_gray(picture: Image.Image) -> Gray:
     if picture.mode.startswith("I"):  # Pillow clips 16-bit values instead of scaling them
         values = np.asarray(picture).astype(np.int64)
         return (values >> 8 if values.max() > WHITE else values).clip(0, WHITE).astype(np.uint8)
+    if picture.mode == "F":
+        levels = np.nan_to_num(np.asarray(picture))
+        return (levels * WHITE if levels.max() <= 1 else levels).clip(0, WHITE).astype(np.uint8)
     if picture.has_transparency_data:
         paper = Image.new("RGBA", picture.size, "white")
         picture = Image.alpha_composite(paper, picture.convert("RGBA"))

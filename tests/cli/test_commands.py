@@ -69,6 +69,9 @@ def test_architectures(hctr):
         ("init ws --train nowhere", "nowhere does not exist"),
         ("init ws --set promote.margn=0", "Did you mean 'margin'?"),
         ("init ws --set promote.margin.x=0", "promote.margin has no part 'x'"),
+        ("init ws --set ingest=3", "ingest: should be a section"),
+        ("init ws --test a", "need training data too"),
+        ("score . b", "is a folder"),
         ("init ws --set promote", "write KEY=VALUE"),
     ],
 )
@@ -90,6 +93,11 @@ def test_init_with_data_and_settings(hctr, tmp_path):
     assert deps == [str(train), str(train.parent / "images"), "own/lines.txt", "own/images"]
     assert run("git", "status", "--short", cwd=tmp_path / "ws") == "?? own/\n"
     assert "exists already" in hctr("init", "ws", status=1).err
+
+
+def test_a_workspace_inside_its_data_is_refused(hctr, tmp_path):
+    write_list(tmp_path)
+    assert "holds the workspace" in hctr("init", "ws", "--train", ".", status=1).err
 
 
 def test_ingest_keeps_the_deps_in_step_with_the_settings(hctr, tmp_path):

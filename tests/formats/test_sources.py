@@ -114,3 +114,24 @@ def test_s3_requests_are_tried_again(bucket):
 def test_a_missing_bucket_is_named(bucket):
     with pytest.raises(HctrError, match=r"-gone/data.*NoSuchBucket"):
         texts(f"{bucket}-gone/data")
+
+
+def test_a_link_that_loops_counts_nothing_twice(tmp_path):
+    _, expected = write_list(tmp_path)
+    (tmp_path / "again").symlink_to(tmp_path)
+    assert texts(tmp_path) == expected
+
+
+def test_archives_from_chinese_windows_and_nested_ones(tmp_path):
+    write_list(tmp_path, 1)
+    with zipfile.ZipFile(tmp_path / "a.zip", "w") as archive:
+        archive.write(tmp_path / "images/w900-0.png", "XXXX.png")
+        archive.writestr("lines.txt", "图片.png\t字\n")
+    # Python would store the name as UTF-8, and say so.
+    content = (tmp_path / "a.zip").read_bytes().replace(b"XXXX", "图片".encode("gbk"))
+    (tmp_path / "a.zip").write_bytes(content)
+    assert texts(tmp_path / "a.zip") == ["字"]
+    with zipfile.ZipFile(tmp_path / "b.zip", "w") as archive:
+        archive.writestr("a.zip", content)
+    with pytest.raises(DataError, match="inside an archive"):
+        texts(tmp_path / "b.zip")

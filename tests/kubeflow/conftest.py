@@ -9,7 +9,6 @@ CLUSTER = {
     "storage": "s3://bucket/hctr",
     "s3_endpoint": "http://s3.example.invalid",
     "secrets": {"s3": ["AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY"]},
-    "parallelism": 3,
     "retries": 4,
     "training_pods": {
         "gpus": 2,

@@ -1,4 +1,3 @@
-import json
 from graphlib import TopologicalSorter
 
 import pytest
@@ -17,9 +16,9 @@ def compiled(cluster_workspace, pipelines):
         pipelines("compile", "--output", "out/pipeline.yaml")
         text = (cluster_workspace / "out/pipeline.yaml").read_text("utf-8")
         spec, platform = YAML(typ="safe").load_all(text)
-        (loop,) = (c["dag"]["tasks"] for c in spec["components"].values() if "dag" in c)
-        pods = platform["platforms"]["kubernetes"]["deploymentSpec"]["executors"]
-        return spec, spec["root"]["dag"]["tasks"], loop, pods
+        dags = [spec["root"], *(c for c in spec["components"].values() if "dag" in c)]
+        tasks = {name: task for dag in dags for name, task in dag["dag"]["tasks"].items()}
+        return spec, tasks, platform["platforms"]["kubernetes"]["deploymentSpec"]["executors"]
 
     return compiled
 
@@ -32,13 +31,15 @@ def ancestors(parents):
     return {node: above & STAGES for node, above in found.items() if node in STAGES}
 
 
-def test_kubeflow_and_dvc_have_the_same_graph(compiled, cluster_workspace):
-    _, outer, inner, _ = compiled()
-    (loop,) = (name for name in outer if name.startswith("for-loop"))
-    kubeflow = {name: set(task.get("dependentTasks", [])) for name, task in (outer | inner).items()}
-    for name in inner:
-        kubeflow[name] |= kubeflow[loop]
-    kubeflow[loop] = set(inner)
+@pytest.mark.parametrize("parallelism", [0, 1])
+def test_kubeflow_and_dvc_have_the_same_graph(compiled, cluster_workspace, parallelism):
+    spec, tasks, _ = compiled(kubeflow__parallelism=parallelism)
+    kubeflow = {name: set(task.get("dependentTasks", [])) for name, task in tasks.items()}
+    for group, task in tasks.items():
+        inside = spec["components"][task["componentRef"]["name"]].get("dag", {}).get("tasks", {})
+        for name in inside:
+            kubeflow[name] |= set(task.get("dependentTasks", []))
+        kubeflow[group] |= set(inside)
     dvc = {}
     with Repo(str(cluster_workspace)) as repo:
         for stage, upstream in repo.index.graph.edges:
@@ -48,7 +49,7 @@ def test_kubeflow_and_dvc_have_the_same_graph(compiled, cluster_workspace):
 
 
 def test_the_spec_carries_resources_secrets_retries_and_caching(compiled):
-    spec, outer, inner, pods = compiled()
+    spec, tasks, pods = compiled(kubeflow__parallelism=1)
     containers = {n: e["container"] for n, e in spec["deploymentSpec"]["executors"].items()}
     resources = containers["exec-train"]["resources"]
     assert resources["accelerator"]["resourceType"] == "amd.com/gpu"
@@ -69,13 +70,16 @@ def test_the_spec_carries_resources_secrets_retries_and_caching(compiled):
         assert (secret["secretName"], len(secret["keyToEnv"])) == ("s3", 2)
         assert pods[name]["imagePullSecret"][0]["secretName"] == "pull"
 
-    (loop,) = (outer.pop(name) for name in list(outer) if name.startswith("for-loop"))
-    assert loop["iteratorPolicy"] == {"parallelismLimit": 3}
-    tasks = outer | inner
-    assert {task["retryPolicy"]["maxRetryCount"] for task in tasks.values()} == {4}
+    loop, _ = tasks.pop("for-loop-3"), tasks.pop("exit-handler-1")
+    assert loop["iteratorPolicy"] == {"parallelismLimit": 1}
+    for task in tasks.values():
+        assert task["retryPolicy"]["maxRetryCount"] == 4
+        assert task["retryPolicy"]["backoffMaxDuration"] == f"{90 * 24 * 3600}s"
     cached = {name for name, task in tasks.items() if task["cachingOptions"].get("enableCache")}
     assert cached == STAGES - {"promote"}
     assert tasks["promote"]["triggerPolicy"] == {"strategy": "ALL_UPSTREAM_TASKS_COMPLETED"}
+    # A cluster starts such a task once for each of its dependencies.
+    assert tasks["promote"]["dependentTasks"] == ["exit-handler-1"]
 
     def output_type(stage, name):
         artifacts = spec["components"][f"comp-{stage}"]["outputDefinitions"]["artifacts"]
@@ -94,11 +98,6 @@ def test_training_asks_for_a_gpu_unless_told_not_to(compiled, pods, count):
 
 
 def test_a_models_setting_changes_only_that_models_inputs(compiled):
-    def inputs(**changes):
-        _, outer, inner, _ = compiled(**changes)
-        (loop,) = (outer.pop(name) for name in list(outer) if name.startswith("for-loop"))
-        return outer | inner, json.loads(loop["parameterIterator"]["items"]["raw"])
-
-    (tasks, (a, b)), (new_tasks, (new_a, new_b)) = inputs(), inputs(models__b__train__epochs=9)
-    assert (tasks, a) == (new_tasks, new_a)
-    assert b != new_b
+    before, after = compiled()[1], compiled(models__b__train__epochs=9)[1]
+    changed = {task["taskInfo"]["name"] for name, task in after.items() if task != before[name]}
+    assert changed == {"search b", "train b"}

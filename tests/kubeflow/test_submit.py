@@ -76,9 +76,9 @@ def test_a_run_is_created_and_its_url_printed(submit, server):
     assert (experiment.display_name, experiment.namespace) == ("trial", "team")
     assert run.experiment_id == "e1"
     spec = pipeline_spec_pb2.PipelineSpec()
-    tasks = json_format.ParseDict(run.pipeline_spec["pipeline_spec"], spec).root.dag.tasks
-    assert tasks["ingest"].caching_options.enable_cache
-    assert not tasks["promote"].caching_options.enable_cache
+    json_format.ParseDict(run.pipeline_spec["pipeline_spec"], spec)
+    assert spec.components["comp-exit-handler-1"].dag.tasks["ingest"].caching_options.enable_cache
+    assert not spec.root.dag.tasks["promote"].caching_options.enable_cache
     assert "kubernetes" in run.pipeline_spec["platform_spec"]["platforms"]
 
 
@@ -119,6 +119,8 @@ def test_a_silent_or_absent_server(submit, server):
         ({"kubeflow__tracking_uri": "sqlite:///mlflow.db"}, "SQLite"),
         ({"kubeflow__tracking_uri": "http://localhost:5000"}, "the pod itself"),
         ({"kubeflow__tracking_uri": "http://a:b@mlflow.invalid"}, "holds a password"),
+        ({"kubeflow__data": {"repo": "https://t@git.invalid/a", "rev": "1"}}, "or token"),
+        ({"kubeflow__tracking_uri": "http://[x"}, "is not a URL"),
         ({"kubeflow__storage": "checkpoints"}, "outlive their pod"),
         ({"kubeflow__image": None}, "kubeflow.image is not set"),
         ({"kubeflow__data": {"repo": "../data", "rev": "main"}}, "pods cannot reach ../data"),

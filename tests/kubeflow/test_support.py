@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from components.support.handover import RUN_TAGS, run_shelf
+from components.support.handover import RUN_TAGS, hand_over_model, run_shelf
 from components.support.launch import train_on_every_gpu
 from components.support.sources import fetched, identify_run
 from hctr import s3
@@ -16,7 +16,7 @@ from tests.support import make_workspace, run, tiny_model, write_list
 
 def identify(source, storage, **version):
     ingest = json.dumps({"train": [source]})
-    return identify_run(ingest, "{}", json.dumps(version) if version else "", storage)
+    return identify_run(ingest, "{}", json.dumps(version) if version else "", "run", storage)
 
 
 def test_the_cache_key_follows_the_content_on_s3(bucket):
@@ -43,7 +43,7 @@ def test_data_by_git_revision_and_dvc_path(bucket, s3_endpoint, tmp_path):
         identify("set/lines.txt", storage, repo=repo.as_uri(), rev=rev) for rev in commits
     )
     assert first.data == same.data != other.data
-    assert json.loads(run_shelf(other.run, storage).get(RUN_TAGS))["data.dvc_commit"] == commits[2]
+    assert json.loads(run_shelf("run", storage).get(RUN_TAGS))["data.dvc_commit"] == commits[2]
     with fetched(first.data, storage):
         assert Path.cwd() != repo
         assert inspect_source("set/lines.txt")["lines"] == 2
@@ -58,4 +58,6 @@ def test_the_train_component_starts_a_process_per_device(stored, tracker, bucket
     folders = [str(stored.data), str(stored.synthetic), "search", "model"]
     train_on_every_gpu(["a", tiny_model().model_dump_json(), "{}", bucket, *folders], processes=2)
     assert Bundle.open(Path("model")).lineage["training"]["device"] == "2 × cpu"
-    assert s3.list_objects(bucket) == []
+    assert any("checkpoint" in url for url, _ in s3.list_objects(bucket))
+    hand_over_model("a", "model", "evaluation", "run", bucket)
+    assert [url for url, _ in s3.list_objects(bucket)] == [f"{bucket}/runs/run/models/a.zip"]

@@ -64,6 +64,13 @@ def test_a_corrupt_file_stops_the_stage_or_is_counted(ingested, tmp_path):
     assert report["skipped"]["corrupt file"] == len(report["faults"]) == 1
 
 
+def test_a_held_out_file_inside_the_training_folder_does_not_train(ingested, tmp_path):
+    (tmp_path / "train/099-P1.dgrl").write_bytes(encode_page([Line("", "外", ink(99))]))
+    report = ingested(val=str(tmp_path / "train/099-P1.dgrl"))
+    assert report["splits"]["val"]["unseen_characters"] == {"外": 1}
+    assert report["skipped"]["training file that is also held out"] == 1
+
+
 def test_the_same_files_give_the_same_bytes(ingested, tmp_path):
     def content():
         ingested()

@@ -60,6 +60,17 @@ def test_a_gain_below_the_margin_is_not_enough(challenge, trained, tmp_path):
     ).promoted
 
 
+def test_a_champion_is_not_scored_on_writers_it_trained_on(challenge, trained, stored, tmp_path):
+    writers = stored.dataset.val.strings("writer")
+    shutil.copytree(trained.poor.model, tmp_path / "model")
+    description = json.loads((tmp_path / "model/model.json").read_bytes())
+    description["lineage"]["writers"].append(writers[0])
+    (tmp_path / "model/model.json").write_text(json.dumps(description))
+    challenge(poor=Candidate(tmp_path / "model", trained.poor.evaluation))
+    others = len(writers) - writers.count(writers[0])
+    assert f"the {others} lines by writers new to both" in challenge(good=trained.good).reason
+
+
 def test_a_rollback_lasts(challenge, trained, tracker):
     challenge(poor=trained.poor)
     with pytest.raises(HctrError, match="no earlier champion"):

@@ -39,6 +39,10 @@ class Dataset(Store):
         self.fold_full_width: bool = self.manifest["fold_full_width"]
         self.simulated: bool = self.manifest["simulated"]
 
+    def training_writers(self) -> set[str]:
+        tables = self.train, self.glyphs
+        return {writer for table in tables for writer in table.categories("writer")[0]} - {""}
+
 
 def open_test_sets(data: Path) -> dict[str, Table]:
     return Store(data / TEST, "ingest").tables

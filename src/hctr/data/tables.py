@@ -98,6 +98,8 @@ class Table:
     def __init__(self, folder: Path, entry: dict[str, Any]) -> None:
         self._folder, self._entry = folder, entry
         self.hash: str = entry["hash"]
+        self.faults: int = entry.get("faults", 0)
+        """Corrupt files and rows that were skipped in making it."""
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A worker process maps the files itself instead of receiving their content.

@@ -5,9 +5,9 @@ import tempfile
 import zipfile
 import zlib
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path, PurePosixPath
 from typing import IO
 
@@ -38,6 +38,8 @@ class DataFile(ABC):
             stream = self._open()
         except (FileNotFoundError, NotADirectoryError, KeyError, s3.MissingObject):
             raise DataError(f"{self.label} does not exist. Check the path.") from None
+        except IsADirectoryError:
+            raise DataError(f"{self.label} is a folder. Name a file.") from None
         except (OSError, RuntimeError, zipfile.BadZipFile) as error:
             raise DataError(f"{self.label} cannot be opened ({error}). Copy it again.") from None
         with stream:
@@ -98,6 +100,7 @@ class S3File(DataFile):
 class ZipMember(DataFile):
     archive: zipfile.ZipFile
     archive_label: str
+    members: Mapping[str, zipfile.ZipInfo]
     member: str
 
     @property
@@ -105,10 +108,10 @@ class ZipMember(DataFile):
         return f"{self.archive_label}/{self.member}"
 
     def sibling(self, relative: str) -> DataFile:
-        return ZipMember(self.archive, self.archive_label, _beside(self.member, relative))
+        return replace(self, member=_beside(self.member, relative))
 
     def _open(self) -> IO[bytes]:
-        return self.archive.open(self.member)
+        return self.archive.open(self.members[self.member])
 
 
 def _beside(path: str, relative: str) -> str:

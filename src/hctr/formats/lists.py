@@ -29,7 +29,7 @@ def read_rows(file: DataFile) -> Iterator[Row | Skip]:
         place = f"{file.label}, line {number}"
         name, tab, text = row.partition("\t")
         # Editors strip the tab from a row whose text is empty.
-        if not (name.strip() and (tab or _is_image(name))):
+        if not (name.strip() and (tab or _is_only_a_name(name.strip()))):
             yield Skip("bad row", f"{place}: expected a path, a tab and the text. Fix the row.")
         elif "\t" in text.strip():
             yield Skip("bad row", f"{place}: more than two columns. Keep only path and text.")
@@ -37,8 +37,9 @@ def read_rows(file: DataFile) -> Iterator[Row | Skip]:
             yield Row(place, name.strip().replace("\\", "/"), text.strip())
 
 
-def _is_image(name: str) -> bool:
-    return PurePosixPath(name.strip()).suffix.lower() in IMAGE_SUFFIXES
+def _is_only_a_name(row: str) -> bool:
+    is_picture = PurePosixPath(row).suffix.lower() in IMAGE_SUFFIXES
+    return is_picture or bool(re.fullmatch(r"[\w#-]+", row, re.ASCII))
 
 
 def read_list(file: DataFile) -> Iterator[Record]:

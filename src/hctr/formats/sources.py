@@ -4,7 +4,7 @@ import os
 import re
 import zipfile
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path, PurePosixPath
 
@@ -33,6 +33,7 @@ FORMATS = (
     Format((".dgrl", ".dgr"), read_page),
     Format((".txt", ".tsv", ".lst"), read_list, recognize=looks_like_list),
 )
+_UTF8_NAME_FLAG = 0x800
 _BY_SUFFIX = {suffix: known for known in FORMATS for suffix in known.suffixes}
 
 
@@ -76,12 +77,9 @@ def _writer(name: str, pattern: str) -> str:
 def open_source(location: str) -> Iterator[list[Part]]:
     """Yields the readable files at a location, in the order of their names."""
     with ExitStack() as archives:
-        parts: list[Part] = []
-        for file in _files_at(location):
-            if file.path.suffix.lower() == ".zip":
-                parts += _parts(_members(file, archives), named=False)
-            else:
-                parts += _parts([file], named=Path(file.label) == Path(location))
+        files = _files_at(location)
+        named = len(files) == 1 and Path(files[0].label) == Path(location)
+        parts = list(_parts(files, archives, named))
         if not parts:
             raise DataError(
                 f"{location} holds no data that hctr reads. Give .gnt, .dgrl or .dgr files, a "
@@ -123,17 +121,21 @@ def _files_at(location: str) -> list[DataFile]:
     if s3.is_s3(location):
         return [S3File(url) for url, _ in sorted(s3.list_objects(location))]
     path = Path(location)
-    if not path.exists():
-        raise DataError(f"{location} does not exist. Check the path.")
+    if not (location and path.exists()):
+        raise DataError(f"{location or repr(location)} does not exist. Check the path.")
     return [DiskFile(file) for file in files_under(path)]
 
 
 def files_under(path: Path) -> list[Path]:
     if not path.is_dir():
         return [path]
-    found = []
+    found, visited = [], set()
     for folder, subfolders, names in os.walk(path, followlinks=True):
-        subfolders[:] = [name for name in subfolders if not _is_hidden(name)]
+        if Path(folder).resolve() in visited:  # by way of a link
+            subfolders.clear()
+            continue
+        visited.add(Path(folder).resolve())
+        subfolders[:] = sorted(name for name in subfolders if not _is_hidden(name))
         found += [Path(folder, name) for name in names if not _is_hidden(name)]
     return sorted(found)
 
@@ -150,15 +152,30 @@ def _members(file: DataFile, archives: ExitStack) -> list[DataFile]:
             f"{file.label}: the archive's index, at its end, is missing or damaged ({error}). "
             "Download it again."
         ) from None
+    members = {_member_name(info): info for info in archive.infolist() if not info.is_dir()}
     return [
-        ZipMember(archive, file.label, name)
-        for name in sorted(archive.namelist())
-        if not name.endswith("/") and not any(map(_is_hidden, name.split("/")))
+        ZipMember(archive, file.label, members, name)
+        for name in sorted(members)
+        if not any(map(_is_hidden, name.split("/")))
     ]
 
 
-def _parts(files: list[DataFile], named: bool) -> Iterator[Part]:
+def _member_name(info: zipfile.ZipInfo) -> str:
+    """A name not marked as UTF-8 is in its maker's code page. It only has to match a list's row."""
+    if not info.flag_bits & _UTF8_NAME_FLAG:
+        for encoding in ("utf-8", "gbk"):
+            with suppress(UnicodeError):
+                return info.filename.encode("cp437").decode(encoding).replace("\\", "/")
+    return info.filename
+
+
+def _parts(files: list[DataFile], archives: ExitStack, named: bool = False) -> Iterator[Part]:
     for file in files:
-        known = _BY_SUFFIX.get(file.path.suffix.lower())
-        if known and (named or known.recognize is None or known.recognize(file)):
+        suffix = file.path.suffix.lower()
+        known = _BY_SUFFIX.get(suffix)
+        if suffix == ".zip" and isinstance(file, ZipMember):
+            raise DataError(f"{file.label} is an archive inside an archive. Unpack the outer one.")
+        if suffix == ".zip":
+            yield from _parts(_members(file, archives), archives)
+        elif known and (named or known.recognize is None or known.recognize(file)):
             yield Part(file, known)

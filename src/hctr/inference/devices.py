@@ -10,8 +10,8 @@ def choose_device(name: str = "auto") -> torch.device:
     present["cpu"] = True
     if name == "auto":
         return torch.device(next(kind for kind, is_there in present.items() if is_there))
-    kind = name.partition(":")[0]
-    if kind not in present:
+    kind, colon, index = name.partition(":")
+    if kind not in present or (colon and not index.isdigit()):
         raise SettingsError(f"device: unknown device '{name}'. {suggest(name, ['auto', *present])}")
     if not present[kind]:
         raise SettingsError(

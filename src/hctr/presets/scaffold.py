@@ -21,6 +21,7 @@ from hctr.workspace import PARAMS, Workspace
 
 _PRESETS = files("hctr.presets")
 _DVC_YAML = "dvc.yaml"
+_DATA = ("train", "simulate")
 _LINES_OF_FILES = {
     ".gitignore": ["/outputs/", "/checkpoints/", "/mlflow.db*", "/mlartifacts/", "/kubeflow-runs/"],
     ".dvcignore": ["__pycache__", ".*.partial"],
@@ -75,7 +76,7 @@ def create_workspace(
         if not equals:
             raise SettingsError(f"--set {assignment}: write KEY=VALUE, as in promote.margin=0.01.")
         assign(values, name.strip(), parse_yaml(value, f"--set {name}"))
-    if not (values["ingest"].get("train") or values["ingest"].get("simulate")):
+    if isinstance(ingest := values["ingest"], dict) and not any(map(ingest.get, _DATA)):
         raise SettingsError(f"The {preset} preset needs training data. Name it with --train PATH.")
     text = _dump(values)
     params = check_params(parse_yaml(text.decode(), PARAMS), PARAMS)
@@ -98,17 +99,28 @@ def _set_sources(
     val: Sequence[str],
     test: Sequence[str],
 ) -> None:
+    holds_lines = []
+
     def stored(location: str) -> str:
-        with open_source(location):
-            if s3.is_s3(location):
-                return location
+        with open_source(location) as parts:
+            holds_lines.append(any(not part.format.holds_glyphs for part in parts))
+        if s3.is_s3(location):
+            return location
         path, root = Path(location).resolve(), folder.resolve()
+        _refuse_if_around(root, location, path)
         return str(path.relative_to(root) if path.is_relative_to(root) else path)
 
     if train:  # none of the preset's own data belongs with the user's
         ingest.pop("simulate", None)
         ingest.pop("expected_characters", None)
         ingest.update(train=list(map(stored, train)), val=[], test={})
+        if not any(holds_lines):
+            raise SettingsError(
+                "--train names only isolated characters, which feed synthesis. Add pages or an "
+                "image list with another --train."
+            )
+    elif (val or test) and "simulate" in ingest:
+        raise SettingsError("--val and --test need training data too. Name it with --train PATH.")
     if val:
         ingest["val"] = list(map(stored, val))
     if test:
@@ -117,6 +129,14 @@ def _set_sources(
         named = None if Path(item).exists() else re.fullmatch(r"([\w-]+)=(.+)", item)
         name, location = named.groups() if named else ("test", item)
         ingest["test"].setdefault(name, []).append(stored(location))
+
+
+def _refuse_if_around(root: Path, location: str, path: Path) -> None:
+    if root.is_relative_to(path):
+        raise SettingsError(
+            f"The data folder {location} holds the workspace, so DVC would take results for data. "
+            "Put the workspace elsewhere, or name the files and folders inside."
+        )
 
 
 def _add_lines(path: Path, lines: list[str]) -> None:
@@ -145,7 +165,9 @@ def update_source_deps(workspace: Workspace, params: Params, quietly: bool = Fal
     if not path.exists():
         return
     pipeline = read_yaml(path, _round_trip())
-    changed = False
+    changed, root = False, workspace.root.resolve()
+    for location in params.ingest.sources:
+        _refuse_if_around(root, location, (root / location).resolve())
     sources = {"ingest": params.ingest.sources, "synthesize": params.synthesize.corpus}
     for name, locations in sources.items():
         stage = pipeline["stages"].get(name, {})

@@ -6,13 +6,14 @@ from pydantic import Field
 
 from hctr.settings.base import Settings
 
-Bytes = Annotated[str, Field(pattern=r"^\d+(\.\d+)?(Ki|Mi|Gi|Ti|K|M|G|T)?$")]
+Bytes = Annotated[str, Field(pattern=r"^[1-9]\d*(Mi|Gi|Ti|M|G|T)$")]
 Cores = Annotated[str, Field(pattern=r"^(\d+(\.\d+)?|\d+m)$")]
 
 
 class Toleration(Settings):
     key: str | None = None
-    operator: Literal["Equal", "Exists"] = "Exists"
+    operator: Literal["Equal", "Exists"] | None = None
+    """By default Equal if there is a value, and Exists if not."""
     value: str | None = None
     effect: Literal["NoExecute", "NoSchedule", "PreferNoSchedule"] | None = None
 
@@ -28,7 +29,7 @@ class TrainingPodSettings(PodSettings):
     cpu: Cores = "8"
     memory: Bytes = "32Gi"
     gpus: int = Field(1, ge=0)
-    gpu_type: str = "nvidia.com/gpu"
+    gpu_type: str = Field("nvidia.com/gpu", min_length=1)
     shared_memory: Bytes = "8Gi"
 
 
@@ -44,7 +45,7 @@ class KubeflowSettings(Settings):
     image_pull_secrets: list[str] = []
     tracking_uri: str | None = None
     storage: str | None = None
-    s3_endpoint: str | None = None
+    s3_endpoint: str | None = Field(None, pattern=r"^https?://.")
     pipeline_root: str | None = None
     secrets: dict[str, list[str]] = {}
     """By Kubernetes secret, the keys that become environment variables of the same name."""

@@ -1,5 +1,6 @@
 """Evaluate: one model on the validation lines and on each named test set."""
 
+import logging
 from pathlib import Path
 
 from hctr.data.store import Dataset, open_test_sets
@@ -12,6 +13,8 @@ from hctr.settings.params import EvaluateSettings
 from hctr.tracking.model_runs import record_model
 from hctr.tracking.tracker import Tracker
 
+log = logging.getLogger(__name__)
+
 
 def evaluate(
     settings: EvaluateSettings, data: Path, model: Path, output: Path, tracker: Tracker
@@ -23,6 +26,13 @@ def evaluate(
     scored = {
         name: score_lines(reader, table, dataset.fold_full_width) for name, table in tables.items()
     }
+    for name, table in tables.items():
+        if table.faults:
+            log.warning(
+                "%s lacks %d corrupt files or rows, so its figures are not those of the whole set.",
+                name,
+                table.faults,
+            )
     hashes = {name: table.hash for name, table in tables.items()}
     with replacing_folder(output) as folder:
         figures = write_results(folder, bundle, scored, hashes, settings.bootstrap)

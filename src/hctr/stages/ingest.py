@@ -3,7 +3,7 @@
 import logging
 import tempfile
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
@@ -70,11 +70,12 @@ def ingest(settings: IngestSettings, output: Path) -> dict[str, Any]:
             write_simulated_files(settings.simulate, scratch / "train", scratch / "test")
             train, tests = [str(scratch / "train")], {"simulated": [str(scratch / "test")]}
         # Every source is opened before any is read, so that a wrong path fails at once.
-        parts = {
-            split: [part for path in paths for part in stack.enter_context(open_source(path))]
-            for split, paths in {"train": train, "val": settings.val, **tests}.items()
-        }
+        named = {"train": train, "val": settings.val, **tests}
+        opened = {p: stack.enter_context(open_source(p)) for paths in named.values() for p in paths}
+        parts = {split: [x for p in paths for x in opened[p]] for split, paths in named.items()}
         reader = _Reader(settings)
+        elsewhere = {path: found for path, found in opened.items() if path not in train}
+        parts["train"] = _without(parts["train"], elsewhere.values(), reader)
         test_folder, training_folder = folder / TEST, folder / TRAINING
         test_folder.mkdir()
         training_folder.mkdir()
@@ -109,8 +110,17 @@ def ingest(settings: IngestSettings, output: Path) -> dict[str, Any]:
     return report
 
 
+def _without(train: list[Part], held_out: Iterable[list[Part]], reader: _Reader) -> list[Part]:
+    """A training folder may also hold the files that are named for validation and test."""
+    taken = {Path(part.file.label).resolve() for parts in held_out for part in parts}
+    kept = [part for part in train if Path(part.file.label).resolve() not in taken]
+    if len(kept) < len(train):
+        reader.skipped["training file that is also held out"] += len(train) - len(kept)
+    return kept
+
+
 def _write_lines(split: str, parts: list[Part], reader: _Reader, folder: Path) -> dict[str, Any]:
-    writer, names = TableWriter(folder, split), Counter[str]()
+    writer, names, earlier_faults = TableWriter(folder, split), Counter[str](), len(reader.faults)
     for record in reader.records(parts, split):
         if isinstance(record, Glyph):
             reader.skipped["isolated character outside training data"] += 1
@@ -126,7 +136,7 @@ def _write_lines(split: str, parts: list[Part], reader: _Reader, folder: Path) -
             f"ingest.{'' if split in ('train', 'val') else 'test.'}{split} holds no text lines. "
             "Add pages or an image list: isolated characters only feed synthesis."
         )
-    return entry
+    return entry | {"faults": len(reader.faults) - earlier_faults}
 
 
 def _split_off_validation(lines: Table, fraction: float, folder: Path) -> dict[str, Any]:

@@ -99,13 +99,26 @@ def _judge(
         return True, "is the first champion"
     # The champion's recorded figure may be from other lines, so it reads these.
     with registry.bundle(champion) as bundle:
-        scored = score_lines(bundle.reader(), dataset.val, dataset.fold_full_width)
-    champion_cer = summarize(scored)["cer"]
-    rival = f"version {champion.number} ({champion_cer:.2%} on the same lines)"
+        known = set(bundle.lineage["writers"])
+        writers = dataset.val.strings("writer")
+        rows = [row for row, writer in enumerate(writers) if writer not in known]
+        lines = "the same lines"
+        if not rows:
+            rows, lines = list(range(len(writers))), "the same lines, by writers it trained on"
+        elif len(rows) < len(writers):
+            cer = _cer(challenger, dataset, rows)
+            lines = f"the {len(rows)} lines by writers new to both, against {cer:.2%}"
+        champion_cer = _cer(bundle, dataset, rows)
+    rival = f"version {champion.number} ({champion_cer:.2%} on {lines})"
     margin = f"the margin of {100 * settings.margin:g} points"
     if cer < champion_cer and champion_cer - cer >= settings.margin - _ROUNDING:
         return True, f"beats {rival} by at least {margin}"
     return False, f"does not beat {rival} by {margin}"
+
+
+def _cer(bundle: Bundle, dataset: Dataset, rows: list[int]) -> float:
+    scored = score_lines(bundle.reader(), map(dataset.val.line, rows), dataset.fold_full_width)
+    return float(summarize(scored)["cer"])
 
 
 def roll_back(tracker: Tracker) -> str:

@@ -32,6 +32,8 @@ from hctr.training.trainer import Trainer
 
 BEST = "best.json"
 _RANDOM_TRIALS = 5
+# Regularised networks start slowly, so early pruning would always choose against them.
+_GRACE = 1 / 3
 log = logging.getLogger(__name__)
 
 
@@ -110,13 +112,14 @@ class _Objective:
         overrides = self._choose(study, trial, place)
         trial.set_user_attr("overrides", overrides)
         study.save()
-        study.optuna.pruner = MedianPruner(n_startup_trials=2, n_warmup_steps=2)
+        study.optuna.pruner = MedianPruner(n_startup_trials=2)
         budget = {"train.epochs": plan.epochs, "train.minutes": plan.minutes}
         budget = budget if any(budget.values()) else {}
 
         def on_epoch(epoch: Epoch) -> None:
             trial.report(epoch["val_cer"], int(epoch["epoch"]))
-            if plan.prune and not self.grid and trial.should_prune():
+            may_prune = plan.prune and not self.grid and _GRACE <= trainer.spent() < 1
+            if may_prune and trial.should_prune():
                 log.info("Trial %d is pruned in epoch %d.", trial.number, epoch["epoch"])
                 raise optuna.TrialPruned
 

@@ -38,6 +38,7 @@ def train(
     shelf: Shelf,
     tracker: Tracker,
     commit: str = "",
+    keep_checkpoint: bool = False,
 ) -> Bundle | None:
     """Returns the bundle, or None in the processes of a torchrun team that do not lead it."""
     dataset = Dataset(data)
@@ -48,7 +49,8 @@ def train(
 
     with join_team(settings.train.device) as team:
         # A checkpoint lies under the hash of what made it, where no other training looks.
-        shelf = shelf / "train" / name / work_key(settings, dataset, synthetic_set, team.size)
+        checkpoint = f"train/{name}/{work_key(settings, dataset, synthetic_set, team.size)}"
+        shelf = shelf / checkpoint
         trainer = Trainer(settings, dataset, synthetic_set, team, shelf)
         if not team.leads:
             _fit(trainer, name, None)
@@ -56,11 +58,13 @@ def train(
         lineage = {
             "name": name,
             "run_key": _run_key(shelf),
+            "checkpoint": checkpoint,
             "hctr": __version__,
             "commit": commit,
             "search": search_key,
             "simulated": dataset.simulated,
             "data": data_hashes(dataset, synthetic_set),
+            "writers": sorted(dataset.training_writers()),
             "data_settings": {"synthesize": synthetic_set.manifest["settings"]},
             "settings": settings.model_dump(mode="json", exclude={"search"}),
         }
@@ -71,10 +75,11 @@ def train(
     with replacing_folder(output) as folder:
         facts = trainer.options, dataset.alphabet, settings.preprocess, dataset.fold_full_width
         Bundle(folder, *facts, lineage).save(trainer.best_weights)
-    shelf.clear()
     bundle = Bundle.open(output)
     with tracker.if_reachable():
         record_model(tracker, bundle)
+    if not keep_checkpoint:
+        shelf.clear()
     return bundle
 
 

@@ -82,9 +82,9 @@ class Trainer:
         state, patience = self.state, self._train.early_stopping or math.inf
         if state.batch or not state.history:  # what was learnt is still to be validated
             return False
-        return self._spent(0.0) >= 1 or state.stale_epochs >= patience
+        return self.spent() >= 1 or state.stale_epochs >= patience
 
-    def _spent(self, of_this_epoch: float) -> float:
+    def spent(self, of_this_epoch: float = 0.0) -> float:
         """The used fraction of the budget that runs out first."""
         epochs = (self.state.epoch + of_this_epoch) / (self._train.epochs or math.inf)
         return max(epochs, self.state.seconds / 60 / (self._train.minutes or math.inf))
@@ -101,7 +101,7 @@ class Trainer:
             group = list(itertools.islice(batches, self._train.accumulate))
             if not group:
                 return
-            state.rate = learning_rate(self._train, self._spent(state.batch / len(orders)), state)
+            state.rate = learning_rate(self._train, self.spent(state.batch / len(orders)), state)
             loss_sum += self.step(group, state.rate)
             lines += sum(len(batch.frames) for _, batch in group)
             too_narrow += sum(batch.too_narrow for _, batch in group)
@@ -110,7 +110,7 @@ class Trainer:
                 continue
             self._account(float(loss_sum), lines, too_narrow)
             loss_sum, lines, too_narrow = torch.zeros_like(loss_sum), 0, 0
-            spent = self._spent(state.batch / len(orders))
+            spent = self.spent(state.batch / len(orders))
             note = f"epoch {state.epoch + 1}, loss {state.loss_sum / state.lines:.2f}"
             if state.history:
                 note += f", validation CER {state.history[-1]['val_cer']:.1%}"
