@@ -22,6 +22,7 @@ NETWORKS: dict[str, dict[str, Any]] = {
         "channels": [16, 16, 32, 64, 192],
         "stride": 8,
         "norm": "layer",
+        "open_gates": True,
         "ending_gates": 1,
         "dropout": 0,
     },

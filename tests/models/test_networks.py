@@ -30,6 +30,7 @@ VARIANTS = [
     {"architecture": "resnet1221", "norm": "group", "squeeze_excitation": True, "height": 96},
     {"architecture": "vgg16", "squeeze_excitation": True, "stride": 4},
     *({"architecture": "gfcn", "norm": norm} for norm in ("layer", "group", "batch")),
+    {"architecture": "gfcn", "norm": "layer", "open_gates": True},
     {"architecture": "gfcn", "height": 128, "stride": 8},
     {"architecture": "resnet-gru", "height": 48, "stride": 8},
     {"architecture": "densenet-tcn", "tcn": False, "attention": False},

@@ -32,6 +32,7 @@ from tests.support import REPOSITORY, model_values
         ("models.a.train.learning_rate", float("nan"), "train.learning_rate: should be a finite"),
         ("models.a.train.epochs", None, "models.a.train: has no budget"),
         ("models.a.mixup.positions", ["conv4"], "swift has no mixing point 'conv4'"),
+        ("models.a.train.batch_size", 1, "mixup blends 2 lines of a batch"),
         ("models.a.search.table", "gfcn-norm", "network.norm: unknown setting"),
         (
             "models.a.search",
@@ -47,7 +48,7 @@ from tests.support import REPOSITORY, model_values
     ],
 )
 def test_a_wrong_setting_is_named(name, value, message):
-    values = {"ingest": {"train": "data"}, "models": {"a": model_values()}}
+    values = {"ingest": {"train": "data"}, "models": {"a": model_values(mixup__enabled=True)}}
     assign(values, name, value)
     with pytest.raises(SettingsError, match=r"^params\.yaml: ") as raised:
         check_params(values, "params.yaml")

@@ -80,17 +80,20 @@ def test_a_diverged_or_out_of_memory_trial_fails_alone(searched, monkeypatch):
     assert best["overrides"] == {"train.batch_size": 4}
 
 
-def test_a_killed_search_goes_on_where_it_was(searched, monkeypatch):
+@pytest.mark.parametrize("ending", ["kill", "ctrl-c"])
+def test_an_interrupted_search_goes_on_where_it_was(searched, monkeypatch, ending):
     started, fit = [], Trainer.fit
 
     def dying_fit(self, *arguments):
         started.append(self.options.dropout)
         if len(started) == 3:
-            raise SystemExit  # leaves the saved study as a kill would: with a running trial
+            if ending == "kill":  # nothing more is saved
+                first_attempt.setattr(Shelf, "put", lambda *_: None)
+            raise KeyboardInterrupt
         fit(self, *arguments)
 
     monkeypatch.setattr(Trainer, "fit", dying_fit)
-    with pytest.raises(SystemExit):
+    with monkeypatch.context() as first_attempt, pytest.raises(KeyboardInterrupt):
         searched(search={"trials": 4, "epochs": 1})
     _, trials = searched(search={"trials": 4, "epochs": 1})
     assert (len(started), len(set(started)), started[2]) == (5, 4, started[3])

@@ -27,9 +27,9 @@ def make(tmp_path):
     boxes = np.array([[24 * i, 0, 20, 20] for i in range(5)], np.int32)
     template = Line("t", "丙丙,1丙", np.full((20, 116), COMMA_GREY, np.uint8), boxes=boxes)
     glyphs = [Glyph(c, np.full((9, 9), grey, np.uint8), w) for (c, w), grey in GREYS.items()]
-    sources = table("templates", [template]), table("glyphs", glyphs)
 
-    def make(corpus="", writers="mixed", most=None):
+    def make(corpus="", writers="mixed", most=None, more=()):
+        sources = table("templates", [template]), table("glyphs", [*glyphs, *more])
         synthesizer = LineSynthesizer(*sources, corpus, writers)
         return [synthesizer.make(0, 20, np.random.default_rng(seed), most) for seed in range(30)]
 
@@ -48,6 +48,11 @@ def test_each_box_holds_its_label_and_punctuation_stays(make):
         assert "".join(characters[grey] for grey in pasted(line)) == line.text
         assert line.text[2:4] == ",7"
     assert len({line.text for line in lines}) > 4
+
+
+def test_marks_that_no_real_line_has_are_drawn_now_and_then(make):
+    marks = [line.text[2] for line in make(more=[Glyph("§", np.zeros((9, 9), np.uint8), "w1")])]
+    assert 0 < marks.count("§") < marks.count(",")
 
 
 def test_one_writer_per_line_or_mixed(make):

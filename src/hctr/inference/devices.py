@@ -31,3 +31,9 @@ def choose_precision(name: str, device: torch.device) -> torch.dtype:
         return torch.float16
     # Without these instructions bfloat16 is emulated, and slower than float32.
     return torch.bfloat16 if torch.cpu._is_avx512_bf16_supported() else torch.float32
+
+
+def is_out_of_memory(error: RuntimeError) -> bool:
+    """Only CUDA's allocator has an exception for it; the others and its libraries have words."""
+    words = ("allocate memory", "out of memory", "not enough memory", "ALLOC_FAILED")
+    return isinstance(error, torch.OutOfMemoryError) or any(word in str(error) for word in words)

@@ -43,7 +43,8 @@ class LineReader:
         device, stride = self.network.head.weight.device, self.network.stride
         pixels, frames = stack_lines(lines, self.preprocess, stride)
         padding = Padding.of(frames, pixels.shape[3] // stride, device)
-        scores = self.network.eval()(torch.from_numpy(pixels).to(device), padding)
+        with torch.backends.cudnn.flags(enabled=True, allow_tf32=False):
+            scores = self.network.eval()(torch.from_numpy(pixels).to(device), padding)
         probabilities, labels = (part.cpu().numpy() for part in scores.softmax(2).max(2))
         return [
             decode_greedy(labels[row, :end], probabilities[row, :end], self.alphabet)

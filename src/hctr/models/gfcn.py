@@ -1,10 +1,10 @@
 """Coquenet et al.: the gated fully convolutional network (Fig. 1)."""
 
 import math
-from typing import Literal
+from typing import Literal, Self
 
 import torch
-from pydantic import Field
+from pydantic import Field, model_validator
 from torch import Tensor, nn
 
 from hctr.models.base import Counts, LineNetwork, NetworkOptions, Rates
@@ -25,6 +25,13 @@ class GfcnOptions(NetworkOptions):
     ending_gates: int = Field(6, ge=1, le=6)
     noise: float = Field(0.01, ge=0)
     stride: Literal[4, 8] = 4
+    open_gates: bool = False
+
+    @model_validator(mode="after")
+    def _gates_can_stay_open(self) -> Self:
+        if self.open_gates and self.norm not in ("layer", "group"):
+            raise ValueError("`open_gates` needs the layer or group norm. Change one of the two.")
+        return self
 
 
 class GaussianNoise(nn.Module):
@@ -97,7 +104,7 @@ def build_gfcn(options: GfcnOptions, classes: int) -> LineNetwork:
     )
     stages["ending_gates"] = Chain(*(ending_gate() for _ in range(options.ending_gates)))
     network = LineNetwork(stages, nn.Linear(deep, classes), options.stride)
-    if options.norm in ("layer", "group"):
+    if options.open_gates:
         _start_nearly_linear(network)
     return network
 

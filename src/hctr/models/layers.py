@@ -114,9 +114,9 @@ class Bidirectional(TakesPadding):
 
     def forward(self, x: Tensor, padding: Padding | None) -> Tensor:
         frames = x.squeeze(2).transpose(1, 2)  # N × W × C
-        # Autocast on a processor leaves recurrent layers with mismatched types.
-        with torch.autocast("cpu", enabled=False):
-            frames = frames.float() if frames.is_cpu else frames
+        # Autocast has no rule for recurrent layers on some devices, and picks float16 on others.
+        with torch.autocast(x.device.type, enabled=False):
+            frames = frames.to(self.rightward.weight_hh_l0.dtype)  # type: ignore[arg-type]
             backwards = _reversed(self.leftward(_reversed(frames, padding))[0], padding)
             both = torch.cat([self.rightward(frames)[0], backwards], dim=2)
         return both.transpose(1, 2).unsqueeze(2)  # N × 2·hidden × 1 × W

@@ -36,7 +36,7 @@ synthesize:
 models:
   vgg16:
     network: {architecture: vgg16, dropout: [0.0, 0.3, 0.3, 0.3, 0.9]}
-    search: {trials: 0, epochs: 2}
+    search: {trials: 0}
     train:
       optimizer: sgd
       learning_rate: 1.0e-5
@@ -52,7 +52,7 @@ models:
 
   resnet1111:
     network: {architecture: resnet1111, dropout: [0.0, 0.3, 0.3, 0.3, 0.9]}
-    search: {trials: 0, epochs: 2}
+    search: {trials: 0}
     train:
       optimizer: sgd
       learning_rate: 1.0e-5
@@ -68,7 +68,7 @@ models:
 
   resnet1221:
     network: {architecture: resnet1221, dropout: [0.0, 0.3, 0.3, 0.3, 0.9]}
-    search: {trials: 0, epochs: 2}
+    search: {trials: 0}
     train:
       optimizer: sgd
       learning_rate: 1.0e-5
@@ -84,7 +84,7 @@ models:
 
   resnet1331:
     network: {architecture: resnet1331, dropout: [0.0, 0.3, 0.3, 0.3, 0.9]}
-    search: {trials: 0, epochs: 2}
+    search: {trials: 0}
     train:
       optimizer: sgd
       learning_rate: 1.0e-5
@@ -100,7 +100,7 @@ models:
 
   resnet2451:
     network: {architecture: resnet2451, dropout: [0.0, 0.3, 0.3, 0.3, 0.9]}
-    search: {trials: 0, epochs: 2}
+    search: {trials: 0}
     train:
       optimizer: sgd
       learning_rate: 1.0e-5
@@ -117,7 +117,8 @@ models:
   gfcn:
     network: {architecture: gfcn, dropout: [0.4, 0.4, 0.4]}
     preprocess: {normalize: standard, padding: white}
-    search: {trials: 0, epochs: 2}
+    synthetic: {stored: false}  # this paper trains on real lines only
+    search: {trials: 0}
     train:
       optimizer: adam
       learning_rate: 1.0e-4
@@ -131,7 +132,8 @@ models:
     network: {architecture: gated-crnn, dropout: [0.0, 0.5, 0.5, 0.5]}
     preprocess: {normalize: standard, padding: white}
     mixup: {enabled: true, alpha: 0.5, positions: [input, conv4, conv8]}
-    search: {trials: 0, epochs: 2}
+    synthetic: {stored: false}  # this paper trains on real lines only
+    search: {trials: 0}
     train:
       optimizer: rmsprop
       learning_rate: 4.0e-4
@@ -144,7 +146,7 @@ models:
   resnet-gru:
     network: {architecture: resnet-gru, dropout: [0.0, 0.0, 0.0, 0.0]}
     preprocess: {padding: white}
-    search: {trials: 0, epochs: 2}
+    search: {trials: 0}
     train:
       optimizer: adam
       learning_rate: 1.0e-3
@@ -157,7 +159,8 @@ models:
   densenet-tcn:
     network: {architecture: densenet-tcn, dropout: [0.0, 0.1, 0.1]}
     preprocess: {padding: white}
-    search: {trials: 0, epochs: 2}
+    synthetic: {stored: false}  # this paper trains on real lines only
+    search: {trials: 0}
     train:
       optimizer: adam
       learning_rate: 1.0e-4

@@ -33,6 +33,7 @@ models:
       channels: [8, 16, 32, 32, 96]
       stride: 8
       norm: layer
+      open_gates: true
       ending_gates: 1
       dropout: 0
     preprocess: {normalize: contrast, padding: white}

@@ -124,3 +124,12 @@ class ModelSettings(Settings):
     augment: AugmentSettings = AugmentSettings()
     mixup: MixupSettings = MixupSettings()
     search: SearchSettings = SearchSettings()
+
+    @model_validator(mode="after")
+    def _batches_hold_partners(self) -> Self:
+        if self.mixup.enabled and self.train.batch_size < self.mixup.images:
+            raise ValueError(
+                f"mixup blends {self.mixup.images} lines of a batch. Raise train.batch_size, or "
+                "switch mixup off."
+            )
+        return self

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 import optuna
-import torch
 from optuna.pruners import MedianPruner
 from optuna.samplers import PartialFixedSampler, TPESampler
 from optuna.trial import Trial
@@ -15,7 +14,7 @@ from optuna.trial import Trial
 from hctr.data.store import Dataset
 from hctr.errors import DataError, HctrError, SettingsError, TrainingDiverged
 from hctr.files import read_json, replacing_folder, write_json
-from hctr.inference.devices import choose_device
+from hctr.inference.devices import choose_device, is_out_of_memory
 from hctr.settings.model import ModelSettings
 from hctr.shelf import Shelf
 from hctr.stages.identity import work_key
@@ -128,7 +127,7 @@ class _Objective:
             trainer = Trainer(settings, self._dataset, self.synthetic, self._team)
             trainer.fit(f"{self._name}, trial {trial.number}", on_epoch)
         except (TrainingDiverged, SettingsError, DataError, MemoryError, RuntimeError) as error:
-            if isinstance(error, RuntimeError) and not _is_out_of_memory(error):
+            if isinstance(error, RuntimeError) and not is_out_of_memory(error):
                 raise
             failure = f"{type(error).__name__}: {str(error).partition(chr(10))[0]}"
             log.warning("Trial %d failed. %s", trial.number, failure)
@@ -138,9 +137,3 @@ class _Objective:
         shown = json.dumps(overrides)
         log.info("Trial %d: validation CER %.2f%% with %s", trial.number, 100 * cer, shown)
         return cer
-
-
-def _is_out_of_memory(error: RuntimeError) -> bool:
-    """Only CUDA has an exception for it; the CPU and MPS allocators have a message."""
-    words = ("allocate memory", "out of memory", "not enough memory")
-    return isinstance(error, torch.OutOfMemoryError) or any(word in str(error) for word in words)

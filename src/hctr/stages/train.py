@@ -5,13 +5,12 @@ import uuid
 from pathlib import Path
 from typing import Any
 
-import torch
-
 from hctr import __version__
 from hctr.data.store import Dataset
 from hctr.errors import HctrError, TrainingDiverged
 from hctr.files import replacing_folder
 from hctr.inference.bundle import Bundle
+from hctr.inference.devices import is_out_of_memory
 from hctr.settings.model import ModelSettings
 from hctr.shelf import Shelf
 from hctr.stages.identity import data_hashes, work_key
@@ -102,9 +101,12 @@ def _fit(trainer: Trainer, name: str, curves: LiveCurves | None) -> None:
         if not trainer.state.history:
             raise TrainingDiverged(f"models.{name}: {error}") from None
         log.warning("models.%s: %s The best epoch so far is kept.", name, error)
-    except torch.OutOfMemoryError:
+        trainer.state.diverged = True
+    except RuntimeError as error:
+        if not is_out_of_memory(error):
+            raise
         raise HctrError(
-            f"models.{name}: the GPU ran out of memory. Lower train.batch_size, and raise "
+            f"models.{name}: the device ran out of memory. Lower train.batch_size, and raise "
             "train.accumulate to keep the size of an update."
         ) from None
     if trainer.state.too_narrow:
@@ -132,6 +134,7 @@ def _summary(trainer: Trainer) -> dict[str, Any]:
             "parameters": sum(weights.numel() for weights in trainer.network.parameters()),
             "train/best_epoch": state.best["epoch"],
             "train/best_val_cer": state.best["val_cer"],
+            "train/diverged": int(state.diverged),
             "train/minutes": state.seconds / 60,
             "train/too_narrow_lines": len(trainer.feed.too_narrow) + state.too_narrow,
         },

@@ -13,6 +13,9 @@ from hctr.synthesis.kinds import Kind, kind_of
 
 _BOX_PULL = 0.35  # how far a glyph's shape moves towards that of its box: 0 not at all, 1 fully
 _LARGEST_ASPECT_CHANGE = 1.3
+_MARKS_REPLACED = 0.1
+# Where marks sit, as a share of the line's height from the top. All else sits in the middle.
+_MIDDLES = dict.fromkeys(",.。、;_", 0.72) | dict.fromkeys("“”‘’\"'", 0.3)
 
 
 @dataclass(frozen=True)
@@ -84,10 +87,14 @@ class LineSynthesizer:
             written = [character for character in text if self._bank.has(character, author)]
             return [c if c in written else str(rng.choice(written)) for c in text], author
         writer = int(rng.integers(len(self._bank.writers))) if self._one_writer else None
-        drawn = {
-            kind: self._bank.random_characters(kind, kinds.count(kind), writer, rng)
+        drawn: dict[Kind, list[str | None]] = {
+            kind: list(self._bank.random_characters(kind, kinds.count(kind), writer, rng))
             for kind in (Kind.WIDE, Kind.NARROW)
         }
+        if marks := kinds.count(Kind.MARK):
+            # Now and then only: real ink is better placed, but some marks occur in no real line.
+            others = self._bank.random_characters(Kind.MARK, marks, writer, rng)
+            drawn[Kind.MARK] = [c if rng.random() < _MARKS_REPLACED else None for c in others]
         return [drawn[kind].pop() if drawn.get(kind) else None for kind in kinds], writer
 
 
@@ -104,7 +111,7 @@ def _fit(
     kind = kind_of(character)
     if kind is not slot or kind is Kind.MARK:  # corpus text need not match the template's boxes
         scale = usual_size * min(1.0, kind.value * 1.2) / max(rows, columns)
-        middle = line_height * (0.72 if character in ",.。、;" else 0.5)
+        middle = line_height * _MIDDLES.get(character, 0.5)
         return middle, columns * scale, rows * scale
     size = min(max(box_width, box_height, 0.7 * usual_size), 1.35 * usual_size)
     lean = (max(box_width, 1) * rows / (max(box_height, 1) * columns)) ** _BOX_PULL

@@ -55,6 +55,10 @@ def grid_points(settings: ModelSettings, where: str) -> list[Overrides]:
         raise SettingsError(
             f"{where}.search.table: unknown table '{search.table}'. {suggest(search.table, tables)}"
         )
+    if search.table == "dropout-mixup" and not any(network_options(settings.network).dropout):
+        raise SettingsError(
+            f"{where}.network.dropout is zero. Set the rates for the table to test."
+        )
     seeds: list[Overrides] = [{}]
     if search.repeats > 1:
         seeds = [{"train.seed": settings.train.seed + i} for i in range(search.repeats)]

@@ -21,6 +21,7 @@ class TrainingState:
     too_narrow: int = 0
     stale_epochs: int = 0
     plateaus: int = 0
+    diverged: bool = False
     history: list[Epoch] = field(default_factory=list)
 
     @property

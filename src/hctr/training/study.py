@@ -55,14 +55,23 @@ class Study:
             if place >= self._places:  # two workers reached for the last place at once
                 trial.set_user_attr("surplus", True)
                 raise optuna.TrialPruned
-            return objective(trial, place)
+            try:
+                return objective(trial, place)
+            except (TrialFailed, optuna.TrialPruned):
+                raise
+            except BaseException:  # such as Ctrl-C: not the trial's fault, so it keeps its place
+                original = trial.user_attrs.get(_RETRIES, trial.number)
+                self.optuna.enqueue_trial(trial.params, {_RETRIES: original})
+                raise
 
         while True:
             fail_stale_trials(self.optuna)
             states = {trial.state for trial in self.optuna.get_trials(deepcopy=False)}
             if TrialState.WAITING in states or len(self._originals()) < self._places:
-                self.optuna.optimize(in_its_place, 1, catch=TrialFailed, gc_after_trial=True)
-                self.save()
+                try:
+                    self.optuna.optimize(in_its_place, 1, catch=TrialFailed, gc_after_trial=True)
+                finally:
+                    self.save()
                 on_trial()
             elif TrialState.RUNNING in states:
                 time.sleep(1)
