@@ -1,6 +1,8 @@
 """Progress on standard error: a live bar on a terminal, a line now and then in a log."""
 
+import io
 import logging
+import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -30,6 +32,10 @@ class _ConsoleHandler(logging.Handler):
 @contextmanager
 def as_program() -> Iterator[None]:
     """Shows hctr's messages, and ends a user's mistake with one message instead of a traceback."""
+    for stream in (sys.stdout, sys.stderr):
+        # The locale's encoding, as in a pipe on Windows, may have no Chinese.
+        if isinstance(stream, io.TextIOWrapper) and stream.encoding.lower() != "utf-8":
+            stream.reconfigure(encoding="utf-8", errors="backslashreplace")
     logger = logging.getLogger("hctr")
     logger.handlers = [_ConsoleHandler()]
     logger.setLevel(logging.INFO)

@@ -51,6 +51,14 @@ def test_inspect(hctr, tmp_path):
     assert "[red].gnt, byte 0" in hctr("inspect", ".", status=1).err
 
 
+def test_chinese_is_printed_whatever_the_locale(tmp_path):
+    path, texts = write_list(tmp_path)
+    assert (
+        run("hctr", "inspect", path, "--texts", cwd=tmp_path, PYTHONIOENCODING="ascii").split()
+        == texts
+    )
+
+
 def test_architectures(hctr):
     counts = json.loads(hctr("architectures", "--classes", 80, "--json").out)
     assert (list(counts), counts["gfcn"]) == (list(ARCHITECTURES), 1_375_792)

@@ -1,4 +1,5 @@
 import io
+import re
 import shutil
 import zipfile
 from pathlib import Path
@@ -27,13 +28,22 @@ def texts(location):
         lambda text: text.replace("\n", "\r").encode(),
         lambda text: text.replace("\n", "  \n\t\n\n").encode(),
         lambda text: text.replace("/", "\\").rstrip().encode(),
+        lambda text: re.sub(r"([^\t\n]+)", r'"\1"', text).encode(),
     ],
-    ids=["bom", "utf-16", "crlf", "cr", "blank rows", "backslashes"],
+    ids=["bom", "utf-16", "crlf", "cr", "blank rows", "backslashes", "quoted"],
 )
 def test_a_list_reads_the_same_however_it_was_saved(tmp_path, save):
     path, expected = write_list(tmp_path)
     path.write_bytes(save(path.read_text("utf-8")))
     assert texts(path) == texts(tmp_path) == expected
+
+
+def test_quotes_in_a_text_stay_and_an_empty_list_is_a_problem(tmp_path):
+    path, _ = write_list(tmp_path, 1)
+    path.write_text('images/w900-0.png\t"一" <b>"\n', "utf-8")
+    assert texts(path) == ['"一" <b>"']
+    path.write_text("\n")
+    assert "lines.txt is empty" in inspect_source(str(path))["problems"][0]
 
 
 def test_a_legacy_code_page_is_named_instead_of_guessed(tmp_path):

@@ -1,5 +1,6 @@
 """Image lists: one `path<TAB>text` row per line picture, with paths relative to the list."""
 
+import csv
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -27,6 +28,8 @@ def read_rows(file: DataFile) -> Iterator[Row | Skip]:
         if not row.strip():
             continue
         place = f"{file.label}, line {number}"
+        if re.match(r'"[^"]*"\t', row):  # quotes around the text alone are part of the text
+            row = "\t".join(next(csv.reader([row], delimiter="\t")))
         name, tab, text = row.partition("\t")
         # Editors strip the tab from a row whose text is empty.
         if not (name.strip() and (tab or _is_only_a_name(name.strip()))):
@@ -43,7 +46,10 @@ def _is_only_a_name(row: str) -> bool:
 
 
 def read_list(file: DataFile) -> Iterator[Record]:
-    for row in read_rows(file):
+    rows = list(read_rows(file))
+    if not rows:
+        raise DataError(f"{file.label} is empty. Give it one path<TAB>text row for each picture.")
+    for row in rows:
         if isinstance(row, Skip):
             yield row
             continue
