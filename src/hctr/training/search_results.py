@@ -11,7 +11,6 @@ from pathlib import Path
 from typing import Any
 
 import optuna
-from optuna.importance import PedAnovaImportanceEvaluator
 from optuna.trial import FrozenTrial, TrialState
 
 from hctr.files import write_atomically, write_json
@@ -45,10 +44,12 @@ def write_trials(folder: Path, study: optuna.Study, trials: Sequence[FrozenTrial
 
 
 def _plot(folder: Path, study: optuna.Study) -> None:
+    # Imported here: together they take seconds, which a skipped search should not pay.
     import matplotlib
 
     matplotlib.use("agg")
     from matplotlib import pyplot
+    from optuna.importance import PedAnovaImportanceEvaluator
     from optuna.visualization.matplotlib import plot_optimization_history, plot_param_importances
 
     # Importance compares the best trials with all. The default tenth is nobody in a small study.
