@@ -3,6 +3,8 @@
 import io
 import os
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +14,7 @@ from numpy.typing import NDArray
 from PIL import Image, ImageOps, UnidentifiedImageError
 
 from hctr.errors import DataError
-from hctr.records import Gray
+from hctr.records import Gray, Picture
 
 WHITE = 255
 MAX_PIXELS = 80_000_000
@@ -47,20 +49,47 @@ def load_image(source: ImageLike, name: str = "image") -> Gray:
 
 
 def decode_image(content: bytes, name: str) -> Gray:
+    with _opened(content, name) as picture:
+        return _to_gray(ImageOps.exif_transpose(picture))
+
+
+def count_pages(content: bytes, name: str) -> int:
+    with _opened(content, name) as picture:
+        return int(getattr(picture, "n_frames", 1)) if picture.format == "TIFF" else 1
+
+
+def decode_page(content: bytes, name: str, index: int = 0) -> Picture:
+    """Keeps colours, which can tell text from a background of the same brightness."""
+    with _opened(content, name, index) as picture:
+        upright = ImageOps.exif_transpose(picture)
+        if upright.mode in ("1", "L", "F") or upright.mode.startswith("I"):
+            return _to_gray(upright)
+        return np.asarray(_on_white(upright).convert("RGB"))
+
+
+@contextmanager
+def _opened(content: bytes, name: str, index: int = 0) -> Iterator[Image.Image]:
     too_large = f"{name}: more than {MAX_PIXELS:,} pixels. Scale it down or cut it into lines."
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # broken EXIF is common and harmless
             picture = Image.open(io.BytesIO(content), formats=_DECODERS)
+            picture.seek(index)
             if picture.width * picture.height > MAX_PIXELS:
                 raise DataError(too_large)
-            return _to_gray(ImageOps.exif_transpose(picture))
+            yield picture
     except Image.DecompressionBombError:
         raise DataError(too_large) from None
     except UnidentifiedImageError:
         raise DataError(f"{name}: not a picture. Use PNG, JPEG, TIFF, BMP or WebP.") from None
-    except (OSError, ValueError, SyntaxError) as error:
+    except (OSError, ValueError, SyntaxError, EOFError, TypeError) as error:
         raise DataError(f"{name}: the picture is damaged ({error}). Save it again.") from None
+
+
+def _on_white(picture: Image.Image) -> Image.Image:
+    if not picture.has_transparency_data:
+        return picture
+    return Image.alpha_composite(Image.new("RGBA", picture.size, "white"), picture.convert("RGBA"))
 
 
 def _to_gray(picture: Image.Image) -> Gray:
@@ -70,10 +99,7 @@ def _to_gray(picture: Image.Image) -> Gray:
     if picture.mode == "F":
         levels = np.nan_to_num(np.asarray(picture))
         return (levels * WHITE if levels.max() <= 1 else levels).clip(0, WHITE).astype(np.uint8)
-    if picture.has_transparency_data:
-        paper = Image.new("RGBA", picture.size, "white")
-        picture = Image.alpha_composite(paper, picture.convert("RGBA"))
-    return np.asarray(picture.convert("L"))
+    return np.asarray(_on_white(picture).convert("L"))
 
 
 def check_line_shape(image: Gray, name: str) -> None:

@@ -8,6 +8,12 @@ from numpy.typing import NDArray
 Gray = NDArray[np.uint8]
 """Height × width, dark ink on white."""
 
+Picture = NDArray[np.uint8]
+"""A page in any colours: height × width, or height × width × RGB."""
+
+Outline = tuple[tuple[int, int], ...]
+"""The x and y of a polygon's corners in pixels of the page, clockwise from the top left."""
+
 Boxes = NDArray[np.int32]
 """One row per character: left, top, width and height, in pixels of the line's image."""
 
@@ -52,3 +58,21 @@ class Reading:
 
     text: str
     confidence: float
+
+
+@dataclass(frozen=True, slots=True)
+class PageLine:
+    text: str
+    confidence: float
+    outline: Outline
+
+
+@dataclass(frozen=True, slots=True)
+class PageReading:
+    """What a model read on one page of the file `image`. Pages count from 1."""
+
+    image: str
+    page: int
+    width: int
+    height: int
+    lines: tuple[PageLine, ...]

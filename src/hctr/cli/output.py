@@ -10,8 +10,14 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from hctr.progress import console
+
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 SIMULATED_NOTE = "The data is simulated from fonts: these figures say nothing of real handwriting."
+
+
+def print_error(error: object) -> None:
+    console.print(f"Error: {error}", style="red")
 
 
 def print_json(content: Any) -> None:
@@ -24,8 +30,8 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
         table.add_column(Text(title), justify="right" if index else "left", overflow="fold")
     for row in rows:
         table.add_row(*(Text(f"{x:,}" if isinstance(x, int) else str(x)) for x in row))
-    console = Console()
-    (console if console.is_terminal else Console(width=200)).print(table)
+    screen = Console()
+    (screen if screen.is_terminal else Console(width=200)).print(table)
 
 
 def print_figures(title: str, figures_by_row: Mapping[str, Mapping[str, Any]]) -> None:

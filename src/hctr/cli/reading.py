@@ -1,6 +1,6 @@
 """Commands that use a trained model or its predictions."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Sequence, Set
 from dataclasses import asdict
 from enum import StrEnum
 from pathlib import Path
@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from hctr.cli.output import JsonFlag, print_figures, print_json
-from hctr.errors import DataError
-from hctr.progress import console
+from hctr.cli.output import JsonFlag, print_error, print_figures, print_json
+from hctr.errors import DataError, HctrError
 from hctr.records import Gray, Line, Skip
 
 if TYPE_CHECKING:
     from hctr.evaluation.metrics import Comparison
+    from hctr.inference.reader import LineReader
 
 ModelOption = Annotated[
     str | None,
@@ -25,19 +25,57 @@ ModelOption = Annotated[
 class Format(StrEnum):
     text = "text"
     json = "json"
+    page = "page"
+    alto = "alto"
 
 
 def read(
-    images: Annotated[list[Path], typer.Argument(help="Pictures of one text line each.")],
+    images: Annotated[list[Path], typer.Argument(help="Pictures, or folders of them.")],
     model: ModelOption = None,
-    format: Annotated[Format, typer.Option(help="One line per picture, or JSON.")] = Format.text,
+    page: Annotated[bool, typer.Option("--page", help="Whole pages, also TIFF and PDF.")] = False,
+    format: Annotated[Format, typer.Option(help="page and alto need --page.")] = Format.text,
+    output: Annotated[Path | None, typer.Option(help="A folder for a file per page.")] = None,
+    overlay: Annotated[Path | None, typer.Option(help="A folder for outlined pages.")] = None,
     device: Annotated[str, typer.Option(help="auto, cpu, cuda or mps.")] = "auto",
 ) -> None:
-    """Read the text in line pictures."""
-    from hctr.api import load_line, open_bundle
+    """Read the text in pictures of single lines, or of whole pages."""
+    if not page and (output or overlay or format in (Format.page, Format.alto)):
+        raise HctrError("--output, --overlay and the XML formats are for whole pages. Add --page.")
+    from hctr.api import open_bundle
+    from hctr.cli.pages import read_pages
+    from hctr.formats.documents import DOCUMENT_SUFFIXES
+    from hctr.images import IMAGE_SUFFIXES
 
     with open_bundle(model) as bundle:
         reader = bundle.reader(device)
+    paths = list(_files_in(images, DOCUMENT_SUFFIXES if page else IMAGE_SUFFIXES))
+    if page:
+        is_whole = read_pages(reader, paths, format, output, overlay)
+    else:
+        is_whole = _read_lines(reader, paths, format)
+    if not is_whole:
+        raise typer.Exit(1)
+
+
+def _files_in(places: list[Path], suffixes: Set[str]) -> Iterator[Path]:
+    from hctr.formats.sources import files_under
+
+    for place in places:
+        files = [
+            file for file in files_under(place) if file == place or file.suffix.lower() in suffixes
+        ]
+        if not files:
+            raise DataError(
+                f"{place} holds no pictures. Name a folder with PNG, JPEG or TIFF files."
+            )
+        yield from (
+            file for file in files if file == place or not file.name.endswith(".overlay.png")
+        )
+
+
+def _read_lines(reader: "LineReader", images: list[Path], format: Format) -> bool:
+    from hctr.api import load_line
+
     errors: dict[int, str] = {}
 
     def readable() -> Iterator[Gray]:
@@ -46,7 +84,7 @@ def read(
                 yield load_line(path, str(path))
             except DataError as error:
                 errors[index] = str(error)
-                console.print(f"Error: {error}", style="red")
+                print_error(error)
 
     readings = iter(list(reader.read(readable())))
     results = [
@@ -57,8 +95,7 @@ def read(
         print_json(results)
     else:  # a picture that failed keeps its place as an empty line
         print("\n".join(result.get("text", "") for result in results))
-    if errors:
-        raise typer.Exit(1)
+    return not errors
 
 
 def score(

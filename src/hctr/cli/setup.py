@@ -8,9 +8,8 @@ from typing import Annotated
 
 import typer
 
-from hctr.cli.output import JsonFlag, print_json, print_table
+from hctr.cli.output import JsonFlag, print_error, print_json, print_table
 from hctr.cli.stages import open_tracker, open_workspace
-from hctr.progress import console
 
 _SOURCE = "A file, folder, zip archive or s3:// prefix."
 
@@ -55,7 +54,7 @@ def inspect(
             skipped = [(f"left out: {kind}", x) for kind, x in summary["skipped"].items()]
             print_table((Path(path).name, "count"), counts + skipped)
         for problem in summary["problems"]:
-            console.print(f"Error: {problem}", style="red")
+            print_error(problem)
     if summary["problems"]:
         raise typer.Exit(1)
 

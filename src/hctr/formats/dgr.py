@@ -2,6 +2,7 @@
 
 import struct
 from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,8 +13,16 @@ from hctr.images import MAX_PIXELS, WHITE
 from hctr.records import Boxes, Gray, Line, Record, Skip
 
 _FIXED_HEADER_BYTES = 36
-_Ink = tuple[list[str], Gray, Boxes | None]
-"""A line's labels ('' for garbage), its picture, and a box for each label if they are known."""
+
+
+class _Ink(NamedTuple):
+    """One line as the file has it. A garbage label is ''."""
+
+    labels: list[str]
+    left: int
+    top: int
+    image: Gray
+    boxes: Boxes | None = None
 
 
 class _Cursor:
@@ -69,30 +78,33 @@ class _Cursor:
 
 def _dgrl_line(cursor: _Cursor) -> _Ink:
     labels = [cursor.label() for _ in range(cursor.count("characters"))]
-    return labels, cursor.placed_bitmap("<4i")[2], None
+    return _Ink(labels, *cursor.placed_bitmap("<4i"))
 
 
 def _dgr_line(cursor: _Cursor) -> _Ink:
     start = cursor.offset
-    labels, bitmaps, places = [], [], []
-    for _ in range(cursor.count("characters")):
-        labels.append(cursor.label())
-        left, top, bitmap = cursor.placed_bitmap("<4h")
-        bitmaps.append(bitmap)
-        places.append((left, top, bitmap.shape[1], bitmap.shape[0]))
-    if not labels:
-        return [], np.empty((0, 0), np.uint8), None
-    boxes = np.array(places, np.int32)
-    boxes[:, :2] -= boxes[:, :2].min(axis=0)  # page coordinates can be negative
+    count = cursor.count("characters")
+    characters = [_Ink([cursor.label()], *cursor.placed_bitmap("<4h")) for _ in range(count)]
+    return _joined(characters, cursor.file, start)
+
+
+def _joined(parts: list[_Ink], file: DataFile, offset: int) -> _Ink:
+    """The parts in one picture just large enough for them, with the box of each."""
+    if not parts:
+        return _Ink([], 0, 0, np.empty((0, 0), np.uint8))
+    boxes = np.array([(part.left, part.top, *part.image.shape[::-1]) for part in parts], np.int64)
+    origin = boxes[:, :2].min(axis=0)  # page coordinates can be negative
+    boxes[:, :2] -= origin
     width, height = (boxes[:, :2] + boxes[:, 2:]).max(axis=0).tolist()
     if width * height > MAX_PIXELS:
-        raise cursor.file.fault(start, f"a line cannot be {width} × {height} pixels")
+        raise file.fault(offset, f"the ink cannot span {width} × {height} pixels")
     image = np.full((height, width), WHITE, np.uint8)
-    for (left, top, width, height), bitmap in zip(boxes, bitmaps, strict=True):
-        if bitmap.size:
+    for (left, top, width, height), part in zip(boxes, parts, strict=True):
+        if part.image.size:
             area = image[top : top + height, left : left + width]
-            np.minimum(area, bitmap, out=area)
-    return labels, image, boxes
+            np.minimum(area, part.image, out=area)
+    labels = [label for part in parts for label in part.labels]
+    return _Ink(labels, int(origin[0]), int(origin[1]), image, boxes.astype(np.int32))
 
 
 def _parse(cursor: _Cursor, read_line: Callable[[_Cursor], _Ink]) -> list[_Ink]:
@@ -102,21 +114,30 @@ def _parse(cursor: _Cursor, read_line: Callable[[_Cursor], _Ink]) -> list[_Ink]:
     return lines
 
 
-def read_page(file: DataFile) -> Iterator[Record]:
+def _read_lines(file: DataFile) -> list[_Ink]:
     """Both layouts carry the same format code, so the suffix only says which to try first."""
     likely, other = _dgrl_line, _dgr_line
     if file.path.suffix.lower() == ".dgr":
         likely, other = other, likely
     content = file.read()
     try:
-        lines = _parse(_Cursor(file, content), likely)
+        return _parse(_Cursor(file, content), likely)
     except DataError as fault:
         try:
-            lines = _parse(_Cursor(file, content), other)
+            return _parse(_Cursor(file, content), other)
         except DataError:
             raise fault from None
+
+
+def read_page_picture(file: DataFile) -> Gray:
+    """The lines put back in their places. Ink above or left of the page moves the origin."""
+    corner = _Ink([], 0, 0, np.full((1, 1), WHITE, np.uint8))
+    return _joined([corner, *(ink for ink in _read_lines(file) if ink.image.size)], file, 0).image
+
+
+def read_page(file: DataFile) -> Iterator[Record]:
     page = file.path.stem
-    for number, (labels, image, boxes) in enumerate(lines, start=1):
+    for number, (labels, _, _, image, boxes) in enumerate(_read_lines(file), start=1):
         place = f"{file.label}, line {number}"
         yield from [Skip("garbage", place, is_fault=False)] * labels.count("")
         if not any(labels) or not image.size:

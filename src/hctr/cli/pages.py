@@ -1,0 +1,87 @@
+"""`hctr read --page`: going through documents, and printing or saving what was read."""
+
+import json
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from hctr.cli.output import print_error, print_json
+from hctr.errors import DataError, HctrError
+from hctr.files import write_atomically
+from hctr.formats.documents import open_pages
+from hctr.formats.layout_xml import encode_alto, encode_page_xml
+from hctr.inference.page_reader import read_page
+from hctr.inference.reader import LineReader
+from hctr.pages.overlay import draw_overlay
+from hctr.records import PageReading, Picture
+
+_WRITERS: dict[str, tuple[str, Callable[[PageReading], str]]] = {
+    "text": (".txt", lambda page: "".join(f"{line.text}\n" for line in page.lines)),
+    "json": (".json", lambda page: json.dumps(asdict(page), ensure_ascii=False, indent=2) + "\n"),
+    "page": (".page.xml", encode_page_xml),
+    "alto": (".alto.xml", encode_alto),
+}
+
+
+def read_pages(
+    reader: LineReader,
+    paths: Sequence[Path],
+    format: str,
+    output: Path | None,
+    overlay: Path | None,
+) -> bool:
+    """Returns whether everything could be read."""
+    suffix, encode = _WRITERS[format]
+    results: list[dict[str, Any]] = []
+    documents: list[str] = []
+    stems, is_whole = Counter[str](), True
+    for path, number, picture in _pictures(paths):
+        if isinstance(picture, DataError):
+            print_error(picture)
+            results.append({"image": str(path), "page": number, "error": str(picture)})
+            is_whole = False
+            continue
+        lines, errors = read_page(reader, picture, f"{path}, page {number}")
+        for error in errors:
+            print_error(error)
+            is_whole = False
+        page = PageReading(str(path), number, picture.shape[1], picture.shape[0], tuple(lines))
+        stem = _unused(path.stem + (f"-p{number}" if number > 1 else ""), stems)
+        if overlay:
+            drawn = draw_overlay(picture, [line.outline for line in lines])
+            write_atomically(overlay / f"{stem}.overlay.png", drawn)
+        if output:
+            write_atomically(output / f"{stem}{suffix}", encode(page).encode())
+        elif format == "text":
+            print(encode(page), end="", flush=True)
+        elif format == "json":
+            results.append(asdict(page))
+        elif documents:
+            raise HctrError("An XML file holds one page. For several, give a folder with --output.")
+        else:
+            documents.append(encode(page))
+    if format == "json" and not output:
+        print_json(results)
+    print(*documents, end="")
+    return is_whole
+
+
+def _pictures(paths: Sequence[Path]) -> Iterator[tuple[Path, int, Picture | DataError]]:
+    for path in paths:
+        try:
+            for number, load in enumerate(open_pages(path), start=1):
+                try:
+                    yield path, number, load()
+                except DataError as error:
+                    yield path, number, error
+        except DataError as error:
+            yield path, 1, error
+
+
+def _unused(stem: str, used: Counter[str]) -> str:
+    """Pages from different folders or formats may share a name."""
+    used[stem.lower()] += 1
+    count = used[stem.lower()]
+    return stem if count == 1 else _unused(f"{stem}-{count}", used)

@@ -1,0 +1,54 @@
+"""The pages of a document as pictures: one image, a multi-page TIFF, a PDF or a CASIA page."""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from hctr.errors import DataError
+from hctr.formats.dgr import read_page_picture
+from hctr.formats.files import DiskFile
+from hctr.images import IMAGE_SUFFIXES, MAX_PIXELS, count_pages, decode_page
+from hctr.records import Picture
+
+_CASIA_SUFFIXES = (".dgrl", ".dgr")
+DOCUMENT_SUFFIXES = IMAGE_SUFFIXES | {".pdf", *_CASIA_SUFFIXES}
+_PDF_PIXELS_PER_POINT = 200 / 72
+
+
+def open_pages(path: Path) -> Iterator[Callable[[], Picture]]:
+    """A loader for each page, so that a damaged page need not cost those after it."""
+    file = DiskFile(path)
+    if path.suffix.lower() in _CASIA_SUFFIXES:
+        yield partial(read_page_picture, file)
+        return
+    content = file.read()
+    if b"%PDF-" in content[:1024]:
+        yield from _pdf_pages(content, str(path))
+        return
+    pages = count_pages(content, str(path))
+    for index in range(pages):
+        name = f"{path}, page {index + 1}" if pages > 1 else str(path)
+        yield partial(decode_page, content, name, index)
+
+
+def _pdf_pages(content: bytes, name: str) -> Iterator[Callable[[], Picture]]:
+    import pypdfium2
+
+    def render(index: int) -> Picture:
+        try:
+            page = document[index]
+            scale = min(_PDF_PIXELS_PER_POINT, math.sqrt(MAX_PIXELS / math.prod(page.get_size())))
+            return np.asarray(page.render(scale).to_pil().convert("RGB"))
+        except (pypdfium2.PdfiumError, ValueError, ZeroDivisionError) as error:
+            raise DataError(f"{name}, page {index + 1}: {error} Save the PDF again.") from None
+
+    try:
+        document = pypdfium2.PdfDocument(content)
+    except pypdfium2.PdfiumError as error:
+        raise DataError(f"{name}: {error} Save the PDF again, without a password.") from None
+    with closing(document):
+        yield from (partial(render, index) for index in range(len(document)))

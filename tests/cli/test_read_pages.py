@@ -1,0 +1,73 @@
+import json
+from xml.etree.ElementTree import fromstring
+
+import numpy as np
+import pytest
+from PIL import Image
+
+from hctr.cli.app import main
+from hctr.evaluation.metrics import compare, summarize
+from hctr.synthesis.simulated import SimulatedWriter
+
+BLANK = Image.new("L", (300, 200), 255)
+
+
+@pytest.fixture
+def page():
+    hand = SimulatedWriter(0, 900)
+    lines = [hand.write_line("四五六") for _ in range(3)]
+    picture = Image.new("L", (700, 400), 255)
+    for row, line in enumerate(lines):
+        picture.paste(Image.fromarray(line.image), (30, 30 + 115 * row))
+    return picture, [line.text for line in lines]
+
+
+@pytest.fixture
+def read(program, trained, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    command = "read", "--model", trained.good.model
+    return lambda *arguments, status=0: program(main)(*command, *arguments, status=status)
+
+
+def test_a_page_reads_the_same_in_each_format_and_theme(read, page):
+    picture, truth = page
+    picture.save("a.png")
+    Image.fromarray(255 - np.asarray(picture)).save("dark.png")
+    texts = read("--page", "a.png").out.splitlines()
+    assert summarize([compare(*pair) for pair in zip(truth, texts, strict=True)])["cer"] < 0.5
+    assert read("--page", "dark.png").out.splitlines() == texts
+    (result,) = json.loads(read("--page", "a.png", "--format", "json").out)
+    assert [line["text"] for line in result["lines"]] == texts
+    root = fromstring(read("--page", "a.png", "--format", "page").out.encode())
+    assert [element.text for element in root.iterfind(".//{*}Unicode")] == texts
+    root = fromstring(read("--page", "a.png", "--format", "alto").out.encode())
+    assert [element.get("CONTENT") for element in root.iterfind(".//{*}String")] == texts
+
+
+def test_a_folder_of_documents_with_a_bad_one(read, page, tmp_path):
+    (tmp_path / "in").mkdir()
+    for name in ("in/doc.pdf", "in/doc.tif"):
+        first, *rest = (picture.copy() for picture in (page[0], BLANK, page[0]))
+        first.save(name, save_all=True, append_images=rest, resolution=200)
+    (tmp_path / "in/bad.png").write_text("not a picture")
+    (tmp_path / "in/cut.pdf").write_text("%PDF-1.4")
+    (tmp_path / "in/notes.txt").write_text("not a document")
+    printed = read("--page", "in", "--format", "json", status=1)
+    results = [
+        (r["page"], len(r["lines"]) if "lines" in r else None) for r in json.loads(printed.out)
+    ]
+    assert results == [(1, None)] * 2 + [(1, 3), (2, 0), (3, 3)] * 2
+    assert printed.err.count("Error") == 2
+
+    assert (
+        read("--page", "in", "--format", "alto", "--output", "o", "--overlay", "o", status=1).out
+        == ""
+    )
+    assert len(list(tmp_path.glob("o/*.alto.xml"))) == len(list(tmp_path.glob("o/*.png"))) == 6
+    assert "--output" in read("--page", "in/doc.tif", "--format", "page", status=1).err
+
+
+def test_a_blank_page_prints_nothing_and_page_options_need_the_flag(read):
+    BLANK.save("blank.png")
+    assert read("--page", "blank.png").out == ""
+    assert "Add --page" in read("blank.png", "--format", "alto", status=1).err
