@@ -1,5 +1,6 @@
 import os
 import signal
+import sys
 
 import pytest
 
@@ -11,7 +12,7 @@ from hctr.stages.promote import Candidate, promote
 from hctr.stages.train import train
 from hctr.tracking.model_runs import LiveCurves
 from hctr.tracking.tracker import Tracker, TrackingError
-from tests.support import free_port, mlflow_server, tiny_model
+from tests.support import background, free_port, mlflow_server, tiny_model
 
 
 def test_a_server_that_goes_away_costs_neither_model_nor_metrics(
@@ -52,6 +53,21 @@ def test_a_server_that_goes_away_costs_neither_model_nor_metrics(
         assert run.data.metrics["simulated/cer"] == figures["simulated"]["cer"]
         line = stored.dataset.val.image(0)
         assert Recognizer.load("models:/hctr/1").read(line) == Recognizer.load(own.model).read(line)
+
+
+def test_processes_that_start_together_share_one_sound_store(tmp_path):
+    program = """
+from pathlib import Path
+from hctr.settings.params import TrackingSettings
+from hctr.tracking.tracker import Tracker
+tracker = Tracker(TrackingSettings(), Path())
+tracker.client.create_run(tracker.experiment_id())
+"""
+    command = sys.executable, "-c", program
+    with background(*command, cwd=tmp_path) as first, background(*command, cwd=tmp_path) as second:
+        assert (first.wait(120), second.wait(120)) == (0, 0)
+    tracker = Tracker(TrackingSettings(), tmp_path)
+    assert len(tracker.client.search_runs([tracker.experiment_id()])) == 2
 
 
 def test_a_password_stays_out_of_messages(tmp_path, monkeypatch):

@@ -2,8 +2,11 @@
 
 import logging
 import sqlite3
+import tempfile
 from contextlib import closing
 from pathlib import Path
+
+from mlflow import MlflowClient
 
 DATABASE, ARTIFACTS = "mlflow.db", "mlartifacts"
 _PATH_COLUMNS = (
@@ -17,6 +20,19 @@ log = logging.getLogger(__name__)
 
 def artifact_root(workspace: Path) -> str:
     return (workspace / ARTIFACTS).as_uri()
+
+
+def create_database(workspace: Path) -> None:
+    """Made aside and then put in place: a kill, or a second process, would break the migrations."""
+    database = workspace / DATABASE
+    with tempfile.TemporaryDirectory(suffix=".partial", prefix=".", dir=workspace) as scratch:
+        made = Path(scratch, DATABASE)
+        MlflowClient(f"sqlite:///{made}").search_experiments()
+        try:
+            database.hardlink_to(made)  # unlike renaming, this never replaces the other's store
+        except OSError:
+            if not database.exists():  # a file system without links
+                made.rename(database)
 
 
 def repair_after_move(workspace: Path) -> None:

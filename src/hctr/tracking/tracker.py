@@ -48,6 +48,8 @@ class Tracker:
 
     @cached_property
     def client(self) -> MlflowClient:
+        if self.is_new:
+            local.create_database(self.workspace)
         client = MlflowClient(self.uri, self.uri)
         if self.is_local:
             local.repair_after_move(self.workspace)
