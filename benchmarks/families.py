@@ -1,6 +1,6 @@
 """Each family of line networks, scaled for a processor, on casia-100.
 
-Usage: python -m benchmarks.families FOLDER [MINUTES]
+Usage: python -m benchmarks.families FOLDER
 """
 
 import sys
@@ -16,7 +16,14 @@ from hctr.inference.bundle import Bundle
 
 NETWORKS: dict[str, dict[str, Any]] = {
     "gated-crnn": {"height": 64, "norm": "batch", "dropout": [0, 0.1, 0.1, 0.1]},
-    "densenet-tcn": {"height": 32, "width": 0.125, "growth": 24, "blocks": [1, 2, 2], "dropout": 0},
+    "densenet-tcn": {
+        "height": 32,
+        "width": 0.5,
+        "features": 256,
+        "growth": 24,
+        "blocks": [1, 2, 2],
+        "dropout": 0,
+    },
     "gfcn": {
         "height": 32,
         "channels": [16, 16, 32, 64, 192],
@@ -30,16 +37,17 @@ NETWORKS: dict[str, dict[str, Any]] = {
     "resnet1111": {"height": 32, "width": 0.25, "dropout": [0, 0, 0, 0.1, 0.2]},
     "swift": {},
 }
+MINUTES = dict.fromkeys(NETWORKS, 7) | {"densenet-tcn": 14}
 
 
-def model(name: str, minutes: float) -> dict[str, Any]:
+def model(name: str) -> dict[str, Any]:
     return {
         "network": {"architecture": name, **NETWORKS[name]},
         "preprocess": {"normalize": "contrast", "padding": "white"},
         "synthetic": {"fresh": 4000, "fresh_characters": 6},
         "augment": {"geometry": 0.7, "ink": 0.7},
         "train": {
-            "minutes": minutes,
+            "minutes": MINUTES[name],
             "batch_size": 16,
             "optimizer": "muon",
             "learning_rate": 0.0025,
@@ -63,8 +71,8 @@ def reading_speed(bundle: Bundle, folder: Path) -> float:
     return len(images) / min(seconds)
 
 
-def main(folder: Path, minutes: float) -> None:
-    figures = train_all(folder, {name: model(name, minutes) for name in NETWORKS})
+def main(folder: Path) -> None:
+    figures = train_all(folder, {name: model(name) for name in NETWORKS})
     bundles = {name: Bundle.open(folder / "outputs/models" / name) for name in NETWORKS}
     speeds = {name: reading_speed(bundle, folder) for name, bundle in bundles.items()}
     rows = []
@@ -73,6 +81,7 @@ def main(folder: Path, minutes: float) -> None:
         rows.append(
             (
                 f"`{name}`",
+                str(MINUTES[name]),
                 f"{figures[name]['val']['cer']:.1%}",
                 f"{test['cer']:.1%} ({100 * test['cer_low']:.1f}–{100 * test['cer_high']:.1f})",
                 f"{training['figures']['parameters']:,}",
@@ -81,8 +90,8 @@ def main(folder: Path, minutes: float) -> None:
             )
         )
     speed = ("Lines read per second", "Speed over `swift`'s")
-    print_markdown(("Network", "Validation CER", "Test CER", "Parameters", *speed), rows)
+    print_markdown(("Network", "Minutes", "Validation CER", "Test CER", "Parameters", *speed), rows)
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]), float(sys.argv[2]) if len(sys.argv) > 2 else 7.0)
+    main(Path(sys.argv[1]))

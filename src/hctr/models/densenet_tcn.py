@@ -24,6 +24,8 @@ class DenseNetTcnOptions(NetworkOptions):
     blocks: Counts = Field((1, 4, 8, 8, 8), min_length=2, max_length=6)
     growth: int = Field(32, ge=4)
     """Channels that a dense layer adds; `width` scales the others."""
+    features: int = Field(1024, ge=8)
+    """Of each frame, in the TCN and the encoder."""
     tcn: bool = True
     attention: bool = True
 
@@ -109,7 +111,8 @@ def build_densenet_tcn(
     options: DenseNetTcnOptions, classes: int, inputs: int = 1, stem_channels: int = 64
 ) -> LineNetwork:
     """Reads line pictures, or with other `inputs` and `stem_channels`, strips of a feature map."""
-    channels, rows, size = options.scaled(stem_channels), options.height // 2, options.scaled(1024)
+    channels, size = options.scaled(stem_channels), options.scaled(options.features)
+    rows = options.height // 2
     stages: dict[str, nn.Module] = {"stem": conv_unit(inputs, channels, stride=2)}  # 64 × 32 × W/2
     for number, layers in enumerate(options.blocks, start=1):  # 16 × W/4, then 8, 4, 2, 1 × W/8
         dense = [DenseLayer(channels + i * options.growth, options.growth) for i in range(layers)]

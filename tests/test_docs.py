@@ -1,0 +1,29 @@
+import re
+
+from hctr.models.registry import ARCHITECTURES
+from hctr.settings.base import Settings
+from tests.support import REPOSITORY
+
+
+def descendants(kind):
+    return [found for child in kind.__subclasses__() for found in (child, *descendants(child))]
+
+
+def test_every_setting_is_documented():
+    import hctr.settings.params  # noqa: F401
+
+    page = (REPOSITORY / "docs/settings.md").read_text("utf-8")
+    documented = set(re.findall(r"[`.](\w+)`", page))
+    kinds = descendants(Settings)
+    assert ARCHITECTURES["gfcn"].options in kinds
+    assert {name for kind in kinds for name in kind.model_fields} - documented == set()
+
+
+def test_links_lead_somewhere():
+    for page in [REPOSITORY / "README.md", *REPOSITORY.glob("docs/*.md")]:
+        for target, anchor in re.findall(
+            r"\]\((?!http)([^)#]+)#?([^)]*)\)", page.read_text("utf-8")
+        ):
+            headings = re.findall(r"^#+ (.*)", (page.parent / target).read_text("utf-8"), re.M)
+            anchors = {re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings}
+            assert anchor in {"", *anchors}, f"{page.name}: {target}#{anchor}"
