@@ -9,16 +9,25 @@ _WIDTH_JITTER = 0.03
 
 
 def shuffled_batches(
-    widths: NDArray[np.floating], size: int, rng: np.random.Generator, multiple_of: int = 1
+    widths: NDArray[np.floating],
+    size: int,
+    rng: np.random.Generator,
+    multiple_of: int = 1,
+    budget: float | None = None,
 ) -> list[NDArray[np.intp]]:
     """Every index, in batches of neighbours by width, in random order.
 
-    The last batch repeats lines until its size is a `multiple_of`, so that it divides evenly
-    among processes.
+    A batch has `size` lines, or as many as have a width of `budget` together. The last repeats
+    lines until its size is a `multiple_of`, so that it divides evenly among processes.
     """
     # The jitter gives a line new batch mates, and so new mixup partners, in each epoch.
     order = np.argsort(widths * np.exp(rng.normal(0, _WIDTH_JITTER, len(widths))))
-    batches = [order[start : start + size] for start in range(0, len(order), size)]
+    batches, start = [], 0
+    while start < len(order):
+        if budget:
+            size = multiple_of * max(2, round(budget / multiple_of / widths[order[start]]))
+        batches.append(order[start : start + size])
+        start += size
     batches[-1] = np.resize(batches[-1], -(-len(batches[-1]) // multiple_of) * multiple_of)
     return [rng.permutation(batches[i]) for i in rng.permutation(len(batches))]
 

@@ -144,9 +144,12 @@ class Table:
         encoded = self._arrow[column].combine_chunks().dictionary_encode()
         return encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
 
+    def packed(self, index: int) -> pa.Buffer:
+        return self._pixels[index].as_buffer()
+
     def image(self, index: int) -> Gray:
         height, width = int(self.heights[index]), int(self.widths[index])
-        pixels = _CODEC.decompress(self._pixels[index].as_buffer(), height * width)
+        pixels = _CODEC.decompress(self.packed(index), height * width)
         return np.frombuffer(pixels, np.uint8).reshape(height, width)
 
     def row(self, index: int) -> Row:

@@ -50,7 +50,17 @@ class NetworkOptions(Settings):
         return max(8, round(channels * self.width / 8) * 8)
 
 
-class LineNetwork(nn.Module):
+class Network(nn.Module):
+    """A line network or a page network."""
+
+    stages: nn.ModuleDict
+    """The named parts before the head, in order."""
+    head: nn.Linear
+    stride: int
+    """Columns of a line per output frame."""
+
+
+class LineNetwork(Network):
     """Named stages that take a line to a height of one, then a linear head on each frame."""
 
     def __init__(self, stages: Mapping[str, nn.Module], head: nn.Linear, stride: int) -> None:
@@ -58,7 +68,6 @@ class LineNetwork(nn.Module):
         self.stages = nn.ModuleDict(stages)
         self.head = head
         self.stride = stride
-        """Input columns per output frame."""
         # Most frames are blank. A head that starts out knowing it spares the features a first
         # phase of learning only that, from which they take long to recover.
         with torch.no_grad():

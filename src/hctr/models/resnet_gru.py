@@ -5,7 +5,7 @@ from typing import Literal
 from pydantic import Field
 from torch import Tensor, nn
 
-from hctr.models.base import LineNetwork, NetworkOptions, Rates
+from hctr.models.base import Counts, LineNetwork, NetworkOptions, Rates
 from hctr.models.layers import Bidirectional, EvenConv, basic_block, conv_unit
 from hctr.models.padding import Chain, Padding, TakesPadding, without_padding
 
@@ -17,6 +17,8 @@ class ResNetGruOptions(NetworkOptions):
     height: int = 32
     dropout: Rates = (0.0, 0.0, 0.0, 0.0)
     """After blocks 3 and 4, and before and after the GRUs."""
+    channels: Counts = Field((64, 128, 256, 512, 256), min_length=5, max_length=5)
+    """Of the four blocks, and of each direction of a GRU."""
     gru_layers: int = Field(2, ge=1, le=4)
     stride: Literal[4, 8] = 4
 
@@ -29,9 +31,9 @@ class OverlappingPool(TakesPadding):
 
 
 def build_resnet_gru(options: ResNetGruOptions, classes: int) -> LineNetwork:
-    c64, c128, c256, c512 = map(options.scaled, (64, 128, 256, 512))
+    c64, c128, c256, c512, hidden = map(options.scaled, options.channels)
     drop = [nn.Dropout(rate) for rate in options.dropout]
-    gru_inputs = [c512] + [2 * c256] * (options.gru_layers - 1)
+    gru_inputs = [c512] + [2 * hidden] * (options.gru_layers - 1)
     stages = {
         "stem": Chain(conv_unit(1, c64, stride=2), OverlappingPool()),  # 64 × 16 × W/2
         "block1": basic_block(c64, c64),
@@ -46,6 +48,6 @@ def build_resnet_gru(options: ResNetGruOptions, classes: int) -> LineNetwork:
             nn.ReLU(inplace=True),
             drop[2],
         ),
-        "gru": Chain(*(Bidirectional(nn.GRU, inputs, c256) for inputs in gru_inputs), drop[3]),
+        "gru": Chain(*(Bidirectional(nn.GRU, inputs, hidden) for inputs in gru_inputs), drop[3]),
     }
-    return LineNetwork(stages, nn.Linear(2 * c256, classes), options.stride)
+    return LineNetwork(stages, nn.Linear(2 * hidden, classes), options.stride)

@@ -21,7 +21,7 @@ from hctr.workspace import PARAMS, Workspace
 
 _PRESETS = files("hctr.presets")
 _DVC_YAML = "dvc.yaml"
-_DATA = ("train", "simulate")
+_DATA = ("train", "simulate", "screen")
 _LINES_OF_FILES = {
     ".gitignore": ["/outputs/", "/checkpoints/", "/mlflow.db*", "/mlartifacts/", "/kubeflow-runs/"],
     ".dvcignore": ["__pycache__", ".*.partial"],

@@ -29,11 +29,30 @@ class SimulateSettings(Settings):
     seed: int = Field(0, ge=0)
 
 
+class ScreenSettings(Settings):
+    """Lines generated from fonts, for a model that reads screenshots."""
+
+    lines: int = Field(1_000_000, ge=1)
+    val_lines: int = Field(10_000, ge=1)
+    fonts: Paths = []
+    shortest: int = Field(4, ge=2)
+    longest: int = Field(10, le=100)
+    spaces: bool = False
+    seed: int = Field(0, ge=0)
+
+    @model_validator(mode="after")
+    def _lengths_are_in_order(self) -> Self:
+        if self.shortest > self.longest:
+            raise ValueError("`shortest` is above `longest`. Swap them.")
+        return self
+
+
 class IngestSettings(Settings):
     train: Paths = []
     val: Paths = []
     test: dict[Name, Paths] = {}
     simulate: SimulateSettings | None = None
+    screen: ScreenSettings | None = None
     val_fraction: float = Field(0.1, gt=0, lt=1)
     writer_pattern: str = DEFAULT_WRITER_PATTERN
     fold_full_width: bool = True
@@ -53,9 +72,9 @@ class IngestSettings(Settings):
 
     @model_validator(mode="after")
     def _has_one_kind_of_data(self) -> Self:
-        if self.simulate and self.sources:
-            raise ValueError("has both `simulate` and data paths. Remove one of them.")
-        if not self.simulate and not self.train:
+        if self.simulate and (self.sources or self.screen):
+            raise ValueError("has both `simulate` and other data. Remove one of them.")
+        if not (self.simulate or self.screen or self.train):
             raise ValueError("`train` names no data. List files, folders or zip archives in it.")
         if reserved := {"train", "val"} & self.test.keys():
             raise ValueError(f"a test set cannot be called '{reserved.pop()}'. Rename it.")

@@ -44,6 +44,7 @@ class TrainSettings(Settings):
     minutes: float | None = Field(None, gt=0)
     early_stopping: int | None = Field(None, ge=1)
     batch_size: int = Field(8, ge=1)
+    batch_pixels: int | None = Field(None, ge=1000)
     accumulate: int = Field(1, ge=1)
     optimizer: Literal["sgd", "adam", "adamw", "rmsprop", "muon"] = "adamw"
     learning_rate: float = Field(1e-3, gt=0)

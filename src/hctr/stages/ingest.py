@@ -19,6 +19,7 @@ from hctr.formats.sources import Part, open_source
 from hctr.progress import track
 from hctr.records import Glyph, Line, Skip
 from hctr.settings.data import IngestSettings
+from hctr.synthesis.screen import ScreenGenerator
 from hctr.synthesis.simulated import write_simulated_files
 
 REPORT = "report.json"
@@ -83,7 +84,14 @@ def ingest(settings: IngestSettings, output: Path) -> dict[str, Any]:
         write_manifest(test_folder, test_tables)
 
         pages = [part for part in parts["train"] if not part.format.holds_glyphs]
-        if settings.val:
+        if settings.screen:
+            generator, tables = ScreenGenerator(settings.screen), {}
+            for split, count in (("train", settings.screen.lines), ("val", settings.screen.val_lines)):
+                w = TableWriter(training_folder, split)
+                for line in generator.lines(split, count):
+                    w.add(to_row(line))
+                tables[split] = w.finish()
+        elif settings.val:
             tables = {
                 "train": _write_lines("train", pages, reader, training_folder),
                 "val": _write_lines("val", parts["val"], reader, training_folder),

@@ -13,7 +13,7 @@ from hctr.formats.gnt import encode_gnt
 from hctr.images import WHITE, resize
 from hctr.records import Glyph, Gray, Line
 from hctr.settings.data import SimulateSettings
-from hctr.synthesis.fonts import packaged_fonts
+from hctr.synthesis.fonts import first_level_characters, packaged_fonts
 
 _FONT_SIZE, _CANVAS, _LINE_HEIGHT = 56, 84, 72
 _FIRST_CHARACTERS = "一二三四五六七八九十百千万年月日上下左右大小中人手文字山水火木金土天地东西南北"
@@ -21,9 +21,7 @@ _FIRST_CHARACTERS = "一二三四五六七八九十百千万年月日上下左�
 
 def simulated_alphabet(size: int) -> str:
     """Familiar characters first, then the rest of GB2312's first level."""
-    codes = (bytes([row, cell]) for row in range(0xB0, 0xD8) for cell in range(0xA1, 0xFF))
-    first_level = "".join(code.decode("gb2312") for code in codes if code < b"\xd7\xfa")
-    return "".join(dict.fromkeys(_FIRST_CHARACTERS + first_level))[:size]
+    return "".join(dict.fromkeys(_FIRST_CHARACTERS + first_level_characters()))[:size]
 
 
 @cache

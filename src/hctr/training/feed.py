@@ -106,7 +106,8 @@ class Feed(Dataset[Batch]):
         sources = np.concatenate([np.full(len(rows), source) for source, rows in chosen.items()])
         indices = np.concatenate(list(chosen.values()))
         size = train.batch_size * processes
-        batches = shuffled_batches(np.concatenate(widths), size, rng, multiple_of=processes)
+        budget = train.batch_pixels and train.batch_pixels * processes / self._height
+        batches = shuffled_batches(np.concatenate(widths), size, rng, processes, budget)
         shares = (batch[rank::processes] for batch in batches)
         return [
             Order(sources[share], indices[share], (train.seed, epoch, number, rank))

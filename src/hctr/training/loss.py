@@ -1,12 +1,79 @@
 """The CTC loss of a batch, mixed or not."""
 
+from typing import NamedTuple
+
+import numpy as np
 import torch
-from torch import nn
+from numpy.typing import NDArray
+from torch import Tensor, nn
 
 from hctr.alphabet import BLANK
 from hctr.models.padding import Padding
 from hctr.training.feed import Batch
 from hctr.training.mixup import Mix
+
+
+class Loss(NamedTuple):
+    mean: Tensor
+    """What training lowers."""
+    by_line: Tensor
+    """Each line's CTC loss against its own text, without a gradient."""
+
+
+class CompactCtc:
+    """CTC over only the classes that a batch's texts use, with the same value and gradient.
+
+    torch's kernel visits every class of every frame, which with thousands of classes costs more
+    than a small network does.
+    """
+
+    def __init__(
+        self, scores: Tensor, frames: NDArray[np.int64], targets: Tensor, lengths: Tensor
+    ) -> None:
+        """`scores` are N × frames × classes. The others stay on the host, so nothing waits."""
+        labels = targets.numpy()
+        used = np.union1d(labels, [BLANK])
+        repeats = ((labels[:, 1:] == labels[:, :-1]) & (labels[:, 1:] != BLANK)).sum(axis=1)
+        self._frames, self._lengths, self._needed = frames, lengths, lengths.numpy() + repeats
+        own = scores.log_softmax(2, dtype=torch.promote_types(scores.dtype, torch.float32))
+        own = own.index_select(2, torch.from_numpy(used).to(own.device, non_blocking=True))
+        if own.device.type == "mps":  # which has no CTC kernel
+            own = own.cpu()
+        self.device = own.device
+        self._targets = self._sent(np.searchsorted(used, labels))
+        # The kernel's gradient holds only for probabilities that sum to one. Every path pays the
+        # same for what the unused classes take, so that is added back afterwards.
+        kept = own.logsumexp(2, keepdim=True)
+        self._log_probabilities = (own - kept).transpose(0, 1)
+        is_own_frame = self._sent(np.arange(own.shape[1]) < frames[:, None])
+        self._lost = -(kept.squeeze(2) * is_own_frame).sum(1)
+
+    def _sent(self, values: NDArray[np.generic]) -> Tensor:
+        return torch.from_numpy(values).to(self.device, non_blocking=True)
+
+    def losses(self, partner: int = 0) -> Tensor:
+        """Of line i against the text of line i - `partner`. With too few frames it is 0."""
+        losses = nn.functional.ctc_loss(
+            self._log_probabilities,
+            self._targets.roll(partner, 0),
+            torch.from_numpy(self._frames),
+            self._lengths.roll(partner),
+            blank=BLANK,
+            reduction="none",
+            zero_infinity=True,
+        )
+        return losses + self._lost * self._sent(np.roll(self._needed, partner) <= self._frames)
+
+    def loss(self, weights: NDArray[np.float32] | None, per_character: bool) -> Loss:
+        """The mean over lines. `weights` are partners × lines."""
+        if weights is None:
+            weights = np.ones((1, len(self._frames)), np.float32)
+        partners = range(len(weights))
+        if per_character:
+            lengths = self._lengths.numpy().clip(1).astype(np.float32)
+            weights = weights / np.stack([np.roll(lengths, partner) for partner in partners])
+        losses = torch.stack([self.losses(partner) for partner in partners])
+        return Loss((self._sent(weights) * losses).sum(0).mean(), losses[0].detach())
 
 
 def batch_loss(
@@ -15,30 +82,11 @@ def batch_loss(
     device: torch.device,
     mix: Mix | None = None,
     per_character: bool = False,
-) -> torch.Tensor:
-    """The mean over lines. With a mix, each line's is the weighted sum of its partners' CTCs."""
+) -> Loss:
+    """With a mix, each line's loss is the weighted sum of its partners' CTCs."""
     frames = mix.frames(batch.frames) if mix else batch.frames
     padding = Padding.of(frames, int(batch.frames.max()), device)
     scores = network(batch.images.to(device, non_blocking=True), padding, mix)
-    log_probabilities = scores.float().log_softmax(2).transpose(0, 1)  # frames × N × classes
-    if device.type == "mps":  # which has no CTC kernel
-        log_probabilities = log_probabilities.cpu()
-    targets = batch.targets.to(log_probabilities.device, non_blocking=True)
-
-    def ctc(partner: int) -> torch.Tensor:
-        lengths = batch.lengths.roll(partner)
-        losses = nn.functional.ctc_loss(
-            log_probabilities,
-            targets.roll(partner, 0),
-            torch.from_numpy(frames),
-            lengths,
-            blank=BLANK,
-            reduction="none",
-            zero_infinity=True,  # a line with too few frames adds nothing instead of a NaN
-        )
-        return losses / lengths.clamp(min=1).to(losses) if per_character else losses
-
-    if mix is None:
-        return ctc(0).mean().to(device)
-    weights = torch.from_numpy(mix.loss_weights).to(log_probabilities.device, non_blocking=True)
-    return (weights * torch.stack([ctc(k) for k in range(len(weights))])).sum(0).mean().to(device)
+    ctc = CompactCtc(scores, frames, batch.targets, batch.lengths)
+    mean, by_line = ctc.loss(mix.loss_weights if mix else None, per_character)
+    return Loss(mean.to(device), by_line.to(device))

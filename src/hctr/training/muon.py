@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from hctr.inference.devices import choose_precision
-from hctr.models.base import LineNetwork
+from hctr.models.base import Network
 
 _NEWTON_SCHULZ = (3.4445, -4.7750, 2.0315)
 _ITERATIONS = 5
@@ -21,18 +21,30 @@ def _orthogonalized(matrix: Tensor) -> Tensor:
     can_halve = choose_precision("auto", x.device) == torch.bfloat16
     x = (x / x.norm().clamp(min=1e-7)).to(torch.bfloat16 if can_halve else torch.float32)
     a, b, c = _NEWTON_SCHULZ
-    for _ in range(_ITERATIONS):
-        gram = x @ x.T
-        x = torch.addmm(x, torch.addmm(gram, gram, gram, beta=b, alpha=c), x, beta=a)
-    return x.T if is_tall else x
+    if can_halve or x.shape[1] < 2 * x.shape[0]:
+        for _ in range(_ITERATIONS):
+            gram = x @ x.T
+            x = torch.addmm(x, torch.addmm(gram, gram, gram, beta=b, alpha=c), x, beta=a)
+        return x.T if is_tall else x
+    # The same steps on the small Gram matrix alone: far cheaper, but only stable in float32.
+    gram, product = x @ x.T, None
+    for step in range(1, _ITERATIONS + 1):
+        factor = torch.addmm(gram, gram, gram, beta=b, alpha=c)
+        factor.diagonal().add_(a)
+        product = factor if product is None else factor @ product
+        gram = factor @ gram @ factor if step < _ITERATIONS else gram
+    assert product is not None
+    return (product @ x).T if is_tall else product @ x
 
 
 class Muon(torch.optim.AdamW):
     """AdamW still trains the head, norms, biases and depthwise kernels."""
 
-    def __init__(self, network: LineNetwork, rate: float, momentum: float, decay: float) -> None:
-        super().__init__(network.parameters(), rate, (momentum, 0.999), weight_decay=decay)
-        self._matrices = [w for w in network.stages.parameters() if w.dim() > 1 and w.shape[1] > 1]
+    def __init__(self, network: Network, rate: float, momentum: float, decay: float) -> None:
+        trained = [weights for weights in network.parameters() if weights.requires_grad]
+        super().__init__(trained, rate, (momentum, 0.999), weight_decay=decay, fused=True)
+        hidden = (weights for weights in trained if weights is not network.head.weight)
+        self._matrices = [w for w in hidden if w.dim() > 1 and min(w.shape[:2]) > 1]
 
     @torch.no_grad()
     def step(self) -> None:  # type: ignore[override]

@@ -4,18 +4,19 @@ import math
 
 import torch
 
-from hctr.models.base import LineNetwork
+from hctr.models.base import Network
 from hctr.settings.model import TrainSettings
 from hctr.training.muon import Muon
 from hctr.training.state import TrainingState
 
 
-def make_optimizer(network: LineNetwork, settings: TrainSettings) -> torch.optim.Optimizer:
-    weights, rate, decay = list(network.parameters()), settings.learning_rate, settings.weight_decay
+def make_optimizer(network: Network, settings: TrainSettings) -> torch.optim.Optimizer:
+    weights = [weights for weights in network.parameters() if weights.requires_grad]
+    rate, decay = settings.learning_rate, settings.weight_decay
     if settings.optimizer == "muon":
         return Muon(network, rate, settings.momentum, decay)
     if settings.optimizer == "sgd":
-        return torch.optim.SGD(weights, rate, settings.momentum, weight_decay=decay)
+        return torch.optim.SGD(weights, rate, settings.momentum, weight_decay=decay, fused=True)
     if settings.optimizer == "rmsprop":
         return torch.optim.RMSprop(weights, rate, alpha=0.9, weight_decay=decay, foreach=True)
     adam = torch.optim.AdamW if settings.optimizer == "adamw" else torch.optim.Adam

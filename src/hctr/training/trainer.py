@@ -135,7 +135,7 @@ class Trainer:
             shared = isinstance(network, DistributedDataParallel)
             with network.no_sync() if shared and number < len(group) else nullcontext():  # type: ignore[operator]
                 with torch.autocast(device.type, self.precision, self.precision != torch.float32):
-                    loss = batch_loss(network, batch, device, mix, per_character)
+                    loss = batch_loss(network, batch, device, mix, per_character).mean
                 self._scaler.scale(loss * len(batch.frames) / lines).backward()
             loss_sum += loss.detach() * len(batch.frames)
         if self._train.clip_norm:
