@@ -13,7 +13,8 @@ from components.support.handover import RUN_TAGS, run_shelf
 from hctr import s3
 from hctr.errors import DataError
 from hctr.files import fingerprint
-from hctr.formats.sources import files_under, is_list, paths_read_by
+from hctr.formats.files import files_under
+from hctr.formats.sources import has_companions, paths_read_by
 from hctr.settings.cluster import DataVersion
 from hctr.settings.data import IngestSettings, SynthesizeSettings
 from hctr.shelf import Shelf
@@ -35,7 +36,7 @@ def identify_run(
     if data_version:
         version = DataVersion.model_validate_json(data_version)
         # A list file's pictures lie beside it, so its whole folder is taken.
-        sources = [posixpath.dirname(path) or "." if is_list(path) else path for path in named]
+        sources = [posixpath.dirname(p) or "." if has_companions(p) else p for p in named]
         with _repository(version.repo, version.rev) as files:
             commit = files.repo.get_rev()
             keys = [

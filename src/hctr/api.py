@@ -11,7 +11,7 @@ from PIL import Image
 from hctr.errors import HctrError
 from hctr.images import ImageLike, check_line_shape, load_image
 from hctr.inference.bundle import Bundle
-from hctr.inference.reader import LineReader
+from hctr.inference.reader import Reader
 from hctr.records import Gray, Reading
 from hctr.workspace import PARAMS, Workspace
 
@@ -21,7 +21,7 @@ ModelReference = str | os.PathLike[str] | None
 class Recognizer:
     """A trained model that reads pictures of single text lines. Make one with `load`."""
 
-    def __init__(self, reader: LineReader) -> None:
+    def __init__(self, reader: Reader) -> None:
         self._reader = reader
 
     @classmethod
@@ -45,14 +45,14 @@ def load_line(source: ImageLike, name: str) -> Gray:
 
 
 @contextmanager
-def open_bundle(model: ModelReference) -> Iterator[Bundle]:
+def open_bundle(model: ModelReference, pages: bool = False) -> Iterator[Bundle]:
     if model is not None and not str(model).startswith("models:"):
         yield Bundle.open(Path(model))
         return
     # Only the registry needs these, and they take seconds to import.
     from hctr.settings.base import validated
     from hctr.settings.params import TrackingSettings, read_yaml
-    from hctr.tracking.registry import CHAMPION, fetch_bundle
+    from hctr.tracking.registry import default_model, fetch_bundle
     from hctr.tracking.tracker import Tracker
 
     workspace, settings = Workspace.around(Path.cwd()), TrackingSettings()
@@ -65,7 +65,6 @@ def open_bundle(model: ModelReference) -> Iterator[Bundle]:
         values = read_yaml(workspace.root / PARAMS)
         section = values.get("tracking") if isinstance(values, dict) else None
         settings = validated(TrackingSettings, section, f"{PARAMS}: tracking")
-        model = f"models:/{settings.registered_model}@{CHAMPION}"
     tracker = Tracker(settings, workspace.root if workspace else Path.cwd())
-    with fetch_bundle(tracker, str(model)) as bundle:
+    with fetch_bundle(tracker, str(model or default_model(tracker, pages))) as bundle:
         yield bundle

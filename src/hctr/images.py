@@ -2,6 +2,7 @@
 
 import io
 import os
+import struct
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,17 +12,27 @@ from typing import Any
 import cv2
 import numpy as np
 from numpy.typing import NDArray
-from PIL import Image, ImageOps, UnidentifiedImageError
+from PIL import ExifTags, Image, UnidentifiedImageError
 
+from hctr import limits
 from hctr.errors import DataError
 from hctr.records import Gray, Picture
 
 WHITE = 255
-MAX_PIXELS = 80_000_000
-MAX_ASPECT_RATIO = 400
-IMAGE_SUFFIXES = frozenset({".png", ".jpg", ".jpeg", ".bmp", ".tif", ".tiff", ".webp", ".pgm"})
+IMAGE_SUFFIXES = frozenset(
+    {".png", ".jpg", ".jpeg", ".bmp", ".tif", ".tiff", ".webp", ".pgm", ".gif"}
+)
 # Pillow would otherwise also hand PostScript to Ghostscript.
 _DECODERS = ("PNG", "JPEG", "BMP", "TIFF", "WEBP", "PPM", "GIF")
+_TURNS = {
+    2: Image.Transpose.FLIP_LEFT_RIGHT,
+    3: Image.Transpose.ROTATE_180,
+    4: Image.Transpose.FLIP_TOP_BOTTOM,
+    5: Image.Transpose.TRANSPOSE,
+    6: Image.Transpose.ROTATE_270,
+    7: Image.Transpose.TRANSVERSE,
+    8: Image.Transpose.ROTATE_90,
+}
 
 ImageLike = str | os.PathLike[str] | bytes | Image.Image | NDArray[Any]
 
@@ -30,13 +41,16 @@ def load_image(source: ImageLike, name: str = "image") -> Gray:
     """Grey pixels from a path, encoded bytes, a Pillow image or a grey, RGB or RGBA array."""
     if isinstance(source, str | os.PathLike):
         try:
-            return decode_image(Path(source).read_bytes(), str(source))
+            with Path(source).open("rb") as stream:
+                if os.fstat(stream.fileno()).st_size > limits.FILE_BYTES:
+                    raise DataError(f"{source}: over {limits.FILE_BYTES >> 20} MB. Scale it down.")
+                return decode_image(stream.read(), str(source))
         except OSError as error:
             raise DataError(f"{source}: {error.strerror}. Give the path of a picture.") from None
     if isinstance(source, bytes):
         return decode_image(source, name)
     if isinstance(source, Image.Image):
-        return _to_gray(source)
+        return _to_gray(_upright(source))
     if isinstance(source, np.ndarray) and source.dtype == np.uint8 and source.size:
         if source.ndim == 2 or (source.ndim == 3 and source.shape[2] == 1):
             return source.reshape(source.shape[:2])
@@ -48,9 +62,19 @@ def load_image(source: ImageLike, name: str = "image") -> Gray:
     )
 
 
-def decode_image(content: bytes, name: str) -> Gray:
+def decode_image(content: bytes, name: str, upright: bool = True) -> Gray:
     with _opened(content, name) as picture:
-        return _to_gray(ImageOps.exif_transpose(picture))
+        return _to_gray(_upright(picture) if upright else picture)
+
+
+def _upright(picture: Image.Image) -> Image.Image:
+    """Unlike Pillow's own, this does not rewrite the EXIF, which fails where that is broken."""
+    picture.load()  # first, because a TIFF turns itself when it loads
+    try:
+        turn = _TURNS.get(picture.getexif().get(ExifTags.Base.Orientation, 1))
+    except (SyntaxError, ValueError, TypeError, struct.error):
+        turn = None
+    return picture if turn is None else picture.transpose(turn)
 
 
 def count_pages(content: bytes, name: str) -> int:
@@ -61,35 +85,48 @@ def count_pages(content: bytes, name: str) -> int:
 def decode_page(content: bytes, name: str, index: int = 0) -> Picture:
     """Keeps colours, which can tell text from a background of the same brightness."""
     with _opened(content, name, index) as picture:
-        upright = ImageOps.exif_transpose(picture)
+        upright = _upright(picture)
         if upright.mode in ("1", "L", "F") or upright.mode.startswith("I"):
             return _to_gray(upright)
-        return np.asarray(_on_white(upright).convert("RGB"))
+        return np.asarray(_on_paper(upright).convert("RGB"))
 
 
 @contextmanager
 def _opened(content: bytes, name: str, index: int = 0) -> Iterator[Image.Image]:
-    too_large = f"{name}: more than {MAX_PIXELS:,} pixels. Scale it down or cut it into lines."
+    too_large = f"{name}: more than {limits.PIXELS:,} pixels. Scale it down or cut it into lines."
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # broken EXIF is common and harmless
             picture = Image.open(io.BytesIO(content), formats=_DECODERS)
             picture.seek(index)
-            if picture.width * picture.height > MAX_PIXELS:
+            if picture.width * picture.height > limits.PIXELS:
                 raise DataError(too_large)
             yield picture
     except Image.DecompressionBombError:
         raise DataError(too_large) from None
     except UnidentifiedImageError:
         raise DataError(f"{name}: not a picture. Use PNG, JPEG, TIFF, BMP or WebP.") from None
-    except (OSError, ValueError, SyntaxError, EOFError, TypeError) as error:
+    except (
+        OSError,
+        ValueError,
+        SyntaxError,
+        EOFError,
+        TypeError,
+        KeyError,
+        OverflowError,
+    ) as error:
         raise DataError(f"{name}: the picture is damaged ({error}). Save it again.") from None
 
 
-def _on_white(picture: Image.Image) -> Image.Image:
+def _on_paper(picture: Image.Image) -> Image.Image:
     if not picture.has_transparency_data:
         return picture
-    return Image.alpha_composite(Image.new("RGBA", picture.size, "white"), picture.convert("RGBA"))
+    layered = picture.convert("RGBA")
+    shades = layered.convert("L").histogram(layered.getchannel("A"))
+    # White writing on nothing would vanish on white.
+    is_all_light = any(shades) and not any(shades[:200]) and layered.getextrema()[3][0] == 0  # type: ignore[index]
+    paper = Image.new("RGBA", picture.size, "black" if is_all_light else "white")
+    return Image.alpha_composite(paper, layered)
 
 
 def _to_gray(picture: Image.Image) -> Gray:
@@ -99,15 +136,15 @@ def _to_gray(picture: Image.Image) -> Gray:
     if picture.mode == "F":
         levels = np.nan_to_num(np.asarray(picture))
         return (levels * WHITE if levels.max() <= 1 else levels).clip(0, WHITE).astype(np.uint8)
-    return np.asarray(_on_white(picture).convert("L"))
+    return np.asarray(_on_paper(picture).convert("L"))
 
 
 def check_line_shape(image: Gray, name: str) -> None:
     """Refuses a sliver, which would become enormous when scaled to a network's height."""
     height, width = image.shape
-    if width > MAX_ASPECT_RATIO * height:
+    if width > limits.LINE_ASPECT_RATIO * height:
         raise DataError(
-            f"{name}: {width} × {height} pixels is more than {MAX_ASPECT_RATIO} times as wide as "
+            f"{name}: {width} × {height} pixels is more than {limits.LINE_ASPECT_RATIO} times as wide as "
             "it is high. Cut it into shorter lines."
         )
 

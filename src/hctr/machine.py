@@ -13,3 +13,9 @@ def usable_cores() -> int:
         return min(cores or 1, math.ceil(int(quota) / int(period)))
     except (OSError, ValueError):  # no cgroup, or a quota of "max"
         return cores or 1
+
+
+def usable_threads() -> int:
+    """The cores, or fewer if OMP_NUM_THREADS says so, as it does for torch."""
+    asked = os.environ.get("OMP_NUM_THREADS", "")
+    return min(usable_cores(), int(asked)) if asked.isdecimal() and int(asked) else usable_cores()

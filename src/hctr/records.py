@@ -18,6 +18,14 @@ Boxes = NDArray[np.int32]
 """One row per character: left, top, width and height, in pixels of the line's image."""
 
 
+Box = tuple[int, int, int, int]
+"""Left, top, right and bottom."""
+
+
+def outline_of(points: NDArray[np.number]) -> Outline:
+    return tuple((x, y) for x, y in np.round(points).astype(int).tolist())
+
+
 @dataclass(frozen=True, slots=True)
 class Line:
     """A picture of one text line and its transcription. An unknown writer or page is ''."""
@@ -40,6 +48,17 @@ class Glyph:
 
 
 @dataclass(frozen=True, slots=True)
+class Page:
+    """A picture of a whole page, with the text and the outline of each line."""
+
+    name: str
+    image: Gray
+    texts: tuple[str, ...]
+    outlines: tuple[Outline, ...]
+    writer: str = ""
+
+
+@dataclass(frozen=True, slots=True)
 class Skip:
     """Something that a reader left out. `message` names the file and the place."""
 
@@ -47,9 +66,20 @@ class Skip:
     message: str
     is_fault: bool = True
     """False for what the format itself marks as unusable, which never stops a stage."""
+    text: str | None = None
+    """The transcription, if what is left out is a line that has one."""
 
 
-Record = Line | Glyph | Skip
+Record = Line | Glyph | Page | Skip
+
+
+@dataclass(frozen=True, slots=True)
+class Character:
+    """One character that was read. `box` is about where it lies, in pixels of the picture."""
+
+    text: str
+    confidence: float
+    box: Box
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,6 +88,7 @@ class Reading:
 
     text: str
     confidence: float
+    characters: tuple[Character, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -65,6 +96,7 @@ class PageLine:
     text: str
     confidence: float
     outline: Outline
+    characters: tuple[Character, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)

@@ -13,24 +13,58 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _DOS_END_OF_FILE = "\x1a"
+_SAMPLE_BYTES = 1 << 16
+_LEAST_COMMON_SHARE = 0.85
+_REMEDY = "Save the file with the UTF-8 encoding."
 
 
 def decode_text(content: bytes, name: str) -> str:
-    """Decodes UTF-8, or whatever a byte-order mark declares, with \\n for every line end."""
-    encoding = next((encoding for mark, encoding in _MARKS if content.startswith(mark)), "utf-8")
+    """Decodes Unicode or GBK, with \\n for every line end."""
+    encoding = _unicode_encoding(content)
     try:
         text = content.decode(encoding)
     except UnicodeDecodeError as error:
-        # Legacy code pages decode each other's bytes without complaint, so none is guessed.
-        line = content.count(b"\n", 0, error.start) + 1
-        raise DataError(
-            f"{name}, line {line}: byte {content[error.start]:#04x} is not "
-            f"{encoding.removesuffix('-sig').upper()}. Save the file with the UTF-8 encoding."
-        ) from None
+        if encoding != "utf-8" or not (text := _as_gbk(content)):
+            line = content.count(b"\n", 0, error.start) + 1
+            raise DataError(
+                f"{name}, line {line}: byte {content[error.start]:#04x} is not "
+                f"{encoding.removesuffix('-sig').upper()}, nor is the file common Chinese in GBK. "
+                f"{_REMEDY}"
+            ) from None
     if "\0" in text:
         raise DataError(
             f"{name}: holds NUL bytes, so it is not text, or is UTF-16 without a byte-order mark. "
-            "Save the file with the UTF-8 encoding."
+            f"{_REMEDY}"
         )
     # A mark in mid-file comes from joining files that each had one.
     return re.sub(r"\r+\n?", "\n", text.replace("\ufeff", "").removesuffix(_DOS_END_OF_FILE))
+
+
+def decode_start(content: bytes) -> str:
+    """The beginning of a file, for telling its kind. What cannot be decoded is left out."""
+    return re.sub(r"\r+\n?", "\n", content.decode(_unicode_encoding(content), errors="ignore"))
+
+
+def _unicode_encoding(content: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows in the zeros of its ASCII, which all fall on one side.
+    even, odd = (content[start:_SAMPLE_BYTES:2].count(0) for start in (0, 1))
+    if max(even, odd) > max(4 * min(even, odd), min(len(content), _SAMPLE_BYTES) / 10):
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return "utf-8"
+
+
+def _as_gbk(content: bytes) -> str:
+    """Empty unless nearly all that is not ASCII is common Chinese.
+
+    Other code pages often decode as GBK without an error, but to rare characters.
+    """
+    try:
+        text = content.decode("gb18030")
+    except UnicodeDecodeError:
+        return ""
+    foreign = re.sub("[\0-\x7f]+", "", text)[:_SAMPLE_BYTES]
+    common = len(foreign.encode("gb2312", errors="ignore")) // 2
+    return text if common >= _LEAST_COMMON_SHARE * len(foreign) else ""

@@ -40,6 +40,10 @@ class Workspace:
         return self.output("synthetic")
 
     @property
+    def language_model(self) -> Path:
+        return self.output("language-model")
+
+    @property
     def shelf(self) -> Shelf:
         """Not a DVC output, because DVC deletes those before it runs a stage again."""
         return Shelf(str(self.root / "checkpoints"))

@@ -19,6 +19,7 @@ _COMMANDS: dict[str, list[Any]] = {
     "Stages (dvc repro runs them)": [
         stages.ingest,
         stages.synthesize,
+        stages.language_model,
         stages.search,
         stages.train,
         stages.evaluate,

@@ -1,7 +1,7 @@
 """Printing results to standard output."""
 
 import json
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Annotated, Any
 
 import typer
@@ -35,6 +35,9 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
 
 
 def print_figures(title: str, figures_by_row: Mapping[str, Mapping[str, Any]]) -> None:
+    """A row's variants, such as that without the language model, follow it."""
+    flat = dict(_with_variants(figures_by_row))
+    detects = any("detection_f" in figures for figures in flat.values())
     rows = [
         (
             name,
@@ -42,7 +45,16 @@ def print_figures(title: str, figures_by_row: Mapping[str, Mapping[str, Any]]) -
             f"{figures['cer']:.2%}",
             f"{figures['cer_low']:.2%}–{figures['cer_high']:.2%}",
             *(f"{figures[key]:.2%}" for key in ("ar", "cr", "wer", "line_accuracy")),
+            *([f"{figures['detection_f']:.2%}"] if "detection_f" in figures else []),
         )
-        for name, figures in figures_by_row.items()
+        for name, figures in flat.items()
     ]
-    print_table((title, "lines", "CER", "95% interval", "AR", "CR", "WER", "exact"), rows)
+    header = (title, "lines", "CER", "95% interval", "AR", "CR", "WER", "exact")
+    print_table((*header, "detection F") if detects else header, rows)
+
+
+def _with_variants(rows: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for name, figures in rows.items():
+        if isinstance(figures, Mapping):
+            yield prefix + name, figures
+            yield from _with_variants(figures, f"{prefix}{name}/")

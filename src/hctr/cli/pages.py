@@ -12,8 +12,7 @@ from hctr.errors import DataError, HctrError
 from hctr.files import write_atomically
 from hctr.formats.documents import open_pages
 from hctr.formats.layout_xml import encode_alto, encode_page_xml
-from hctr.inference.page_reader import read_page
-from hctr.inference.reader import LineReader
+from hctr.inference.reader import Reader
 from hctr.pages.overlay import draw_overlay
 from hctr.records import PageReading, Picture
 
@@ -26,7 +25,7 @@ _WRITERS: dict[str, tuple[str, Callable[[PageReading], str]]] = {
 
 
 def read_pages(
-    reader: LineReader,
+    reader: Reader,
     paths: Sequence[Path],
     format: str,
     output: Path | None,
@@ -43,9 +42,10 @@ def read_pages(
             results.append({"image": str(path), "page": number, "error": str(picture)})
             is_whole = False
             continue
-        lines, errors = read_page(reader, picture, f"{path}, page {number}")
+        errors: list[str] = []
+        lines = reader.read_page(picture, errors)
         for error in errors:
-            print_error(error)
+            print_error(f"{path}, page {number}, {error}")
             is_whole = False
         page = PageReading(str(path), number, picture.shape[1], picture.shape[0], tuple(lines))
         stem = _unused(path.stem + (f"-p{number}" if number > 1 else ""), stems)

@@ -4,22 +4,23 @@ from collections.abc import Iterator, Sequence, Set
 from dataclasses import asdict
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from hctr.cli.output import JsonFlag, print_error, print_figures, print_json
 from hctr.errors import DataError, HctrError
-from hctr.records import Gray, Line, Skip
+from hctr.records import Gray
 
 if TYPE_CHECKING:
     from hctr.evaluation.metrics import Comparison
-    from hctr.inference.reader import LineReader
+    from hctr.inference.reader import Reader
 
 ModelOption = Annotated[
     str | None,
     typer.Option(help="A bundle folder or models:/NAME@ALIAS. Default: the workspace's champion."),
 ]
+DeviceOption = Annotated[str, typer.Option(help="auto, cpu, cuda or mps.")]
 
 
 class Format(StrEnum):
@@ -36,29 +37,31 @@ def read(
     format: Annotated[Format, typer.Option(help="page and alto need --page.")] = Format.text,
     output: Annotated[Path | None, typer.Option(help="A folder for a file per page.")] = None,
     overlay: Annotated[Path | None, typer.Option(help="A folder for outlined pages.")] = None,
-    device: Annotated[str, typer.Option(help="auto, cpu, cuda or mps.")] = "auto",
+    device: DeviceOption = "auto",
+    lm: Annotated[bool, typer.Option(help="Use the model's language model.")] = True,
 ) -> None:
     """Read the text in pictures of single lines, or of whole pages."""
     if not page and (output or overlay or format in (Format.page, Format.alto)):
         raise HctrError("--output, --overlay and the XML formats are for whole pages. Add --page.")
     from hctr.api import open_bundle
-    from hctr.cli.pages import read_pages
-    from hctr.formats.documents import DOCUMENT_SUFFIXES
     from hctr.images import IMAGE_SUFFIXES
 
-    with open_bundle(model) as bundle:
-        reader = bundle.reader(device)
-    paths = list(_files_in(images, DOCUMENT_SUFFIXES if page else IMAGE_SUFFIXES))
+    with open_bundle(model, page) as bundle:
+        reader = bundle.reader(device, lm)
     if page:
+        from hctr.cli.pages import read_pages
+        from hctr.formats.documents import DOCUMENT_SUFFIXES
+
+        paths = list(_files_in(images, DOCUMENT_SUFFIXES))
         is_whole = read_pages(reader, paths, format, output, overlay)
     else:
-        is_whole = _read_lines(reader, paths, format)
+        is_whole = _read_lines(reader, list(_files_in(images, IMAGE_SUFFIXES)), format)
     if not is_whole:
         raise typer.Exit(1)
 
 
 def _files_in(places: list[Path], suffixes: Set[str]) -> Iterator[Path]:
-    from hctr.formats.sources import files_under
+    from hctr.formats.files import files_under
 
     for place in places:
         files = [
@@ -73,7 +76,7 @@ def _files_in(places: list[Path], suffixes: Set[str]) -> Iterator[Path]:
         )
 
 
-def _read_lines(reader: "LineReader", images: list[Path], format: Format) -> bool:
+def _read_lines(reader: "Reader", images: list[Path], format: Format) -> bool:
     from hctr.api import load_line
 
     errors: dict[int, str] = {}
@@ -107,35 +110,44 @@ def score(
     """Score predictions against the truth, joined by name."""
     from hctr.evaluation.scoring import score_lists
 
-    _print_scores(predictions.name, score_lists(truth, predictions, fold), as_json)
+    _print_scores(predictions.name, score_lists(truth, predictions, fold), as_json, {})
 
 
-def score_model(model: str | None, sources: list[str], as_json: bool) -> None:
+def score_model(
+    model: str | None, sources: list[str], pages: bool, device: str, as_json: bool
+) -> None:
+    from dataclasses import replace
+
     from hctr.api import open_bundle
-    from hctr.evaluation.scoring import score_lines
+    from hctr.evaluation.pages import observe_pages
+    from hctr.evaluation.scoring import judge, observe_lines
+    from hctr.formats.labelled import lines_in, pages_in
 
-    with open_bundle(model) as bundle:
-        scored = score_lines(bundle.reader(), _lines_in(sources), bundle.fold_full_width)
-    _print_scores(Path(sources[0]).name, scored, as_json)
-
-
-def _lines_in(sources: list[str]) -> Iterator[Line]:
-    from hctr.formats.sources import open_source
-
-    for source in sources:
-        with open_source(source) as parts:
-            for record in (record for part in parts for record in part.records()):
-                if not isinstance(record, Skip):
-                    name = record.name if isinstance(record, Line) else ""
-                    yield Line(name, record.text, record.image, record.writer)
-                elif record.is_fault:
-                    raise DataError(record.message)
+    with open_bundle(model, pages) as bundle:
+        reader, fold = bundle.reader(device), bundle.fold_full_width
+    observed = (
+        observe_pages(reader, pages_in(sources))
+        if pages
+        else observe_lines(reader, lines_in(sources))
+    )
+    variants = {}
+    if reader.search:
+        variants["without_lm"] = _figures(judge(replace(reader, search=None), observed, fold))
+    _print_scores(Path(sources[0]).name, judge(reader, observed, fold), as_json, variants)
 
 
-def _print_scores(name: str, scored: "Sequence[Comparison]", as_json: bool) -> None:
-    from hctr.evaluation.metrics import bootstrap_interval, by_writer, summarize
+def _figures(scored: "Sequence[Comparison]") -> dict[str, Any]:
+    from hctr.evaluation.metrics import bootstrap_interval, summarize
 
-    figures = summarize(scored) | bootstrap_interval(scored)
+    return summarize(scored) | bootstrap_interval(scored)
+
+
+def _print_scores(
+    name: str, scored: "Sequence[Comparison]", as_json: bool, variants: dict[str, Any]
+) -> None:
+    from hctr.evaluation.metrics import by_writer
+
+    figures = _figures(scored) | variants
     if as_json:
         has_writers = any(line.writer for line in scored)
         print_json(figures | ({"writers": by_writer(scored)} if has_writers else {}))

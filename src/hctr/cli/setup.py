@@ -17,7 +17,10 @@ _SOURCE = "A file, folder, zip archive or s3:// prefix."
 def init(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The new workspace.")],
     preset: Annotated[
-        str | None, typer.Option(help="demo, cpu or casia. Default: cpu with --train, else demo.")
+        str | None,
+        typer.Option(
+            help="demo, cpu, pages, screen, casia, iam, rimes or digits. Default: cpu with --train, else demo."
+        ),
     ] = None,
     train: Annotated[list[str] | None, typer.Option(help=f"Training data. {_SOURCE}")] = None,
     val: Annotated[

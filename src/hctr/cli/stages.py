@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from hctr.cli.output import SIMULATED_NOTE, JsonFlag, print_figures, print_json, print_table
-from hctr.cli.reading import ModelOption, score_model
+from hctr.cli.reading import DeviceOption, ModelOption, score_model
 from hctr.errors import HctrError, suggest
 from hctr.workspace import PARAMS, Workspace
 
@@ -40,11 +40,19 @@ def _chosen(names: list[str] | None, params: "Params") -> list[str]:
     return names or list(params.models)
 
 
-def ingest() -> None:
+def ingest(
+    export: Annotated[
+        Path | None,
+        typer.Option(help="Also write each split to this folder, as a list with pictures."),
+    ] = None,
+) -> None:
     """Read the data files into the store, and split them."""
+    from hctr.data.export import check_export_folder, export_lists
     from hctr.presets.scaffold import update_source_deps
     from hctr.stages.ingest import REPORT, ingest
 
+    if export:
+        check_export_folder(export := export.resolve())
     workspace, params = open_workspace()
     update_source_deps(workspace, params)
     report = ingest(params.ingest, workspace.data)
@@ -58,6 +66,8 @@ def ingest() -> None:
     for kind, count in report["skipped"].items():
         print(f"Left out: {count:,} × {kind}")
     print(f"Report: {workspace.data / REPORT}")
+    for written in export_lists(workspace.data, export) if export else []:
+        print(f"Exported: {written}")
 
 
 def synthesize() -> None:
@@ -66,9 +76,27 @@ def synthesize() -> None:
 
     workspace, params = open_workspace()
     counts = synthesize(params.synthesize, workspace.data, workspace.synthetic)
-    print(f"Templates: {counts['templates']:,}. Stored synthetic lines: {counts['lines']:,}.")
+    print(
+        f"Templates: {counts['templates']:,}. Characters cut or drawn: {counts['glyphs']:,}. "
+        f"Stored synthetic lines: {counts['lines']:,}, and pages: {counts['pages']:,}."
+    )
     if counts["templates"]:
         print(f"Contact sheet: {workspace.synthetic / SHEET}")
+
+
+def language_model() -> None:
+    """Build the character n-gram model from the training text and any corpus."""
+    from hctr.stages.language_model import ARPA, language_model
+
+    workspace, params = open_workspace()
+    summary = language_model(params.language_model, workspace.data, workspace.language_model)
+    if not summary["ngrams"]:
+        print("language_model names no text, so there is none.")
+        return
+    print(
+        f"{sum(summary['ngrams']):,} n-grams, with a validation perplexity of "
+        f"{summary['val_perplexity']:.1f}: {workspace.language_model / ARPA}"
+    )
 
 
 def search(names: Names = None) -> None:
@@ -100,7 +128,7 @@ def train(names: Names = None) -> None:
     workspace, params = open_workspace()
     for name in _chosen(names, params):
         inputs = workspace.data, workspace.synthetic, workspace.output("search", name)
-        places = workspace.output("models", name), workspace.shelf, open_tracker(workspace, params)
+        places = workspace.output("trained", name), workspace.shelf, open_tracker(workspace, params)
         if bundle := train(name, params.models[name], *inputs, *places, workspace.commit()):
             figures = bundle.lineage["training"]["figures"]
             print(
@@ -116,28 +144,34 @@ def evaluate(
     data: Annotated[
         list[str] | None, typer.Option(help="Score one model on this source instead.")
     ] = None,
+    page: Annotated[bool, typer.Option("--page", help="Find the lines of --data's pages.")] = False,
+    device: DeviceOption = "auto",
     as_json: JsonFlag = False,
 ) -> None:
-    """Score the workspace's models on its test sets, or any model on any --data."""
+    """Bundle and score the workspace's models on its test sets, or any model on any --data."""
     if data and not names:
-        score_model(model, data, as_json)
+        score_model(model, data, page, device, as_json)
         return
-    if data or model:
+    if data or model or page or device != "auto":
         raise HctrError("Give either model names from params.yaml, or --data with its --model.")
     from hctr.data.store import Dataset
+    from hctr.evaluation.report import REPORT
     from hctr.stages.evaluate import evaluate
 
     workspace, params = open_workspace()
     results = {}
     for name in _chosen(names, params):
-        folders = workspace.output("models", name), workspace.output("evaluations", name)
-        tracker = open_tracker(workspace, params)
-        results[name] = evaluate(params.evaluate, workspace.data, *folders, tracker)
+        inputs = workspace.data, workspace.output("trained", name), workspace.language_model
+        outputs = workspace.output("models", name), workspace.output("evaluations", name)
+        results[name] = evaluate(
+            params.evaluate, *inputs, *outputs, open_tracker(workspace, params)
+        )
     if as_json:
         print_json(results)
         return
     for name, figures in results.items():
         print_figures(name, figures)
+        print(f"Report: {workspace.output('evaluations', name, REPORT)}")
     if Dataset(workspace.data).simulated:
         print(SIMULATED_NOTE)
 
@@ -148,42 +182,50 @@ def promote(
     rollback: Annotated[
         bool, typer.Option("--rollback", help="Restore the previous champion.")
     ] = False,
+    page: Annotated[bool, typer.Option("--page", help="Roll back the page champion.")] = False,
 ) -> None:
     """Register the best model as the champion, if it beats the current one."""
     from hctr.data.store import Dataset
     from hctr.evaluation.results import METRICS
     from hctr.files import read_json
-    from hctr.stages.promote import Candidate, promote, roll_back
+    from hctr.stages.promote import COMPARISON, Candidate, promote, roll_back
 
     workspace, params = open_workspace()
     tracker = open_tracker(workspace, params)
     if rollback:
-        print(roll_back(tracker))
+        print(roll_back(tracker, page))
         return
+    if page:
+        raise HctrError("--page goes with --rollback. To promote only a page model, name it.")
     candidates = {
         name: Candidate(workspace.output("models", name), workspace.output("evaluations", name))
         for name in _chosen(names, params)
     }
-    output = workspace.output("promotion.json")
-    decision = promote(params.promote, workspace.data, candidates, output, tracker, force)
-    ranked = sorted(candidates, key=decision.val_cer.__getitem__)
-    figures = {name: read_json(candidates[name].evaluation / METRICS, "") for name in ranked}
-    sets = list(figures[decision.challenger])
-    rows = [
-        (name, *(f"{own[s]['cer']:.2%}" if s in own else "" for s in sets))
-        for name, own in figures.items()
-    ]
-    print_table(("model", *(f"{name} CER" for name in sets)), rows)
+    output = workspace.output()
+    decisions = promote(params.promote, workspace.data, candidates, output, tracker, force)
+    for kind, decision in decisions.items():
+        ranked = sorted(decision.val_cer, key=decision.val_cer.__getitem__)
+        figures = {name: read_json(candidates[name].evaluation / METRICS, "") for name in ranked}
+        sets = list(figures[decision.challenger])
+        rows = [
+            (name, *(f"{own[s]['cer']:.2%}" if s in own else "" for s in sets))
+            for name, own in figures.items()
+        ]
+        print_table((f"model of {kind}", *(f"{name} CER" for name in sets)), rows)
+        print(f"\n{decision.reason}")
+        if decision.champion_version:
+            reference = f"models:/{params.tracking.registered_name(kind == 'pages')}@champion"
+            print(f"The champion is version {decision.champion_version}: {reference}\n")
     if Dataset(workspace.data).simulated:
         print(SIMULATED_NOTE)
-    print(f"\n{decision.reason}")
-    if decision.champion_version:
-        reference = f"models:/{params.tracking.registered_model}@champion"
-        print(f"The champion is version {decision.champion_version}: {reference}\n\n{_NEXT_STEPS}")
+    print(f"Comparison: {output / COMPARISON}")
+    if any(decision.champion_version for decision in decisions.values()):
+        print(f"\n{_NEXT_STEPS}")
 
 
 _NEXT_STEPS = """Try next:
   hctr ui                           compare the runs in MLflow
   hctr read LINE.png                read a line with the champion
+  hctr read --page PAGE.png         read a whole page or a screenshot
   hctr evaluate --data PATH         score the champion on other data
   hctr init DIR --train PATH        start a workspace for other data"""

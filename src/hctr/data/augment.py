@@ -15,7 +15,7 @@ def augment(image: Gray, settings: AugmentSettings, rng: np.random.Generator) ->
     if settings.geometry:
         image = distort(image, settings.geometry, rng)
     if settings.ink:
-        image = _vary_ink(image, settings.ink, rng)
+        image = vary_ink(image, settings.ink, rng)
     return image
 
 
@@ -37,7 +37,7 @@ def distort(image: Gray, strength: float, rng: np.random.Generator) -> Gray:
     return np.asarray(cv2.remap(image, map_x, map_y, cv2.INTER_LINEAR, borderValue=(paper,)))
 
 
-def _vary_ink(image: Gray, strength: float, rng: np.random.Generator) -> Gray:
+def vary_ink(image: Gray, strength: float, rng: np.random.Generator) -> Gray:
     """Pen width, darkness, focus and grain."""
     pen = float(np.clip(strength * rng.uniform(-0.5, 0.7), -0.7, 1))
     other_pen = cv2.erode(image, _PEN) if pen > 0 else cv2.dilate(image, _PEN)

@@ -1,4 +1,4 @@
-"""From line pictures of the network's height to one padded batch, in training and reading."""
+"""From line pictures to one padded batch, in training and reading."""
 
 from collections.abc import Sequence
 
@@ -6,15 +6,48 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from hctr.images import WHITE
+from hctr.images import WHITE, scale_to_height
 from hctr.records import Gray
 from hctr.settings.model import PreprocessSettings
 
+LEVELLING_HEIGHT = 1.5  # times the network's
+_DEVIATIONS = 4.4  # of the ink from its middle, that a levelled line is high
 _LEAST_CONTRAST = 32  # below this a picture is blank paper, whose grain must not become ink
 
 
 def count_frames(width: int, stride: int) -> int:
     return -(-width // stride)
+
+
+def prepare_line(image: Gray, height: int, settings: PreprocessSettings) -> Gray:
+    return scale_to_height(
+        level_line(image, height) if settings.level else image, height, settings.stretch
+    )
+
+
+def level_line(image: Gray, height: int) -> Gray:
+    """Straightens the line along the middle of its ink, and cuts it to the ink's usual height.
+
+    A crop is as high as its slope and its longest strokes make it. Levelled, characters fill more
+    of a network's `height`, and are about the same size in every line.
+    """
+    image = scale_to_height(image, round(LEVELLING_HEIGHT * height))
+    rows = np.arange(len(image), dtype=np.float32)
+    ink = cv2.LUT(image, (2 * _ink_values(image, "contrast") - 0.6).clip(0, 1))  # less the grain
+    moments = np.stack([np.ones_like(rows), rows, rows * rows]) @ ink
+    if moments[0].sum() < 1:
+        return image
+    window = (3 * len(rows) | 1, 1)
+    mass, weighted = cv2.blur(cv2.blur(moments[:2], window), window)
+    middle = (weighted + 0.005 * len(rows)) / (mass + 0.01)
+    variance = (moments[2] - 2 * middle * moments[1] + middle**2 * moments[0]).sum() / moments[
+        0
+    ].sum()
+    kept = int(np.clip(_DEVIATIONS * max(variance, 0) ** 0.5, 0.5 * len(rows), 1.1 * len(rows)))
+    from_y = middle + np.arange(kept, dtype=np.float32)[:, None] - np.float32(kept / 2)
+    from_x = np.tile(np.arange(image.shape[1], dtype=np.float32), (kept, 1))
+    paper = int(np.median(image[::4, ::4]))
+    return np.asarray(cv2.remap(image, from_x, from_y, cv2.INTER_LINEAR, borderValue=(paper,)))
 
 
 def _ink_values(image: Gray, method: str) -> NDArray[np.float32]:

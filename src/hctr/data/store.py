@@ -11,6 +11,8 @@ MANIFEST = "manifest.json"
 _FORMAT, _VERSION = "hctr data set", 1
 # Test sets lie apart, so that training cannot see them and a new one retrains nothing.
 TRAINING, TEST = "training", "test"
+PAGES = ".pages"
+"""After a split's name, the table of its whole pages."""
 
 
 def write_manifest(folder: Path, tables: dict[str, Any], **facts: Any) -> None:
@@ -30,19 +32,29 @@ class Store:
 
 
 class Dataset(Store):
-    """What ingest wrote for training: lines, validation lines and isolated characters."""
+    """What ingest wrote for training: lines and pages, and isolated characters."""
 
     def __init__(self, data: Path) -> None:
         super().__init__(data / TRAINING, "ingest")
         self.train, self.val, self.glyphs = (self.tables[n] for n in ("train", "val", "glyphs"))
+        self.train_pages, self.val_pages = (self.tables[n + PAGES] for n in ("train", "val"))
         self.alphabet = Alphabet(self.manifest["alphabet"])
         self.fold_full_width: bool = self.manifest["fold_full_width"]
         self.simulated: bool = self.manifest["simulated"]
+
+    def validation(self, pages: bool) -> Table:
+        return self.val_pages if pages else self.val
 
     def training_writers(self) -> set[str]:
         tables = self.train, self.glyphs
         return {writer for table in tables for writer in table.categories("writer")[0]} - {""}
 
 
-def open_test_sets(data: Path) -> dict[str, Table]:
-    return Store(data / TEST, "ingest").tables
+def open_test_sets(data: Path, pages: bool = False) -> dict[str, Table]:
+    """Each set's lines, or the pages of the sets that have any."""
+    tables = Store(data / TEST, "ingest").tables
+    return {
+        name.removesuffix(PAGES): table
+        for name, table in tables.items()
+        if name.endswith(PAGES) == pages and len(table)
+    }

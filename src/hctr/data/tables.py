@@ -1,6 +1,7 @@
 """A table of pictures and texts, kept as a few memory-mapped Arrow shards."""
 
 import hashlib
+from collections import Counter
 from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
@@ -11,7 +12,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from hctr.errors import DataError
-from hctr.records import Glyph, Gray, Line
+from hctr.records import Glyph, Gray, Line, Outline, Page, outline_of
 
 SHARD_BYTES = 512 << 20
 _BATCH_BYTES = 8 << 20
@@ -25,19 +26,23 @@ _SCHEMA = pa.schema(
         ("height", pa.int32()),
         ("width", pa.int32()),
         ("boxes", pa.list_(pa.int32())),
+        ("outlines", pa.list_(pa.list_(pa.int32()))),  # of a page, whose `text` has a row for each
         ("pixels", pa.binary()),  # compressed one by one, so that any row can be read alone
     ]
 )
-Row = tuple[str, str, str, str, int, int, list[int] | None, bytes]
+Row = tuple[str, str, str, str, int, int, list[int] | None, list[list[int]] | None, bytes]
 
 
-def to_row(record: Line | Glyph) -> Row:
+def to_row(record: Line | Glyph | Page) -> Row:
     pixels = _CODEC.compress(record.image.tobytes(), asbytes=True)
     height, width = record.image.shape
     if isinstance(record, Glyph):
-        return "", record.text, record.writer, "", height, width, None, pixels
+        return "", record.text, record.writer, "", height, width, None, None, pixels
+    if isinstance(record, Page):
+        text, outlines = "\n".join(record.texts), [np.ravel(x).tolist() for x in record.outlines]
+        return record.name, text, record.writer, record.name, height, width, None, outlines, pixels
     boxes = None if record.boxes is None else record.boxes.ravel().tolist()
-    return record.name, record.text, record.writer, record.page, height, width, boxes, pixels
+    return record.name, record.text, record.writer, record.page, height, width, boxes, None, pixels
 
 
 class TableWriter:
@@ -144,6 +149,13 @@ class Table:
         encoded = self._arrow[column].combine_chunks().dictionary_encode()
         return encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
 
+    def counts(self, column: str) -> Counter[str]:
+        values, indices = self.categories(column)
+        return Counter(dict(zip(values, np.bincount(indices).tolist(), strict=True)))
+
+    def characters(self) -> Counter[str]:
+        return Counter("".join(self.strings("text")))
+
     def packed(self, index: int) -> pa.Buffer:
         return self._pixels[index].as_buffer()
 
@@ -162,3 +174,14 @@ class Table:
         )
         boxes = None if boxes is None else np.array(boxes, np.int32).reshape(-1, 4)
         return Line(name, text, self.image(index), writer, page, boxes)
+
+    def outlines(self, index: int) -> tuple[Outline, ...]:
+        flat = self._arrow["outlines"][index].as_py()
+        return tuple(outline_of(np.reshape(points, (-1, 2))) for points in flat)
+
+    def page(self, index: int) -> Page:
+        name, text, writer = (self._arrow[c][index].as_py() for c in ("name", "text", "writer"))
+        return Page(name, self.image(index), tuple(text.split("\n")), self.outlines(index), writer)
+
+    def pages(self) -> Iterator[Page]:
+        return map(self.page, range(len(self)))

@@ -1,18 +1,17 @@
 """Best-path decoding: the likeliest class of each frame, without repeats and blanks."""
 
-import numpy as np
-from numpy.typing import NDArray
-
-from hctr.alphabet import BLANK, Alphabet
-from hctr.records import Reading
+from hctr.alphabet import BLANK
+from hctr.decoding.lattice import Lattice, Peak
 
 
-def decode_greedy(
-    labels: NDArray[np.int64], probabilities: NDArray[np.float32], alphabet: Alphabet
-) -> Reading:
-    """Takes each frame's likeliest class and its probability."""
-    run_starts = np.flatnonzero(np.diff(labels, prepend=-1))
-    is_character = labels[run_starts] != BLANK
-    peaks = np.maximum.reduceat(probabilities, run_starts)[is_character]
-    text = " ".join(alphabet.decode(labels[run_starts][is_character]).split())
-    return Reading(text, float((peaks if text else probabilities).mean()))
+def decode_greedy(lattice: Lattice) -> list[Peak]:
+    peaks: list[Peak] = []
+    previous = BLANK
+    frames = zip(lattice.labels.tolist(), lattice.probabilities.tolist(), strict=True)
+    for frame, (label, probability) in enumerate(frames):
+        if label not in (BLANK, previous):
+            peaks.append(Peak(label, frame, probability))
+        elif label != BLANK and probability > peaks[-1].probability:
+            peaks[-1] = Peak(label, frame, probability)
+        previous = label
+    return peaks

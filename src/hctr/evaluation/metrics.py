@@ -3,15 +3,27 @@
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from enum import StrEnum
 from typing import Any
 
 import jiwer
 import numpy as np
 
 from hctr.errors import DataError
+from hctr.records import Box
 
 Figures = dict[str, Any]
 _ROUNDS = 1000
+
+
+class Detection(StrEnum):
+    """What became of a line when a page was searched for it."""
+
+    CORRECT = "correct"
+    SHORT = "short"
+    """Found, but read to under 90% of its length, which the spotter paper counts as wrong."""
+    MISSED = "missed"
+    SPURIOUS = "spurious"
 
 
 @dataclass(frozen=True)
@@ -26,6 +38,11 @@ class Comparison:
     deletions: int
     insertions: int
     word_edits: int
+    confidence: float = 0.0
+    row: int = 0
+    """Of the line in its table, or of its page, on which it lies at `box`."""
+    box: Box | None = None
+    detection: Detection | None = None
 
     @property
     def edits(self) -> int:
@@ -50,15 +67,30 @@ def summarize(lines: Sequence[Comparison]) -> Figures:
     }
     edits = sum(totals.values())
     words = sum(len(line.truth.split()) for line in lines)
+    found = Counter(line.detection for line in lines if line.detection)
+    true_lines = [line for line in lines if line.detection is not Detection.SPURIOUS]
     return {
         "cer": edits / characters,
         "ar": (characters - edits) / characters,
         "cr": (characters - edits + totals["insertions"]) / characters,
         "wer": sum(line.word_edits for line in lines) / words,
-        "line_accuracy": sum(line.edits == 0 for line in lines) / len(lines),
-        "lines": len(lines),
+        "line_accuracy": sum(line.edits == 0 for line in true_lines) / len(true_lines),
+        "lines": len(true_lines),
         "characters": characters,
         **totals,
+        **(_detection_figures(found) if found else {}),
+    }
+
+
+def _detection_figures(found: Counter[Detection]) -> Figures:
+    correct, reported = found[Detection.CORRECT], found.total() - found[Detection.MISSED]
+    true = found.total() - found[Detection.SPURIOUS]
+    return {
+        "detection_precision": correct / max(1, reported),
+        "detection_recall": correct / true,
+        "detection_f": 2 * correct / (reported + true),
+        "missed_lines": found[Detection.MISSED],
+        "spurious_lines": found[Detection.SPURIOUS],
     }
 
 
@@ -66,7 +98,9 @@ def bootstrap_interval(lines: Sequence[Comparison], rounds: int = _ROUNDS) -> Fi
     """The 95% interval of the CER over resamplings of the lines."""
     counts = np.array([(line.edits, len(line.truth)) for line in lines])
     rng = np.random.default_rng(0)
-    sums = np.array([rng.choice(counts, len(counts)).sum(axis=0) for _ in range(rounds)])
+    sums = np.array(
+        [counts[rng.integers(len(counts), size=len(counts))].sum(axis=0) for _ in range(rounds)]
+    )
     low, high = np.percentile(sums[:, 0] / sums[:, 1].clip(1), [2.5, 97.5]).tolist()
     return {"cer_low": low, "cer_high": high}
 

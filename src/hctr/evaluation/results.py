@@ -1,30 +1,33 @@
 """The files of an evaluation: figures, plots for DVC, and every prediction."""
 
+import csv
+import io
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+import numpy as np
+from numpy.typing import NDArray
+
 from hctr.errors import HctrError
-from hctr.evaluation.metrics import Comparison, Figures, bootstrap_interval, by_writer, summarize
+from hctr.evaluation.metrics import Comparison, Figures, by_writer
 from hctr.files import read_json, write_json
-from hctr.formats.lists import encode_list
+from hctr.formats.rows import encode_rows
 from hctr.inference.bundle import Bundle
 
-METRICS, _ORIGIN = "metrics.json", "lines/origin.json"
+METRICS, _ORIGIN, _EDITS = "metrics.json", "lines/origin.json", "lines/edits.json"
 _REMEDY = "Run `dvc repro` or `hctr evaluate`."
+_COLUMNS = ("name", "writer", "truth", "prediction", "edits", "confidence")
 
 
 def write_results(
     folder: Path,
     bundle: Bundle,
     scored: Mapping[str, Sequence[Comparison]],
+    figures: Mapping[str, Figures],
     hashes: Mapping[str, str],
-    bootstrap: int,
-) -> dict[str, Figures]:
-    """`scored` and `hashes` are by the name of the set. Returns each set's figures."""
-    figures = {
-        name: summarize(lines) | bootstrap_interval(lines, bootstrap)
-        for name, lines in scored.items()
-    }
+) -> None:
+    """The mappings are by the name of the set."""
     write_json(folder / METRICS, figures)
     write_json(folder / "curve.json", bundle.lineage["training"]["history"])
     writers = [
@@ -33,18 +36,40 @@ def write_results(
         for writer, own in by_writer(lines).items()
     ]
     write_json(folder / "writers.json", writers)
-    write_json(folder / _ORIGIN, {"weights": bundle.weights_hash, "data": hashes})
+    write_json(folder / _ORIGIN, {"model": bundle.hash, "data": hashes})
+    write_json(folder / _EDITS, {name: _by_row(lines) for name, lines in scored.items()})
     for name, lines in scored.items():
+        (folder / "lines" / f"{name}.csv").write_bytes(_spreadsheet(lines))
         for kind in ("truth", "prediction"):
             rows = ((line.name, getattr(line, kind)) for line in lines)
-            (folder / "lines" / f"{name}.{kind}.txt").write_bytes(encode_list(rows))
-    return figures
+            (folder / "lines" / f"{name}.{kind}.txt").write_bytes(encode_rows(rows))
+
+
+def _by_row(lines: Sequence[Comparison]) -> list[tuple[int, int]]:
+    """The edits and characters of each line, or each page, which all models have in common."""
+    edits, characters = Counter[int](), Counter[int]()
+    for line in lines:
+        edits[line.row] += line.edits
+        characters[line.row] += len(line.truth)
+    return [(edits[row], characters[row]) for row in sorted(edits)]
+
+
+def _spreadsheet(lines: Sequence[Comparison]) -> bytes:
+    def as_text(cell: object) -> object:
+        """A spreadsheet would run what starts like a formula."""
+        is_formula = isinstance(cell, str) and cell.lstrip().startswith(tuple("=+-@＝＋－＠"))
+        return f"'{cell}" if is_formula else cell
+
+    stream = io.StringIO()
+    rows = ([as_text(getattr(line, column)) for column in _COLUMNS] for line in lines)
+    csv.writer(stream, quoting=csv.QUOTE_NONNUMERIC).writerows([_COLUMNS, *rows])
+    return stream.getvalue().encode("utf-8-sig")  # Excel needs the mark to see UTF-8
 
 
 def read_figures(folder: Path, bundle: Bundle, val_hash: str | None = None) -> dict[str, Figures]:
-    """Refuses figures that belong to other weights, or to other validation lines."""
+    """Refuses figures that belong to another model, or to other validation lines."""
     origin = read_json(folder / _ORIGIN, _REMEDY)
-    if origin["weights"] != bundle.weights_hash or val_hash not in (None, origin["data"]["val"]):
+    if origin["model"] != bundle.hash or val_hash not in (None, origin["data"]["val"]):
         raise HctrError(f"{folder} is older than its model or its data. {_REMEDY}")
     return dict(read_json(folder / METRICS, _REMEDY))
 
@@ -52,3 +77,8 @@ def read_figures(folder: Path, bundle: Bundle, val_hash: str | None = None) -> d
 def read_hashes(folder: Path) -> dict[str, str]:
     """The hash of each set that was scored."""
     return dict(read_json(folder / _ORIGIN, _REMEDY)["data"])
+
+
+def read_edits(folder: Path) -> dict[str, NDArray[np.int64]]:
+    """For each set, a row of edits and characters for each line or page."""
+    return {name: np.array(rows) for name, rows in read_json(folder / _EDITS, _REMEDY).items()}

@@ -1,33 +1,69 @@
 """Comparing a model's readings, or a file of them, with the truth."""
 
 import logging
+from collections import deque
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from hctr.alphabet import normalize_text
 from hctr.errors import DataError
-from hctr.evaluation.metrics import Comparison, compare
+from hctr.evaluation.metrics import Comparison, Detection, compare
 from hctr.formats.files import DiskFile
-from hctr.formats.lists import read_rows
-from hctr.inference.reader import LineReader
-from hctr.records import Gray, Line, Skip
+from hctr.formats.rows import read_rows
+from hctr.inference.reader import Reader, Seen
+from hctr.records import Box, Gray, Line, Skip
 
+_LEAST_LENGTH_SHARE = 0.9
 log = logging.getLogger(__name__)
 
 
-def score_lines(reader: LineReader, lines: Iterable[Line], fold: bool) -> list[Comparison]:
-    labels = []
+@dataclass(frozen=True)
+class Observation:
+    """A true line and what the network saw of it. Decoding it again needs no network."""
+
+    name: str
+    writer: str
+    truth: str
+    seen: list[Seen]
+    """On a page, a line may be found in pieces or not at all."""
+    row: int
+    """Of the line, or of its page, among those observed."""
+    box: Box | None = None
+    """Its place on the page."""
+    detection: Detection | None = None
+
+
+def observe_lines(reader: Reader, lines: Iterable[Line]) -> list[Observation]:
+    labels = deque[tuple[str, str, str]]()
 
     def images() -> Iterator[Gray]:
         for line in lines:
-            labels.append((normalize_text(line.text, fold), line.name, line.writer))
+            labels.append((line.name, line.writer, line.text))
             yield line.image
 
-    texts = [normalize_text(reading.text, fold) for reading in reader.read(images())]
-    return [
-        compare(truth, text, name, writer)
-        for (truth, name, writer), text in zip(labels, texts, strict=True)
-    ]
+    return [Observation(*labels.popleft(), [x], row) for row, x in enumerate(reader.see(images()))]
+
+
+def judge(reader: Reader, observed: Iterable[Observation], fold: bool) -> list[Comparison]:
+    comparisons = []
+    for own in observed:
+        readings, detection = [reader.decode(seen) for seen in own.seen], own.detection
+        truth = normalize_text(own.truth, fold)
+        joint = " " if " " in truth else ""
+        text = normalize_text(joint.join(reading.text for reading in readings), fold)
+        if detection is Detection.SPURIOUS and not (text or reader.keeps_empty_lines):
+            continue
+        if detection is Detection.CORRECT and len(text) < _LEAST_LENGTH_SHARE * len(truth):
+            detection = Detection.SHORT
+        confidence = min((reading.confidence for reading in readings), default=0.0)
+        facts = {"confidence": confidence, "row": own.row, "box": own.box, "detection": detection}
+        comparisons.append(replace(compare(truth, text, own.name, own.writer), **facts))  # type: ignore[arg-type]
+    return comparisons
+
+
+def score_lines(reader: Reader, lines: Iterable[Line], fold: bool) -> list[Comparison]:
+    return judge(reader, observe_lines(reader, lines), fold)
 
 
 def score_lists(truth: Path, predictions: Path, fold: bool) -> list[Comparison]:

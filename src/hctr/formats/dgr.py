@@ -4,15 +4,18 @@ import struct
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
+import cv2
 import numpy as np
 
+from hctr import limits
 from hctr.errors import DataError
 from hctr.formats.files import DataFile
 from hctr.formats.labels import decode_label, encode_label
-from hctr.images import MAX_PIXELS, WHITE
-from hctr.records import Boxes, Gray, Line, Record, Skip
+from hctr.images import WHITE
+from hctr.records import Boxes, Gray, Line, Outline, Page, Record, Skip, outline_of
 
 _FIXED_HEADER_BYTES = 36
+_LEAST_COST = 2000  # in pixels, of a label or a bitmap: millions of tiny ones are refused too
 
 
 class _Ink(NamedTuple):
@@ -38,7 +41,13 @@ class _Cursor:
         if self.code_length not in (1, 2, 4) or self.bits not in (1, 8):
             problem = f"labels of {self.code_length} bytes and {self.bits}-bit pixels are unknown"
             raise file.fault(size - 4, problem)
-        self.take(8, "the page's size")
+        self.page_size = self.numbers("<ii", "the page's size")
+        self._pixels = 0
+
+    def spend(self, pixels: int) -> None:
+        self._pixels += pixels
+        if self._pixels > 2 * limits.PIXELS:
+            raise self.file.fault(self.offset, f"the lines cannot have {self._pixels:,} pixels")
 
     def take(self, size: int, what: str) -> memoryview:
         if self.offset + size > len(self.content):
@@ -49,13 +58,14 @@ class _Cursor:
     def numbers(self, layout: str, what: str) -> tuple[int, ...]:
         return struct.unpack(layout, self.take(struct.calcsize(layout), what))
 
-    def count(self, what: str) -> int:
+    def count(self, what: str, most: int) -> int:
         (count,) = self.numbers("<i", f"the number of {what}")
-        if not 0 <= count <= len(self.content):
+        if not 0 <= count <= min(most, len(self.content)):
             raise self.file.fault(self.offset - 4, f"{count} {what} cannot be in this file")
         return count
 
     def label(self) -> str:
+        self.spend(_LEAST_COST)
         try:
             return decode_label(bytes(self.take(self.code_length, "a label")))
         except ValueError as error:
@@ -64,8 +74,9 @@ class _Cursor:
     def placed_bitmap(self, layout: str) -> tuple[int, int, Gray]:
         start = self.offset
         top, left, height, width = self.numbers(layout, "a bitmap's position")
-        if not (0 <= height <= MAX_PIXELS and 0 <= width <= MAX_PIXELS):
+        if not (0 <= height <= limits.PIXELS and 0 <= width <= limits.PIXELS):
             raise self.file.fault(start, f"a bitmap cannot be {width} × {height} pixels")
+        self.spend(height * width + _LEAST_COST)
         row_bytes = width if self.bits == 8 else (width + 7) // 8
         rows = np.frombuffer(self.take(height * row_bytes, "a bitmap"), np.uint8)
         rows = rows.reshape(height, row_bytes)
@@ -77,15 +88,17 @@ class _Cursor:
 
 
 def _dgrl_line(cursor: _Cursor) -> _Ink:
-    labels = [cursor.label() for _ in range(cursor.count("characters"))]
+    labels = [cursor.label() for _ in range(cursor.count("characters", limits.LINE_CHARACTERS))]
     return _Ink(labels, *cursor.placed_bitmap("<4i"))
 
 
 def _dgr_line(cursor: _Cursor) -> _Ink:
     start = cursor.offset
-    count = cursor.count("characters")
+    count = cursor.count("characters", limits.LINE_CHARACTERS)
     characters = [_Ink([cursor.label()], *cursor.placed_bitmap("<4h")) for _ in range(count)]
-    return _joined(characters, cursor.file, start)
+    line = _joined(characters, cursor.file, start)
+    cursor.spend(line.image.size)
+    return line
 
 
 def _joined(parts: list[_Ink], file: DataFile, offset: int) -> _Ink:
@@ -96,7 +109,7 @@ def _joined(parts: list[_Ink], file: DataFile, offset: int) -> _Ink:
     origin = boxes[:, :2].min(axis=0)  # page coordinates can be negative
     boxes[:, :2] -= origin
     width, height = (boxes[:, :2] + boxes[:, 2:]).max(axis=0).tolist()
-    if width * height > MAX_PIXELS:
+    if width * height > limits.PIXELS:
         raise file.fault(offset, f"the ink cannot span {width} × {height} pixels")
     image = np.full((height, width), WHITE, np.uint8)
     for (left, top, width, height), part in zip(boxes, parts, strict=True):
@@ -107,14 +120,16 @@ def _joined(parts: list[_Ink], file: DataFile, offset: int) -> _Ink:
     return _Ink(labels, int(origin[0]), int(origin[1]), image, boxes.astype(np.int32))
 
 
-def _parse(cursor: _Cursor, read_line: Callable[[_Cursor], _Ink]) -> list[_Ink]:
-    lines = [read_line(cursor) for _ in range(cursor.count("lines"))]
-    if any(cursor.content[cursor.offset :]):
+def _parse(
+    cursor: _Cursor, read_line: Callable[[_Cursor], _Ink]
+) -> tuple[list[_Ink], tuple[int, ...]]:
+    lines = [read_line(cursor) for _ in range(cursor.count("lines", limits.PAGE_LINES))]
+    if np.frombuffer(cursor.content[cursor.offset :], np.uint8).any():
         raise cursor.file.fault(cursor.offset, "there is more data after the last line")
-    return lines
+    return lines, cursor.page_size
 
 
-def _read_lines(file: DataFile) -> list[_Ink]:
+def _read_lines(file: DataFile) -> tuple[list[_Ink], tuple[int, ...]]:
     """Both layouts carry the same format code, so the suffix only says which to try first."""
     likely, other = _dgrl_line, _dgr_line
     if file.path.suffix.lower() == ".dgr":
@@ -129,23 +144,43 @@ def _read_lines(file: DataFile) -> list[_Ink]:
             raise fault from None
 
 
-def read_page_picture(file: DataFile) -> Gray:
+def _whole_page(lines: list[_Ink], size: tuple[int, ...], file: DataFile) -> _Ink:
     """The lines put back in their places. Ink above or left of the page moves the origin."""
-    corner = _Ink([], 0, 0, np.full((1, 1), WHITE, np.uint8))
-    return _joined([corner, *(ink for ink in _read_lines(file) if ink.image.size)], file, 0).image
+    height, width = size if min(size) > 0 and size[0] * size[1] <= limits.PIXELS // 2 else (1, 1)
+    dot = np.full((1, 1), WHITE, np.uint8)
+    corners = [_Ink([], 0, 0, dot), _Ink([], width - 1, height - 1, dot)]
+    return _joined([*corners, *(ink for ink in lines if ink.image.size)], file, 0)
+
+
+def _enclosing_rectangle(line: _Ink, page: _Ink) -> Outline:
+    ink = cv2.findNonZero((line.image[::2, ::2] < 224).view(np.uint8))
+    height, width = line.image.shape
+    corners = np.array([(0, 0), (width, 0), (width, height), (0, height)], np.float32)
+    if ink is not None and len(line.labels) > 3:  # fewer characters show no direction
+        centre, (across, down), angle = cv2.minAreaRect(2 * ink)
+        corners = np.asarray(cv2.boxPoints((centre, (across + 2, down + 2), angle)))
+    return outline_of(corners + np.array((line.left - page.left, line.top - page.top)))
+
+
+def read_page_picture(file: DataFile) -> Gray:
+    return _whole_page(*_read_lines(file), file).image
 
 
 def read_page(file: DataFile) -> Iterator[Record]:
-    page = file.path.stem
-    for number, (labels, _, _, image, boxes) in enumerate(_read_lines(file), start=1):
+    name, (lines, size) = file.path.stem, _read_lines(file)
+    page, texts, outlines = _whole_page(lines, size, file), [], []
+    for number, line in enumerate(lines, start=1):
         place = f"{file.label}, line {number}"
-        yield from [Skip("garbage", place, is_fault=False)] * labels.count("")
-        if not any(labels) or not image.size:
+        yield from [Skip("garbage", place, is_fault=False)] * line.labels.count("")
+        if not any(line.labels) or not line.image.size:
             yield Skip("empty line", place, is_fault=False)
             continue
-        if boxes is not None:
-            boxes = boxes[[bool(label) for label in labels]]
-        yield Line(f"{page}-L{number}", "".join(labels), image, page=page, boxes=boxes)
+        boxes = None if line.boxes is None else line.boxes[[bool(x) for x in line.labels]]
+        texts.append("".join(line.labels))
+        outlines.append(_enclosing_rectangle(line, page))
+        yield Line(f"{name}-L{number}", texts[-1], line.image, page=name, boxes=boxes)
+    if texts:
+        yield Page(name, page.image, tuple(texts), tuple(outlines))
 
 
 def encode_page(lines: Sequence[Line], description: str = "") -> bytes:

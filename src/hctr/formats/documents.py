@@ -8,14 +8,16 @@ from pathlib import Path
 
 import numpy as np
 
+from hctr import limits
 from hctr.errors import DataError
 from hctr.formats.dgr import read_page_picture
 from hctr.formats.files import DiskFile
-from hctr.images import IMAGE_SUFFIXES, MAX_PIXELS, count_pages, decode_page
+from hctr.images import IMAGE_SUFFIXES, count_pages, decode_page
 from hctr.records import Picture
 
 _CASIA_SUFFIXES = (".dgrl", ".dgr")
 DOCUMENT_SUFFIXES = IMAGE_SUFFIXES | {".pdf", *_CASIA_SUFFIXES}
+_LARGEST_DOCUMENT = 1 << 30
 _PDF_PIXELS_PER_POINT = 200 / 72
 
 
@@ -25,7 +27,7 @@ def open_pages(path: Path) -> Iterator[Callable[[], Picture]]:
     if path.suffix.lower() in _CASIA_SUFFIXES:
         yield partial(read_page_picture, file)
         return
-    content = file.read()
+    content = file.read(_LARGEST_DOCUMENT)
     if b"%PDF-" in content[:1024]:
         yield from _pdf_pages(content, str(path))
         return
@@ -41,7 +43,9 @@ def _pdf_pages(content: bytes, name: str) -> Iterator[Callable[[], Picture]]:
     def render(index: int) -> Picture:
         try:
             page = document[index]
-            scale = min(_PDF_PIXELS_PER_POINT, math.sqrt(MAX_PIXELS / math.prod(page.get_size())))
+            scale = min(
+                _PDF_PIXELS_PER_POINT, math.sqrt(limits.PIXELS / math.prod(page.get_size()))
+            )
             return np.asarray(page.render(scale).to_pil().convert("RGB"))
         except (pypdfium2.PdfiumError, ValueError, ZeroDivisionError) as error:
             raise DataError(f"{name}, page {index + 1}: {error} Save the PDF again.") from None

@@ -1,5 +1,6 @@
 """A data file, wherever it lies: on disk, in a zip archive or on S3."""
 
+import os
 import posixpath
 import tempfile
 import zipfile
@@ -7,15 +8,23 @@ import zlib
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path, PurePosixPath
-from typing import IO
+from typing import IO, Any
 
-from hctr import s3
+from hctr import limits, s3
 from hctr.errors import DataError
+from hctr.textfiles import decode_start, decode_text
+
+_SNIFFED_BYTES = 8192
+_CHUNK_BYTES = 4 << 20
 
 
+@dataclass(frozen=True)
 class DataFile(ABC):
+    memo: dict[Any, Any] = field(default_factory=dict, kw_only=True, compare=False, repr=False)
+    """Shared by the files of one source, so that a folder is listed only once."""
+
     @property
     @abstractmethod
     def label(self) -> str:
@@ -24,6 +33,13 @@ class DataFile(ABC):
     @abstractmethod
     def sibling(self, relative: str) -> "DataFile":
         """The file at a path relative to this one's folder."""
+
+    @abstractmethod
+    def exists(self) -> bool: ...
+
+    @abstractmethod
+    def neighbours(self) -> list[str]:
+        """The relative paths of all files in this one's folder and below it."""
 
     @abstractmethod
     def _open(self) -> IO[bytes]: ...
@@ -40,14 +56,27 @@ class DataFile(ABC):
             raise DataError(f"{self.label} does not exist. Check the path.") from None
         except IsADirectoryError:
             raise DataError(f"{self.label} is a folder. Name a file.") from None
-        except (OSError, RuntimeError, zipfile.BadZipFile) as error:
+        except (OSError, RuntimeError, ValueError, zipfile.BadZipFile) as error:
             raise DataError(f"{self.label} cannot be opened ({error}). Copy it again.") from None
         with stream:
             yield stream
 
-    def read(self) -> bytes:
+    def read(self, limit: int = limits.FILE_BYTES) -> bytes:
+        chunks, size = [], 0
         with self.open() as stream:
-            return self.read_from(stream, -1, 0)
+            while chunk := self.read_from(stream, _CHUNK_BYTES, size):
+                chunks.append(chunk)
+                if (size := size + len(chunk)) > limit:
+                    raise DataError(f"{self.label} is larger than {limit >> 20} MB. Split it.")
+        return b"".join(chunks)
+
+    def text(self, limit: int = limits.FILE_BYTES) -> str:
+        return decode_text(self.read(limit), self.label)
+
+    def start(self) -> str:
+        """The first lines, for telling the file's kind."""
+        with self.open() as stream:
+            return decode_start(self.read_from(stream, _SNIFFED_BYTES, 0))
 
     def read_from(self, stream: IO[bytes], size: int, offset: int) -> bytes:
         try:
@@ -68,7 +97,14 @@ class DiskFile(DataFile):
         return str(self.location)
 
     def sibling(self, relative: str) -> DataFile:
-        return DiskFile(self.location.parent / relative)
+        return replace(self, location=self.location.parent / relative)
+
+    def exists(self) -> bool:
+        return os.path.isfile(self.location)  # noqa: PTH113  (Path raises on too long a name)
+
+    def neighbours(self) -> list[str]:
+        folder = self.location.parent
+        return [file.relative_to(folder).as_posix() for file in files_under(folder)]
 
     def _open(self) -> IO[bytes]:
         return self.location.open("rb")
@@ -83,7 +119,21 @@ class S3File(DataFile):
         return self.url
 
     def sibling(self, relative: str) -> DataFile:
-        return S3File(s3.SCHEME + _beside(self.url.removeprefix(s3.SCHEME), relative))
+        return replace(self, url=s3.SCHEME + _beside(self.url.removeprefix(s3.SCHEME), relative))
+
+    def exists(self) -> bool:
+        return self.url.rpartition("/")[2] in self._listing()
+
+    def neighbours(self) -> list[str]:
+        return sorted(self._listing())
+
+    def _listing(self) -> set[str]:
+        folder = self.url.rpartition("/")[0]
+        if folder not in self.memo:
+            found = s3.list_objects(folder) if s3.is_s3(folder) else []
+            self.memo[folder] = {url.removeprefix(f"{folder}/") for url, _ in found}
+        listing: set[str] = self.memo[folder]
+        return listing
 
     def _open(self) -> IO[bytes]:
         stream = tempfile.TemporaryFile()  # noqa: SIM115  (a zip archive needs to seek)
@@ -110,8 +160,37 @@ class ZipMember(DataFile):
     def sibling(self, relative: str) -> DataFile:
         return replace(self, member=_beside(self.member, relative))
 
+    def exists(self) -> bool:
+        return self.member in self.members
+
+    def neighbours(self) -> list[str]:
+        folder = self.member.removesuffix(posixpath.basename(self.member))
+        return [name.removeprefix(folder) for name in self.members if name.startswith(folder)]
+
     def _open(self) -> IO[bytes]:
         return self.archive.open(self.members[self.member])
+
+
+def file_at(location: str) -> DataFile:
+    return S3File(location) if s3.is_s3(location) else DiskFile(Path(location))
+
+
+def files_under(path: Path) -> list[Path]:
+    if not path.is_dir():
+        return [path]
+    found, visited = [], set()
+    for folder, subfolders, names in os.walk(path, followlinks=True):
+        if Path(folder).resolve() in visited:  # by way of a link
+            subfolders.clear()
+            continue
+        visited.add(Path(folder).resolve())
+        subfolders[:] = sorted(name for name in subfolders if not is_hidden(name))
+        found += [Path(folder, name) for name in names if not is_hidden(name)]
+    return sorted(found)
+
+
+def is_hidden(name: str) -> bool:
+    return name == "__MACOSX" or (name.startswith(".") and name not in (".", ".."))
 
 
 def _beside(path: str, relative: str) -> str:

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from hctr import limits
 from hctr.formats.files import DataFile
 from hctr.formats.labels import decode_label, encode_label
 from hctr.records import Glyph, Record, Skip
@@ -19,7 +20,7 @@ def read_gnt(file: DataFile) -> Iterator[Record]:
             if len(header) < _HEADER.size:
                 raise file.fault(offset, "the file ends inside a character's header")
             size, code, width, height = _HEADER.unpack(header)
-            if size != _HEADER.size + width * height:
+            if size != _HEADER.size + width * height or size > limits.GLYPH_PIXELS:
                 raise file.fault(offset, f"a {width} × {height} character claims {size} bytes")
             pixels = file.read_from(stream, width * height, offset)
             if len(pixels) < width * height:

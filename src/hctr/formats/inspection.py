@@ -6,33 +6,34 @@ from typing import Any
 
 from hctr.alphabet import normalize_text
 from hctr.formats.sources import open_source
-from hctr.records import Line, Skip
+from hctr.records import Glyph, Page, Skip
 
 
 def inspect_source(location: str, on_text: Callable[[str], None] | None = None) -> dict[str, Any]:
+    """A transcribed line counts even if its picture is missing, which is one of the problems."""
     counts, skipped = Counter[str](), Counter[str]()
-    pages, writers, alphabet, problems = set(), set(), set[str](), []
+    writers, alphabet, problems = set(), set[str](), []
     with open_source(location) as parts:
-        for part in parts:
-            for record in part.records():
-                if isinstance(record, Skip):
-                    skipped[record.kind] += 1
-                    problems += [record.message] if record.is_fault else []
-                    continue
-                text = normalize_text(record.text, fold_full_width=False)
-                if isinstance(record, Line):
-                    counts.update(lines=1, characters=len(text))
-                    pages |= {part.file.label} if record.page else set()
-                else:
-                    counts["glyphs"] += 1
+        for record in (record for part in parts for record in part.records()):
+            if isinstance(record, Page):
+                counts["pages"] += 1
+                continue
+            if isinstance(record, Skip):
+                skipped[record.kind] += 1
+                problems += [record.message] if record.is_fault else []
+            else:
                 writers.add(record.writer)
-                alphabet.update(text)
-                if on_text:
-                    on_text(text)
+            if record.text is None:
+                continue
+            text = normalize_text(record.text, fold_full_width=False)
+            is_glyph = isinstance(record, Glyph)
+            counts.update({"glyphs": 1} if is_glyph else {"lines": 1, "characters": len(text)})
+            alphabet.update(text)
+            if on_text:
+                on_text(text)
     return {
         "files": len(parts),
-        "pages": len(pages),
-        **{name: counts[name] for name in ("lines", "characters", "glyphs")},
+        **{name: counts[name] for name in ("pages", "lines", "characters", "glyphs")},
         "writers": len(writers - {""}),
         "alphabet": len(alphabet),
         "skipped": dict(skipped),

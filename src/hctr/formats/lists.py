@@ -1,48 +1,15 @@
-"""Image lists: one `path<TAB>text` row per line picture, with paths relative to the list."""
+"""Image lists, a row for each line: ours, CSV, ORAND-CAR's, PaddleOCR's, PyLaia's and Intel's."""
 
-import csv
 import re
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
-from pathlib import PurePosixPath
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import partial
 
 from hctr.errors import DataError
 from hctr.formats.files import DataFile
-from hctr.images import IMAGE_SUFFIXES, decode_image
-from hctr.records import Line, Record, Skip
-from hctr.textfiles import decode_text
-
-_SNIFFED_BYTES = 4096
-_IMAGE_THEN_TAB = re.compile(f'(?:{"|".join(map(re.escape, IMAGE_SUFFIXES))})[" ]*\t'.encode())
-
-
-@dataclass(frozen=True)
-class Row:
-    place: str
-    name: str
-    text: str
-
-
-def read_rows(file: DataFile) -> Iterator[Row | Skip]:
-    for number, row in enumerate(decode_text(file.read(), file.label).split("\n"), start=1):
-        if not row.strip():
-            continue
-        place = f"{file.label}, line {number}"
-        if re.match(r'"[^"]*"\t', row):  # quotes around the text alone are part of the text
-            row = "\t".join(next(csv.reader([row], delimiter="\t")))
-        name, tab, text = row.partition("\t")
-        # Editors strip the tab from a row whose text is empty.
-        if not (name.strip() and (tab or _is_only_a_name(name.strip()))):
-            yield Skip("bad row", f"{place}: expected a path, a tab and the text. Fix the row.")
-        elif "\t" in text.strip():
-            yield Skip("bad row", f"{place}: more than two columns. Keep only path and text.")
-        else:
-            yield Row(place, name.strip().replace("\\", "/"), text.strip())
-
-
-def _is_only_a_name(row: str) -> bool:
-    is_picture = PurePosixPath(row).suffix.lower() in IMAGE_SUFFIXES
-    return is_picture or bool(re.fullmatch(r"[\w#-]+", row, re.ASCII))
+from hctr.formats.pictures import find_picture, labelled_line
+from hctr.formats.rows import Row, names_pictures, read_rows
+from hctr.records import Record, Skip
 
 
 def read_list(file: DataFile) -> Iterator[Record]:
@@ -52,22 +19,25 @@ def read_list(file: DataFile) -> Iterator[Record]:
     for row in rows:
         if isinstance(row, Skip):
             yield row
-            continue
-        picture = file.sibling(row.name)
-        try:
-            image = decode_image(picture.read(), picture.label)
-        except DataError as error:
-            yield Skip("bad image", f"{row.place}: {error}")
         else:
-            yield Line(row.name, row.text, image)
+            find = partial(find_picture, file, row.name)
+            yield labelled_line(find, row.place, row.name, row.text, row.writer)
 
 
-def looks_like_list(file: DataFile) -> bool:
-    """Tells a list from the notes and corpora that lie in the same folders."""
-    with file.open() as stream:
-        start = file.read_from(stream, _SNIFFED_BYTES, 0)
-    return bool(_IMAGE_THEN_TAB.search(start.replace(b"\0", b"").lower()))
+def listed_pictures(file: DataFile) -> Iterator[DataFile]:
+    for row in read_rows(file):
+        with suppress(DataError):
+            if isinstance(row, Row):
+                yield find_picture(file, row.name)
 
 
-def encode_list(rows: Iterable[tuple[str, str]]) -> bytes:
-    return "".join(f"{name}\t{text}\n" for name, text in rows).encode()
+def is_list(file: DataFile) -> bool:
+    start = file.start()
+    if names_pictures(start):
+        return True
+    # PyLaia's rows start with a picture's name without its suffix.
+    first = re.match(r"\s*(\S{1,255})[ \t]+\S", start)
+    try:
+        return bool(first and find_picture(file, first[1]))
+    except DataError:
+        return False

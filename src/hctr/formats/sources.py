@@ -2,39 +2,66 @@
 
 import os
 import re
-import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path, PurePosixPath
+from typing import Any
 
-from hctr import s3
+from hctr import limits, s3
 from hctr.errors import DataError
+from hctr.formats import iam, lists, named
+from hctr.formats.archives import open_members
 from hctr.formats.dgr import read_page
-from hctr.formats.files import DataFile, DiskFile, S3File, ZipMember
+from hctr.formats.files import (
+    DataFile,
+    DiskFile,
+    S3File,
+    ZipMember,
+    file_at,
+    files_under,
+    is_hidden,
+)
 from hctr.formats.gnt import read_gnt
-from hctr.formats.lists import Row, looks_like_list, read_list, read_rows
-from hctr.images import check_line_shape
-from hctr.records import Glyph, Line, Record, Skip
+from hctr.formats.layouts import is_layout
+from hctr.formats.outlined import outlined_pictures, page_stem, read_outlined
+from hctr.images import IMAGE_SUFFIXES, check_line_shape
+from hctr.records import Glyph, Line, Page, Record, Skip
 from hctr.settings.data import DEFAULT_WRITER_PATTERN
+from hctr.tidying import tidy_line
 
 
 @dataclass(frozen=True)
 class Format:
-    suffixes: tuple[str, ...]
+    suffixes: Iterable[str]
     read: Callable[[DataFile], Iterator[Record]]
+    recognize: Callable[[DataFile], object] = lambda _: True
+    companions: Callable[[DataFile], Iterable[DataFile]] | None = None
+    """The other files that reading it opens."""
     holds_glyphs: bool = False
-    recognize: Callable[[DataFile], bool] | None = None
-    """Asked about files found in folders and archives, where the suffix alone says too little."""
+    only_by_name: bool = False
+    """Passed over in folders and archives."""
 
 
+_LISTS = (".txt", ".tsv", ".lst", ".csv", ".list", "")
+# The first that recognises a file reads it.
 FORMATS = (
     Format((".gnt",), read_gnt, holds_glyphs=True),
     Format((".dgrl", ".dgr"), read_page),
-    Format((".txt", ".tsv", ".lst"), read_list, recognize=looks_like_list),
+    Format((".xml",), read_outlined, is_layout, outlined_pictures),
+    Format((".xml",), read_outlined, companions=outlined_pictures, only_by_name=True),
+    Format((".txt",), named.read_pair, named.is_gt_pair, named.paired_pictures),
+    Format(_LISTS, iam.read_iam, iam.is_iam_index, iam.iam_files),
+    Format((*_LISTS, ".uttlist"), iam.read_iam, iam.is_iam_split, iam.iam_files, only_by_name=True),
+    Format(_LISTS, lists.read_list, lists.is_list, lists.listed_pictures),
+    Format((".txt",), named.read_pair, named.is_plain_pair, named.paired_pictures),
+    Format(_LISTS, lists.read_list, companions=lists.listed_pictures, only_by_name=True),
 )
-_UTF8_NAME_FLAG = 0x800
-_BY_SUFFIX = {suffix: known for known in FORMATS for suffix in known.suffixes}
+# Pictures stand for themselves only in a source where no other file describes them.
+PICTURE_FORMATS = (
+    Format(IMAGE_SUFFIXES, named.read_cvl, named.cvl_name),
+    Format(IMAGE_SUFFIXES, named.read_folder_glyph, named.folder_character, holds_glyphs=True),
+)
 
 
 @dataclass(frozen=True)
@@ -46,26 +73,38 @@ class Part:
 
     def records(self, writer_pattern: str = DEFAULT_WRITER_PATTERN) -> Iterator[Record]:
         """What the file holds. A fault becomes a Skip, and the caller decides whether to stop."""
-        file_writer = _writer(self.file.path.name, writer_pattern) or self.file.path.stem
+        path = self.file.path
+        file_writer = _writer(path.name, writer_pattern)
         try:
             for record in self.format.read(self.file):
-                if isinstance(record, Glyph):
-                    yield Glyph(record.text, record.image, file_writer)
+                if isinstance(record, Glyph) and self.format in PICTURE_FORMATS:
+                    yield Glyph(record.text, tidy_line(record.image).image, file_writer)
+                elif isinstance(record, Glyph):
+                    yield Glyph(record.text, record.image, file_writer or path.stem)
                 elif isinstance(record, Line):
-                    yield self._checked(record, file_writer, writer_pattern)
+                    yield self._checked(record, writer_pattern)
+                elif isinstance(record, Page):
+                    yield replace(record, writer=_page_writer(record.name, writer_pattern))
                 else:
                     yield record
         except DataError as error:
             yield Skip("corrupt file", str(error))
 
-    def _checked(self, line: Line, file_writer: str, writer_pattern: str) -> Record:
+    def _checked(self, line: Line, writer_pattern: str) -> Record:
+        place = f"{self.file.label}, {line.name}"
+        if len(line.text) > limits.LINE_CHARACTERS:
+            problem = f"more than {limits.LINE_CHARACTERS:,} characters. Cut it into lines."
+            return Skip("bad row", f"{place}: {problem}")
         try:
-            check_line_shape(line.image, f"{self.file.label}, {line.name}")
+            check_line_shape(line.image, place)
         except DataError as error:
-            return Skip("bad image", str(error))
+            return Skip("bad image", str(error), text=line.text)
         if line.page:
-            return replace(line, writer=file_writer)
-        return replace(line, writer=_writer(line.name, writer_pattern))
+            line = replace(line, writer=_page_writer(line.page, writer_pattern))
+        elif not line.writer:
+            line = replace(line, writer=_writer(line.name, writer_pattern))
+        # Character boxes come with a picture that is cut to them already.
+        return line if line.boxes is not None else replace(line, image=tidy_line(line.image).image)
 
 
 def _writer(name: str, pattern: str) -> str:
@@ -73,109 +112,95 @@ def _writer(name: str, pattern: str) -> str:
     return (match[1] or "") if match else ""
 
 
+def _page_writer(page: str, pattern: str) -> str:
+    return _writer(page, pattern) or page
+
+
 @contextmanager
 def open_source(location: str) -> Iterator[list[Part]]:
     """Yields the readable files at a location, in the order of their names."""
     with ExitStack() as archives:
         files = _files_at(location)
-        named = len(files) == 1 and Path(files[0].label) == Path(location)
-        parts = list(_parts(files, archives, named))
+        is_named = len(files) == 1 and Path(files[0].label) == Path(location)
+        if unpacked := any(file.path.suffix.lower() == ".zip" for file in files):
+            files = list(_with_members(files, archives))
+        parts = _parts(files, FORMATS, is_named and not unpacked) or _parts(files, PICTURE_FORMATS)
         if not parts:
             raise DataError(
-                f"{location} holds no data that hctr reads. Give .gnt, .dgrl or .dgr files, a "
-                "path<TAB>text list (.txt, .tsv or .lst), or a folder or zip archive of them."
+                f"{location} holds no data that hctr reads. Give CASIA's files, PAGE XML or ALTO, "
+                "a list of pictures and texts, .gt.txt pairs, a folder for each character, or a "
+                "folder or zip archive of them."
             )
-        yield parts
+        yield _without_copies(parts)
 
 
-def is_list(location: str) -> bool:
-    known = _BY_SUFFIX.get(PurePosixPath(location).suffix.lower())
-    return known is not None and known.read is read_list
+def has_companions(location: str) -> bool:
+    """Whether a file of this name refers to others."""
+    suffix = PurePosixPath(location).suffix.lower()
+    return bool(suffix) and any(suffix in known.suffixes and known.companions for known in FORMATS)
 
 
 def paths_read_by(location: str, root: Path) -> list[str]:
-    """A source, and its pictures if it is a list file. Relative paths start at `root`.
+    """A source, and the pictures that it names. Relative paths start at `root`.
 
     Pictures are given by their folder, unless that folder also holds `root` and so its results.
     """
-    file = root / location
-    if not is_list(location):
-        return [location]
+    file = file_at(location if s3.is_s3(location) else str(root / location))
+    labels: set[str] = set()
+    for part in _parts([file], FORMATS, is_named=True) if file.exists() else []:
+        with suppress(DataError):  # reading it will say what is wrong
+            labels = {other.label for other in (part.format.companions or (lambda _: ()))(file)}
     if s3.is_s3(location):
-        listed = S3File(location)
-        urls = (listed.sibling(row.name).label for row in read_rows(listed) if isinstance(row, Row))
-        return [location, *sorted({url.rpartition("/")[0] for url in urls})]
-    if not file.is_file():
-        return [location]
-    names = (row.name for row in read_rows(DiskFile(file)) if isinstance(row, Row))
-    pictures = {Path(os.path.normpath(Path(location).parent / name)) for name in names}
+        return [location, *sorted({url.rpartition("/")[0] for url in labels})]
+    beside = (os.path.relpath(label, (root / location).parent) for label in labels)
+    pictures = {Path(os.path.normpath(Path(location).parent / path)) for path in beside}
     folders = {picture.parent for picture in pictures}
     too_wide = {
         folder for folder in folders if root.resolve().is_relative_to((root / folder).resolve())
     }
     places = (folders - too_wide) | {picture for picture in pictures if picture.parent in too_wide}
-    return [location, *sorted(str(place) for place in places if (root / place).exists())]
+    return [location, *sorted(map(str, places))]
 
 
 def _files_at(location: str) -> list[DataFile]:
+    memo: dict[Any, Any] = {}
     if s3.is_s3(location):
-        return [S3File(url) for url, _ in sorted(s3.list_objects(location))]
+        urls = (url for url, _ in sorted(s3.list_objects(location)))
+        return [S3File(url, memo=memo) for url in urls if not any(map(is_hidden, url.split("/")))]
     path = Path(location)
     if not (location and path.exists()):
         raise DataError(f"{location or repr(location)} does not exist. Check the path.")
-    return [DiskFile(file) for file in files_under(path)]
+    return [DiskFile(file, memo=memo) for file in files_under(path) if file.is_file()]
 
 
-def files_under(path: Path) -> list[Path]:
-    if not path.is_dir():
-        return [path]
-    found, visited = [], set()
-    for folder, subfolders, names in os.walk(path, followlinks=True):
-        if Path(folder).resolve() in visited:  # by way of a link
-            subfolders.clear()
-            continue
-        visited.add(Path(folder).resolve())
-        subfolders[:] = sorted(name for name in subfolders if not _is_hidden(name))
-        found += [Path(folder, name) for name in names if not _is_hidden(name)]
-    return sorted(found)
+def _with_members(files: list[DataFile], archives: ExitStack) -> Iterator[DataFile]:
+    for file in files:
+        if file.path.suffix.lower() != ".zip":
+            yield file
+        elif isinstance(file, ZipMember):
+            raise DataError(f"{file.label} is an archive inside an archive. Unpack the outer one.")
+        else:
+            yield from _with_members(open_members(file, archives), archives)
 
 
-def _is_hidden(name: str) -> bool:
-    return name == "__MACOSX" or (name.startswith(".") and name not in (".", ".."))
-
-
-def _members(file: DataFile, archives: ExitStack) -> list[DataFile]:
-    try:
-        archive = zipfile.ZipFile(archives.enter_context(file.open()))
-    except (zipfile.BadZipFile, OSError, ValueError, NotImplementedError) as error:
-        raise DataError(
-            f"{file.label}: the archive's index, at its end, is missing or damaged ({error}). "
-            "Download it again."
-        ) from None
-    members = {_member_name(info): info for info in archive.infolist() if not info.is_dir()}
-    return [
-        ZipMember(archive, file.label, members, name)
-        for name in sorted(members)
-        if not any(map(_is_hidden, name.split("/")))
-    ]
-
-
-def _member_name(info: zipfile.ZipInfo) -> str:
-    """A name not marked as UTF-8 is in its maker's code page. It only has to match a list's row."""
-    if not info.flag_bits & _UTF8_NAME_FLAG:
-        for encoding in ("utf-8", "gbk"):
-            with suppress(UnicodeError):
-                return info.filename.encode("cp437").decode(encoding).replace("\\", "/")
-    return info.filename
-
-
-def _parts(files: list[DataFile], archives: ExitStack, named: bool = False) -> Iterator[Part]:
+def _parts(files: list[DataFile], formats: Iterable[Format], is_named: bool = False) -> list[Part]:
+    parts = []
     for file in files:
         suffix = file.path.suffix.lower()
-        known = _BY_SUFFIX.get(suffix)
-        if suffix == ".zip" and isinstance(file, ZipMember):
-            raise DataError(f"{file.label} is an archive inside an archive. Unpack the outer one.")
-        if suffix == ".zip":
-            yield from _parts(_members(file, archives), archives)
-        elif known and (named or known.recognize is None or known.recognize(file)):
-            yield Part(file, known)
+        possible = (f for f in formats if suffix in f.suffixes and (is_named or not f.only_by_name))
+        if known := next((known for known in possible if known.recognize(file)), None):
+            parts.append(Part(file, known))
+    return parts
+
+
+def _without_copies(parts: list[Part]) -> list[Part]:
+    """Tools export a page as both page/x.xml and alto/x.xml."""
+    kept: dict[object, Part] = {}
+    for part in parts:
+        key: object = part.file.label
+        if part.format.read is read_outlined:
+            folder = part.file.path.parent
+            folder = folder.parent if folder.name.lower() in ("page", "alto") else folder
+            key = (folder, page_stem(part.file))
+        kept.setdefault(key, part)
+    return list(kept.values())

@@ -1,5 +1,8 @@
 """Choosing the device, and the number format that is fastest on it."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import torch
 
 from hctr.errors import SettingsError, suggest
@@ -31,6 +34,13 @@ def choose_precision(name: str, device: torch.device) -> torch.dtype:
         return torch.float16
     # Without these instructions bfloat16 is emulated, and slower than float32.
     return torch.bfloat16 if torch.cpu._is_avx512_bf16_supported() else torch.float32
+
+
+@contextmanager
+def exact_floats() -> Iterator[None]:
+    """For reading: half precision and TF32 round differently from one batch shape to the next."""
+    with torch.no_grad(), torch.backends.cudnn.flags(enabled=True, allow_tf32=False):
+        yield
 
 
 def is_out_of_memory(error: RuntimeError) -> bool:

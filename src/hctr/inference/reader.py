@@ -1,52 +1,148 @@
-"""Reads line pictures with a network. Validation, evaluation and users all go through this."""
+"""Reading lines and pages with a model. Validation, evaluation and users all go through this."""
 
-import itertools
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from abc import ABC, abstractmethod
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import ClassVar, NamedTuple, Protocol
 
-import torch
+import cv2
+import numpy as np
+from numpy.typing import NDArray
 
 from hctr.alphabet import Alphabet
-from hctr.data.batching import batches_within
-from hctr.data.preprocess import stack_lines
+from hctr.data.preprocess import prepare_line
+from hctr.decoding.beam import BeamSearch
 from hctr.decoding.greedy import decode_greedy
-from hctr.images import scale_to_height
-from hctr.models.base import LineNetwork
-from hctr.models.padding import Padding
-from hctr.records import Gray, Reading
+from hctr.decoding.lattice import Lattice
+from hctr.errors import DataError
+from hctr.images import WHITE, check_line_shape
+from hctr.pages.bands import Band
+from hctr.pages.finder import find_lines
+from hctr.pages.ink import dark_on_white
+from hctr.records import Box, Gray, PageLine, Picture, Reading, outline_of
 from hctr.settings.model import PreprocessSettings
+from hctr.tidying import tidy_line
 
-_LINES_SORTED_TOGETHER = 512
-_BATCH_PIXELS = {"cpu": 200_000, "mps": 1_000_000, "cuda": 2_000_000}
+Finish = Callable[[NDArray[np.float32]], Lattice]
 
 
-@dataclass(frozen=True)
-class LineReader:
-    network: LineNetwork
+class Seen(NamedTuple):
+    """A line before decoding. Its frames start at the left of `area` in its picture."""
+
+    lattice: Lattice
+    area: Box
+    frame_width: float
+
+
+class Spotted(NamedTuple):
+    """A line of a page. Its picture, `width` pixels wide, is the band straightened."""
+
+    band: Band
+    width: float
+    seen: Seen
+
+
+class Engine(Protocol):
+    """Runs a line network."""
+
+    @property
+    def stride(self) -> int: ...
+
+    def run(self, lines: Iterable[Gray], finish: Finish) -> Iterator[Lattice]:
+        """In order. `finish` shrinks each line's frames × classes as soon as they exist."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reader(ABC):
+    keeps_empty_lines: ClassVar[bool] = True
+    """Whether a line of a page in which nothing was read is still reported."""
+
     alphabet: Alphabet
-    height: int
     preprocess: PreprocessSettings
+    height: int
+    search: BeamSearch | None = None
+    keeps_candidates: bool = False
+    """For trying language models on what was seen."""
+
+    @abstractmethod
+    def see(self, images: Iterable[Gray]) -> Iterator[Seen]:
+        """One for each line's picture, in order. Holds a bounded number of them at a time."""
+
+    @abstractmethod
+    def spot(
+        self, picture: Picture, bands: Sequence[Band] | None = None, errors: list[str] | None = None
+    ) -> list[Spotted]:
+        """The lines in reading order, or those at `bands`. Unreadable ones go to `errors`."""
+
+    @property
+    def _finish(self) -> Finish:
+        return partial(Lattice.of, with_candidates=self.keeps_candidates or bool(self.search))
+
+    def decode(self, seen: Seen) -> Reading:
+        peaks = self.search.decode(seen.lattice) if self.search else decode_greedy(seen.lattice)
+        return seen.lattice.reading(peaks, self.alphabet, seen.area, seen.frame_width)
 
     def read(self, images: Iterable[Gray]) -> Iterator[Reading]:
-        """One reading per picture, in order. Holds a bounded number of pictures at a time."""
-        scaled = (scale_to_height(image, self.height, self.preprocess.stretch) for image in images)
-        budget = _BATCH_PIXELS[self.network.head.weight.device.type] // self.height
-        while lines := list(itertools.islice(scaled, _LINES_SORTED_TOGETHER)):
-            readings: dict[int, Reading] = {}
-            for batch in batches_within([line.shape[1] for line in lines], budget):
-                readings.update(zip(batch, self._read([lines[i] for i in batch]), strict=True))
-            yield from (readings[index] for index in range(len(lines)))
+        return map(self.decode, self.see(images))
 
-    @torch.no_grad()
-    def _read(self, lines: list[Gray]) -> list[Reading]:
-        # Always float32: half precision rounds differently from one batch shape to the next.
-        device, stride = self.network.head.weight.device, self.network.stride
-        pixels, frames = stack_lines(lines, self.preprocess, stride)
-        padding = Padding.of(frames, pixels.shape[3] // stride, device)
-        with torch.backends.cudnn.flags(enabled=True, allow_tf32=False):
-            scores = self.network.eval()(torch.from_numpy(pixels).to(device), padding)
-        probabilities, labels = (part.cpu().numpy() for part in scores.softmax(2).max(2))
-        return [
-            decode_greedy(labels[row, :end], probabilities[row, :end], self.alphabet)
-            for row, end in enumerate(frames)
-        ]
+    def read_page(self, picture: Picture, errors: list[str] | None = None) -> list[PageLine]:
+        lines, last = [], np.array(picture.shape[1::-1]) - 1
+        for band, width, seen in self.spot(picture, errors=errors):
+            band, reading = band.moved(lambda points: points.clip(0, last)), self.decode(seen)
+            characters = tuple(
+                replace(own, box=band.part(own.box[0] / width, own.box[2] / width).box)
+                for own in reading.characters
+            )
+            if reading.text or self.keeps_empty_lines:
+                lines.append(
+                    PageLine(reading.text, reading.confidence, outline_of(band.polygon), characters)
+                )
+        return lines
+
+
+@dataclass(frozen=True, kw_only=True)
+class LineReader(Reader):
+    """Finds a page's lines with the classical finder."""
+
+    engine: Engine
+
+    def see(self, images: Iterable[Gray]) -> Iterator[Seen]:
+        places = deque[tuple[Box, float]]()
+
+        def prepared() -> Iterator[Gray]:
+            for image, left, top in map(tidy_line, images):
+                line = prepare_line(image, self.height, self.preprocess)
+                area = left, top, left + image.shape[1], top + image.shape[0]
+                places.append((area, self.engine.stride * image.shape[1] / line.shape[1]))
+                yield line
+
+        for lattice in self.engine.run(prepared(), self._finish):
+            yield Seen(lattice, *places.popleft())
+
+    def spot(
+        self, picture: Picture, bands: Sequence[Band] | None = None, errors: list[str] | None = None
+    ) -> list[Spotted]:
+        if bands is None:
+            found = [(Band.of_corners(line.outline), line.image) for line in find_lines(picture)]
+        else:
+            page = dark_on_white(picture)
+            found = [(band, _straightened(page, band)) for band in bands]
+        readable = []
+        for number, (band, image) in enumerate(found, start=1):
+            try:
+                check_line_shape(image, f"line {number}")
+                readable.append((band, image))
+            except DataError as error:
+                if errors is not None:
+                    errors.append(str(error))
+        seen = self.see(image for _, image in readable)
+        return [Spotted(b, x.shape[1], own) for (b, x), own in zip(readable, seen, strict=True)]
+
+
+def _straightened(page: Gray, band: Band) -> Gray:
+    grid = band.grid(round(band.height), max(1, round(band.length))) - 0.5
+    return np.asarray(
+        cv2.remap(page, grid[..., 0], grid[..., 1], cv2.INTER_LINEAR, borderValue=(WHITE,))
+    )

@@ -22,6 +22,7 @@ class NetworkOptions(Settings):
     mix_points: ClassVar[tuple[str, ...]]
     """Where mixup may blend lines: `input`, or the name of the stage whose output is blended."""
     height_step: ClassVar[int] = 1
+    reads_pages: ClassVar[bool] = False
 
     architecture: str
     height: int

@@ -1,6 +1,7 @@
 """The text-kernel spotter's recogniser (Table 1 and Fig. 5): DenseNet, TCN, self-attention."""
 
 import math
+from typing import ClassVar
 
 import torch
 from pydantic import Field
@@ -15,7 +16,7 @@ _LAYERS = 4  # of the TCN and of the encoder
 
 
 class DenseNetTcnOptions(NetworkOptions):
-    mix_points = ("input", "dense2", "frames")
+    mix_points: ClassVar[tuple[str, ...]] = ("input", "dense2", "frames")
     height_step = 16
 
     height: int = 64
@@ -40,7 +41,7 @@ class Cbam(TakesPadding):
 
     def forward(self, x: Tensor, padding: Padding | None) -> Tensor:
         own = x if padding is None else x.masked_fill(~padding.mask(x), -math.inf)
-        peak = nn.functional.adaptive_max_pool2d(own, 1)
+        peak = own.amax((2, 3), keepdim=True)
         x = x * (self.channel(mean_over_line(x, padding)) + self.channel(peak)).sigmoid()
         summary = torch.cat([x.mean(1, keepdim=True), x.max(1, keepdim=True).values], dim=1)
         return x * self.spatial(summary, padding).sigmoid()

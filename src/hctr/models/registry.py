@@ -7,12 +7,13 @@ from typing import Any
 import torch
 
 from hctr.errors import SettingsError, suggest
-from hctr.models.base import LineNetwork, NetworkOptions
+from hctr.models.base import Network, NetworkOptions
 from hctr.models.cnn_ctc import ResNetOptions, VggOptions, build_cnn_ctc
 from hctr.models.densenet_tcn import DenseNetTcnOptions, build_densenet_tcn
 from hctr.models.gated_crnn import GatedCrnnOptions, build_gated_crnn
 from hctr.models.gfcn import GfcnOptions, build_gfcn
 from hctr.models.resnet_gru import ResNetGruOptions, build_resnet_gru
+from hctr.models.spotter import Spotter, SpotterOptions
 from hctr.models.swift import SwiftOptions, build_swift
 from hctr.settings.base import validated
 
@@ -20,7 +21,7 @@ from hctr.settings.base import validated
 @dataclass(frozen=True)
 class Architecture:
     options: type[NetworkOptions]
-    build: Callable[[Any, int], LineNetwork]
+    build: Callable[[Any, int], Network]
     defaults: Mapping[str, Any] = field(default_factory=dict)
 
 
@@ -34,6 +35,7 @@ ARCHITECTURES = {
     "gated-crnn": Architecture(GatedCrnnOptions, build_gated_crnn),
     "resnet-gru": Architecture(ResNetGruOptions, build_resnet_gru),
     "densenet-tcn": Architecture(DenseNetTcnOptions, build_densenet_tcn),
+    "spotter": Architecture(SpotterOptions, Spotter),
     "swift": Architecture(SwiftOptions, build_swift),
 }
 
@@ -48,7 +50,7 @@ def network_options(values: Mapping[str, Any], where: str = "network") -> Networ
     return validated(architecture.options, {**architecture.defaults, **values}, where)
 
 
-def create_network(options: NetworkOptions, classes: int) -> LineNetwork:
+def create_network(options: NetworkOptions, classes: int) -> Network:
     return ARCHITECTURES[options.architecture].build(options, classes)
 
 

@@ -1,7 +1,10 @@
 """Reading order: column by column, and from the top down within each."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
+from hctr.pages.bands import Band
 from hctr.pages.merging import Rectangles
 
 _SECTION_GAP = 4  # line heights
@@ -9,6 +12,15 @@ _SECTION_GAP = 4  # line heights
 
 def reading_order(boxes: Rectangles) -> list[int]:
     return _order(boxes, np.argsort(boxes[:, 1::2].mean(axis=1), kind="stable").tolist())
+
+
+def order_of_bands(bands: Sequence[Band]) -> list[int]:
+    """As if the page lay straight."""
+    if len(bands) < 2:
+        return list(range(len(bands)))
+    x, y = forward = np.sum([band.middle[-1] - band.middle[0] for band in bands], axis=0)
+    level = np.array([[x, -y], [y, x]]) / max(float(np.linalg.norm(forward)), 1e-6)
+    return reading_order(np.array([band.moved(lambda p: p @ level).box for band in bands], float))
 
 
 def _order(boxes: Rectangles, lines: list[int]) -> list[int]:

@@ -33,6 +33,10 @@ synthesize:
   corpus: []
   writers: mixed
 
+language_model:
+  transcripts: false  # validation repeats the training pages' texts, and ICDAR 2013 does not
+  corpus: []
+
 models:
   vgg16:
     network: {architecture: vgg16, dropout: [0.0, 0.3, 0.3, 0.3, 0.9]}

@@ -15,6 +15,11 @@ synthesize:
   corpus: []
   writers: mixed
 
+language_model:
+  transcripts: true
+  corpus: []
+  order: 5
+
 models:
   swift:
     network: {architecture: swift, height: 48, width: 1.0, dropout: [0.0, 0.1, 0.2]}

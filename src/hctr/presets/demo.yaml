@@ -10,6 +10,8 @@ synthesize:
   lines: 600
   height: 32
 
+language_model: {transcripts: true, order: 3}
+
 models:
   swift:
     network: {architecture: swift, height: 32, width: 0.5, dropout: [0.0, 0.1, 0.2]}

@@ -168,7 +168,11 @@ def update_source_deps(workspace: Workspace, params: Params, quietly: bool = Fal
     changed, root = False, workspace.root.resolve()
     for location in params.ingest.sources:
         _refuse_if_around(root, location, (root / location).resolve())
-    sources = {"ingest": params.ingest.sources, "synthesize": params.synthesize.corpus}
+    sources = {
+        "ingest": params.ingest.sources,
+        "synthesize": params.synthesize.sources,
+        "language-model": params.language_model.sources,
+    }
     for name, locations in sources.items():
         stage = pipeline["stages"].get(name, {})
         deps = list(stage.get("deps", []))

@@ -10,7 +10,9 @@ ingest:
     spaces: false
 
 synthesize:
-  lines: 0
+  cut: false
+
+language_model: {transcripts: false, corpus: []}  # generated text is random
 
 models:
   resnet-gru:

@@ -1,4 +1,4 @@
-"""Settings of the ingest and synthesize stages."""
+"""Settings of the ingest, synthesize and language-model stages."""
 
 import re
 from typing import Annotated, Any, Literal, Self
@@ -82,13 +82,39 @@ class IngestSettings(Settings):
 
     @property
     def sources(self) -> list[str]:
-        return [*self.train, *self.val, *(path for paths in self.test.values() for path in paths)]
+        tests = (path for paths in self.test.values() for path in paths)
+        return [*self.train, *self.val, *tests, *(self.screen.fonts if self.screen else [])]
 
 
 class SynthesizeSettings(Settings):
     lines: int = Field(0, ge=0)
+    pages: int = Field(0, ge=0)
     height: int = Field(128, ge=16, le=512)
     corpus: Paths = []
     writers: Literal["mixed", "single"] = "mixed"
+    cut: Literal["auto", True, False] = "auto"
+    font_samples: int = Field(0, ge=0, le=1000)
+    fonts: Paths = []
     seed: int = Field(0, ge=0)
     workers: int | None = Field(None, ge=1)
+
+    @property
+    def sources(self) -> list[str]:
+        return [*self.corpus, *self.fonts]
+
+
+class LanguageModelSettings(Settings):
+    transcripts: bool = True
+    corpus: Paths = []
+    order: int = Field(5, ge=1, le=10)
+    arpa: str | None = Field(None, min_length=1)
+
+    @model_validator(mode="after")
+    def _is_built_or_given(self) -> Self:
+        if self.arpa and self.corpus:
+            raise ValueError("has both `arpa` and `corpus`. Remove one of them.")
+        return self
+
+    @property
+    def sources(self) -> list[str]:
+        return [self.arpa] if self.arpa else self.corpus

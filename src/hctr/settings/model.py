@@ -11,6 +11,7 @@ class PreprocessSettings(Settings):
     normalize: Literal["fixed", "standard", "contrast"] = "fixed"
     padding: Literal["edge", "white"] = "edge"
     stretch: float = Field(1.0, ge=0.25, le=4)
+    level: bool = False
 
 
 class SyntheticUse(Settings):
@@ -19,6 +20,16 @@ class SyntheticUse(Settings):
     stored: bool = True
     fresh: int = Field(0, ge=0)
     fresh_characters: int | None = Field(None, ge=1)
+    fresh_lines: int | None = Field(None, ge=1)
+
+
+class StartSettings(Settings):
+    """An earlier model to go on from."""
+
+    model: str = Field(min_length=1)
+    alphabet: Literal["grow", "replace"] = "grow"
+    reset_head: bool = False
+    freeze: list[str] = []
 
 
 class AugmentSettings(Settings):
@@ -59,6 +70,7 @@ class TrainSettings(Settings):
     seed: int = Field(0, ge=0)
     device: Literal["auto", "cpu", "cuda", "mps"] = "auto"
     precision: Literal["auto", "float32", "bfloat16", "float16"] = "auto"
+    compile: bool = False
     workers: int | None = Field(None, ge=0)
     checkpoint_minutes: float = Field(1.0, ge=0)
 
@@ -120,6 +132,7 @@ class ModelSettings(Settings):
     network: dict[str, Any]
     """Checked by the architecture that it names."""
     train: TrainSettings
+    start_from: StartSettings | None = None
     preprocess: PreprocessSettings = PreprocessSettings()
     synthetic: SyntheticUse = SyntheticUse()
     augment: AugmentSettings = AugmentSettings()

@@ -10,13 +10,15 @@ from ruamel.yaml.error import MarkedYAMLError, YAMLError
 from hctr.errors import SettingsError
 from hctr.settings.base import Name, Probability, Settings
 from hctr.settings.cluster import KubeflowSettings
-from hctr.settings.data import IngestSettings, SynthesizeSettings
+from hctr.settings.data import IngestSettings, LanguageModelSettings, SynthesizeSettings
 from hctr.settings.model import ModelSettings
 from hctr.textfiles import decode_text
 
 
 class EvaluateSettings(Settings):
     bootstrap: int = Field(1000, ge=1, le=1_000_000)
+    beam: int = Field(16, ge=1, le=1000)
+    int8: bool = True
 
 
 class PromoteSettings(Settings):
@@ -28,11 +30,16 @@ class TrackingSettings(Settings):
     experiment: Name = "hctr"
     registered_model: Name = "hctr"
 
+    def registered_name(self, pages: bool) -> str:
+        """Page models are promoted apart from line models."""
+        return f"{self.registered_model}-pages" if pages else self.registered_model
+
 
 class Params(Settings):
     version: Literal[1] = 1
     ingest: IngestSettings
     synthesize: SynthesizeSettings = SynthesizeSettings()
+    language_model: LanguageModelSettings = LanguageModelSettings()
     models: dict[Name, ModelSettings] = Field(min_length=1)
     evaluate: EvaluateSettings = EvaluateSettings()
     promote: PromoteSettings = PromoteSettings()

@@ -6,6 +6,7 @@ from hctr.data.store import Dataset
 from hctr.files import fingerprint
 from hctr.settings.model import ModelSettings
 from hctr.synthesis.store import SyntheticSet
+from hctr.training.start import Start
 
 # These change how fast a model trains, but not what it learns.
 _INCIDENTAL = {"train": {"workers", "checkpoint_minutes"}, "search": {"trials"}}
@@ -16,6 +17,12 @@ def data_hashes(dataset: Dataset, synthetic: SyntheticSet) -> dict[str, str]:
     return hashes | {"synthetic": synthetic.hash}
 
 
-def work_key(settings: ModelSettings, dataset: Dataset, synthetic: SyntheticSet, *more: Any) -> str:
+def work_key(
+    settings: ModelSettings,
+    dataset: Dataset,
+    synthetic: SyntheticSet,
+    start: Start | None,
+    *more: Any,
+) -> str:
     values = settings.model_dump(mode="json", exclude=_INCIDENTAL)
-    return fingerprint(values, data_hashes(dataset, synthetic), *more)
+    return fingerprint(values, data_hashes(dataset, synthetic), start and start.hash, *more)

@@ -2,22 +2,19 @@
 
 import logging
 import tempfile
-from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
-from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
-from hctr.alphabet import normalize_text
-from hctr.data.splits import choose_validation, find_overlaps
-from hctr.data.store import TEST, TRAINING, Dataset, open_test_sets, write_manifest
-from hctr.data.tables import Table, TableWriter, to_row
-from hctr.errors import DataError
+from hctr.data.ingesting import Entries, Intake, split_off_validation
+from hctr.data.splits import find_overlaps
+from hctr.data.store import PAGES, TEST, TRAINING, Dataset, open_test_sets, write_manifest
+from hctr.data.tables import Table
 from hctr.files import replacing_folder, write_json
 from hctr.formats.sources import Part, open_source
-from hctr.progress import track
-from hctr.records import Glyph, Line, Skip
+from hctr.records import Glyph, Line, Page
 from hctr.settings.data import IngestSettings
 from hctr.synthesis.screen import ScreenGenerator
 from hctr.synthesis.simulated import write_simulated_files
@@ -25,37 +22,6 @@ from hctr.synthesis.simulated import write_simulated_files
 REPORT = "report.json"
 _LISTED_FAULTS = 1000
 log = logging.getLogger(__name__)
-
-
-class _Reader:
-    """Reads parts, normalises their text and keeps count of what is left out."""
-
-    def __init__(self, settings: IngestSettings) -> None:
-        self._settings = settings
-        self.skipped: Counter[str] = Counter()
-        self.faults: list[str] = []
-
-    def records(self, parts: Sequence[Part], title: str) -> Iterator[Line | Glyph]:
-        for part in track(parts, f"Reading {title}"):
-            for record in part.records(self._settings.writer_pattern):
-                if isinstance(record, Skip):
-                    self._skip(record)
-                    continue
-                text = normalize_text(record.text, self._settings.fold_full_width)
-                if text == record.text:
-                    yield record
-                elif isinstance(record, Line) and len(text) != len(record.text):
-                    yield replace(record, text=text, boxes=None)
-                else:
-                    yield replace(record, text=text)
-
-    def _skip(self, skip: Skip) -> None:
-        if skip.is_fault:
-            if not self._settings.skip_corrupt:
-                raise DataError(f"{skip.message} To go on without it, set ingest.skip_corrupt.")
-            log.warning("Skipped: %s", skip.message)
-            self.faults.append(skip.message)
-        self.skipped[skip.kind] += 1
 
 
 def ingest(settings: IngestSettings, output: Path) -> dict[str, Any]:
@@ -74,107 +40,75 @@ def ingest(settings: IngestSettings, output: Path) -> dict[str, Any]:
         named = {"train": train, "val": settings.val, **tests}
         opened = {p: stack.enter_context(open_source(p)) for paths in named.values() for p in paths}
         parts = {split: [x for p in paths for x in opened[p]] for split, paths in named.items()}
-        reader = _Reader(settings)
+        intake = Intake(settings)
         elsewhere = {path: found for path, found in opened.items() if path not in train}
-        parts["train"] = _without(parts["train"], elsewhere.values(), reader)
+        parts["train"] = _without(parts["train"], elsewhere.values(), intake)
         test_folder, training_folder = folder / TEST, folder / TRAINING
         test_folder.mkdir()
         training_folder.mkdir()
-        test_tables = {name: _write_lines(name, parts[name], reader, test_folder) for name in tests}
+        test_tables: Entries = {}
+        for name in tests:
+            test_tables |= intake.write_split(name, intake.records(parts[name], name), test_folder)
         write_manifest(test_folder, test_tables)
 
-        pages = [part for part in parts["train"] if not part.format.holds_glyphs]
-        if settings.screen:
-            generator, tables = ScreenGenerator(settings.screen), {}
-            for split, count in (("train", settings.screen.lines), ("val", settings.screen.val_lines)):
-                w = TableWriter(training_folder, split)
-                for line in generator.lines(split, count):
-                    w.add(to_row(line))
-                tables[split] = w.finish()
-        elif settings.val:
-            tables = {
-                "train": _write_lines("train", pages, reader, training_folder),
-                "val": _write_lines("val", parts["val"], reader, training_folder),
-            }
-        else:
-            lines = Table(scratch, _write_lines("train", pages, reader, scratch))
-            tables = _split_off_validation(lines, settings.val_fraction, training_folder)
+        tables = _write_training(settings, parts, intake, scratch, training_folder)
         held_out = [Table(training_folder, tables["val"]), *open_test_sets(folder).values()]
         writers = {writer for table in held_out for writer in table.strings("writer")}
-        tables["glyphs"] = _write_glyphs(parts["train"], reader, writers, training_folder)
+        tables |= intake.write_glyphs(parts["train"], writers, training_folder)
 
         texts = Table(training_folder, tables["train"]).strings("text")
+        # A line that was skipped for its picture is still on its page.
+        texts += Table(training_folder, tables[f"train{PAGES}"]).strings("text")
         texts += Table(training_folder, tables["glyphs"]).categories("text")[0]
         write_manifest(
             training_folder,
             tables,
-            alphabet="".join(sorted(set("".join(texts)))),
+            alphabet="".join(sorted(set("".join(texts)) - {"\n"})),
             fold_full_width=settings.fold_full_width,
-            simulated=settings.simulate is not None,
+            simulated=bool(settings.simulate or (settings.screen and not settings.val)),
         )
-        report = _report(folder, reader)
+        report = _report(folder, intake)
         _warn(report, settings)
         write_json(folder / REPORT, report)
     return report
 
 
-def _without(train: list[Part], held_out: Iterable[list[Part]], reader: _Reader) -> list[Part]:
+def _without(train: list[Part], held_out: Iterable[list[Part]], intake: Intake) -> list[Part]:
     """A training folder may also hold the files that are named for validation and test."""
     taken = {Path(part.file.label).resolve() for parts in held_out for part in parts}
     kept = [part for part in train if Path(part.file.label).resolve() not in taken]
     if len(kept) < len(train):
-        reader.skipped["training file that is also held out"] += len(train) - len(kept)
+        intake.skipped["training file that is also held out"] += len(train) - len(kept)
     return kept
 
 
-def _write_lines(split: str, parts: list[Part], reader: _Reader, folder: Path) -> dict[str, Any]:
-    writer, names, earlier_faults = TableWriter(folder, split), Counter[str](), len(reader.faults)
-    for record in reader.records(parts, split):
-        if isinstance(record, Glyph):
-            reader.skipped["isolated character outside training data"] += 1
-        elif split == "train" and not record.text:
-            reader.skipped["training line without text"] += 1
-        else:
-            names[record.name] += 1  # two sources may use the same name
-            copy = f"#{names[record.name]}" if names[record.name] > 1 else ""
-            writer.add(to_row(replace(record, name=record.name + copy)))
-    entry = writer.finish()
-    if not entry["characters"]:
-        raise DataError(
-            f"ingest.{'' if split in ('train', 'val') else 'test.'}{split} holds no text lines. "
-            "Add pages or an image list: isolated characters only feed synthesis."
-        )
-    return entry | {"faults": len(reader.faults) - earlier_faults}
+def _write_training(
+    settings: IngestSettings,
+    parts: dict[str, list[Part]],
+    intake: Intake,
+    scratch: Path,
+    folder: Path,
+) -> Entries:
+    train = intake.records([p for p in parts["train"] if not p.format.holds_glyphs], "train")
+    val: Iterator[Line | Glyph | Page] | None = None
+    if settings.val:
+        val = intake.records(parts["val"], "val")
+    if screen := settings.screen:
+        generator = ScreenGenerator(screen)
+        train = chain(train, generator.lines("train", screen.lines))
+        val = val or generator.lines("val", screen.val_lines)
+    if val:
+        return intake.write_split("train", train, folder) | intake.write_split("val", val, folder)
+    lines, pages = (Table(scratch, x) for x in intake.write_split("train", train, scratch).values())
+    return split_off_validation(lines, pages, settings.val_fraction, folder)
 
 
-def _split_off_validation(lines: Table, fraction: float, folder: Path) -> dict[str, Any]:
-    writers = {split: TableWriter(folder, split) for split in ("train", "val")}
-    validates = choose_validation(lines.strings("name"), lines.strings("writer"), fraction)
-    for index, is_val in enumerate(validates):
-        writers["val" if is_val else "train"].add(lines.row(index))
-    return {split: writer.finish() for split, writer in writers.items()}
-
-
-def _write_glyphs(
-    parts: list[Part], reader: _Reader, held_out: set[str], folder: Path
-) -> dict[str, Any]:
-    writer = TableWriter(folder, "glyphs")
-    for glyph in reader.records([part for part in parts if part.format.holds_glyphs], "characters"):
-        if glyph.writer in held_out:
-            reader.skipped["isolated character of a held-out writer"] += 1
-        elif len(glyph.text) != 1:
-            reader.skipped["garbage"] += 1
-        else:
-            writer.add(to_row(glyph))
-    return writer.finish()
-
-
-def _report(folder: Path, reader: _Reader) -> dict[str, Any]:
+def _report(folder: Path, intake: Intake) -> dict[str, Any]:
     dataset = Dataset(folder)
     splits = {"train": dataset.train, "val": dataset.val, **open_test_sets(folder)}
     counts = {}
     for name, table in splits.items():
-        characters = Counter("".join(table.strings("text")))
+        characters = table.characters()
         counts[name] = {
             "pages": len(set(table.strings("page")) - {""}),
             "lines": len(table),
@@ -191,8 +125,8 @@ def _report(folder: Path, reader: _Reader) -> dict[str, Any]:
         "alphabet": len(dataset.alphabet.characters),
         "glyphs": len(dataset.glyphs),
         "splits": counts,
-        "skipped": dict(reader.skipped),
-        "faults": reader.faults[:_LISTED_FAULTS],
+        "skipped": dict(intake.skipped),
+        "faults": intake.faults[:_LISTED_FAULTS],
         "overlaps": find_overlaps(splits),
     }
 

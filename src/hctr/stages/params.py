@@ -28,7 +28,7 @@ def check_params(values: Any, file_name: str) -> Params:
 
 
 def _check_model(model: ModelSettings, where: str) -> None:
-    _check_mixing_points(model, where)
+    _check_against_network(model, where)
     variants = grid_points(model, where)
     if model.search.trials:
         space = SearchSpace(model)
@@ -37,13 +37,19 @@ def _check_model(model: ModelSettings, where: str) -> None:
         variants += space.extremes()
     for overrides in variants:
         try:
-            _check_mixing_points(apply_overrides(model, overrides, where), where)
+            _check_against_network(apply_overrides(model, overrides, where), where)
         except SettingsError as error:
             raise SettingsError(f"{where}.search would try {overrides}, but {error}") from None
 
 
-def _check_mixing_points(model: ModelSettings, where: str) -> None:
+def _check_against_network(model: ModelSettings, where: str) -> None:
     options = network_options(model.network, f"{where}.network")
+    if model.mixup.enabled and not options.mix_points:
+        raise SettingsError(f"{where}.mixup: {options.architecture} cannot mix. Switch it off.")
+    if options.reads_pages and (model.preprocess.level or model.train.batch_pixels):
+        raise SettingsError(
+            f"{where}: preprocess.level and train.batch_pixels are for line networks. Remove them."
+        )
     for point in model.mixup.positions:
         if point not in options.mix_points:
             raise SettingsError(

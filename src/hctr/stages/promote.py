@@ -6,16 +6,21 @@ from pathlib import Path
 
 from hctr.data.store import Dataset
 from hctr.errors import HctrError
+from hctr.evaluation.comparison import compare_models, render_comparison
 from hctr.evaluation.metrics import summarize
+from hctr.evaluation.packaging import scoring_reader
+from hctr.evaluation.pages import observe_table
 from hctr.evaluation.results import read_figures
-from hctr.evaluation.scoring import score_lines
-from hctr.files import write_json
+from hctr.evaluation.scoring import judge
+from hctr.files import write_atomically, write_json
 from hctr.inference.bundle import Bundle
 from hctr.settings.params import PromoteSettings
 from hctr.tracking.model_runs import record_model
-from hctr.tracking.registry import WEIGHTS_TAG, Registry, Version
+from hctr.tracking.registry import HASH_TAG, Registry, Version
+from hctr.tracking.runs import Run
 from hctr.tracking.tracker import Tracker
 
+DECISIONS, COMPARISON = "promotion.json", "comparison.html"
 _PREVIOUS_TAG, _ROLLED_BACK_TAG = "previous_champion", "rolled_back"
 _ROUNDING = 1e-12
 
@@ -45,44 +50,70 @@ def promote(
     tracker: Tracker,
     force: bool = False,
     run_tags: Mapping[str, str] | None = None,
-) -> Decision:
-    """Also completes each candidate's MLflow run, which repairs a new or interrupted store."""
+) -> dict[str, Decision]:
+    """Decides for `lines` and for `pages`, where there are such models, and compares them all.
+
+    Also completes each candidate's MLflow run, which repairs a new or interrupted store.
+    """
     dataset = Dataset(data)
     bundles = {name: Bundle.open(candidate.model) for name, candidate in candidates.items()}
-    val_cer = {
-        name: read_figures(candidate.evaluation, bundles[name], dataset.val.hash)["val"]["cer"]
-        for name, candidate in candidates.items()
-    }
-    name = min(sorted(val_cer), key=val_cer.__getitem__)
+    val_cer = {}
+    for name, bundle in bundles.items():
+        val_hash = dataset.validation(bundle.reads_pages).hash
+        val_cer[name] = read_figures(candidates[name].evaluation, bundle, val_hash)["val"]["cer"]
+    decisions, comparisons = {}, {}
     with tracker.explained():
         runs = {n: record_model(tracker, bundles[n], c.evaluation) for n, c in candidates.items()}
+        for kind in ("lines", "pages"):
+            own = {n: x for n, x in val_cer.items() if bundles[n].reads_pages == (kind == "pages")}
+            if own:
+                best = min(sorted(own), key=own.__getitem__)
+                registry = Registry(tracker, tracker.settings.registered_name(kind == "pages"))
+                challenge = _Challenge(settings, dataset, registry, bundles[best], runs[best])
+                decisions[kind] = challenge.decide(best, own, force)
+                evaluations = {name: candidates[name].evaluation for name in own}
+                comparisons[kind] = best, compare_models(evaluations, best)
+        results = {k: asdict(x) | {"comparison": comparisons[k][1]} for k, x in decisions.items()}
+        write_json(output / DECISIONS, results)
+        write_atomically(output / COMPARISON, render_comparison(comparisons, dataset.simulated))
         for run in runs.values():
             run.set_tags(run_tags or {})
-        registry = Registry(tracker)
+            run.log_file(output / COMPARISON)
+    return decisions
+
+
+@dataclass(frozen=True)
+class _Challenge:
+    settings: PromoteSettings
+    dataset: Dataset
+    registry: Registry
+    bundle: Bundle
+    run: Run
+
+    def decide(self, name: str, val_cer: dict[str, float], force: bool) -> Decision:
+        registry, bundle = self.registry, self.bundle
         champion = registry.aliased()
         if force:
             promoted, verdict = True, "is promoted by --force"
         else:
-            promoted, verdict = _judge(settings, bundles[name], val_cer[name], registry, dataset)
+            promoted, verdict = _judge(self.settings, bundle, val_cer[name], registry, self.dataset)
         reason = f"{name}, with {val_cer[name]:.2%} validation CER, {verdict}."
         if promoted:
             # A version may be left from a promotion that was cut off before the alias moved.
-            version = None if force else registry.holding(bundles[name])
-            version = version or registry.register(bundles[name], runs[name])
+            version = None if force else registry.holding(bundle)
+            version = version or registry.register(bundle, self.run)
             tags = {"model": name, "val_cer": str(val_cer[name])}
             tags |= {_PREVIOUS_TAG: champion.number} if champion else {}
             registry.annotate(version, tags, reason)
             registry.crown(version)
             champion = version
-        if promoted or not _holds(champion, bundles[name]):
-            runs[name].set_tags({"promotion": reason})
-    decision = Decision(name, val_cer, promoted, reason, champion.number if champion else None)
-    write_json(output, asdict(decision))
-    return decision
+        if promoted or not _holds(champion, bundle):
+            self.run.set_tags({"promotion": reason})
+        return Decision(name, val_cer, promoted, reason, champion.number if champion else None)
 
 
 def _holds(version: Version | None, bundle: Bundle) -> bool:
-    return version is not None and version.tags.get(WEIGHTS_TAG) == bundle.weights_hash
+    return version is not None and version.tags.get(HASH_TAG) == bundle.hash
 
 
 def _judge(
@@ -100,14 +131,15 @@ def _judge(
     # The champion's recorded figure may be from other lines, so it reads these.
     with registry.bundle(champion) as bundle:
         known = set(bundle.lineage["writers"])
-        writers = dataset.val.strings("writer")
+        writers = dataset.validation(challenger.reads_pages).strings("writer")
         rows = [row for row, writer in enumerate(writers) if writer not in known]
-        lines = "the same lines"
+        kind = "pages" if challenger.reads_pages else "lines"
+        lines = f"the same {kind}"
         if not rows:
-            rows, lines = list(range(len(writers))), "the same lines, by writers it trained on"
+            rows, lines = list(range(len(writers))), f"{lines}, by writers it trained on"
         elif len(rows) < len(writers):
             cer = _cer(challenger, dataset, rows)
-            lines = f"the {len(rows)} lines by writers new to both, against {cer:.2%}"
+            lines = f"the {len(rows)} {kind} by writers new to both, against {cer:.2%}"
         champion_cer = _cer(bundle, dataset, rows)
     rival = f"version {champion.number} ({champion_cer:.2%} on {lines})"
     margin = f"the margin of {100 * settings.margin:g} points"
@@ -117,14 +149,15 @@ def _judge(
 
 
 def _cer(bundle: Bundle, dataset: Dataset, rows: list[int]) -> float:
-    scored = score_lines(bundle.reader(), map(dataset.val.line, rows), dataset.fold_full_width)
-    return float(summarize(scored)["cer"])
+    reader, pages = scoring_reader(bundle), bundle.reads_pages
+    observed = observe_table(reader, dataset.validation(pages), rows, pages)
+    return float(summarize(judge(reader, observed, dataset.fold_full_width))["cer"])
 
 
-def roll_back(tracker: Tracker) -> str:
+def roll_back(tracker: Tracker, pages: bool = False) -> str:
     """Gives the alias back to the champion's predecessor, and says what was done."""
     with tracker.explained():
-        registry = Registry(tracker)
+        registry = Registry(tracker, tracker.settings.registered_name(pages))
         champion = registry.aliased()
         number = champion.tags.get(_PREVIOUS_TAG) if champion else None
         previous = registry.version(number) if number else None

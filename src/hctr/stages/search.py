@@ -18,12 +18,14 @@ from hctr.inference.devices import choose_device, is_out_of_memory
 from hctr.settings.model import ModelSettings
 from hctr.shelf import Shelf
 from hctr.stages.identity import work_key
+from hctr.stages.starting import open_start
 from hctr.synthesis.store import SyntheticSet
 from hctr.tracking.searches import SearchLog
 from hctr.tracking.tracker import Tracker
 from hctr.training.ablations import grid_points
 from hctr.training.search_results import tabulate, write_trials
 from hctr.training.spaces import Overrides, SearchSpace, apply_overrides
+from hctr.training.start import Start
 from hctr.training.state import Epoch
 from hctr.training.study import STORAGE_VARIABLE, Study, TrialFailed, open_study
 from hctr.training.team import Team
@@ -51,8 +53,9 @@ def search(
             write_json(folder / BEST, {"overrides": {}})
         return {"overrides": {}, "table": []}
     dataset = Dataset(data)
-    objective = _Objective(name, settings, dataset, SyntheticSet(synthetic, dataset))
-    key = work_key(settings, dataset, objective.synthetic)
+    start = open_start(name, settings, tracker)
+    objective = _Objective(name, settings, dataset, SyntheticSet(synthetic, dataset), start)
+    key = work_key(settings, dataset, objective.synthetic, start)
     places = len(objective.grid) or settings.search.trials
     search_log = SearchLog(tracker, key, name, settings.search)
     url = os.environ.get(STORAGE_VARIABLE)
@@ -87,10 +90,15 @@ def read_best(folder: Path, key: str) -> Overrides:
 
 class _Objective:
     def __init__(
-        self, name: str, settings: ModelSettings, dataset: Dataset, synthetic: SyntheticSet
+        self,
+        name: str,
+        settings: ModelSettings,
+        dataset: Dataset,
+        synthetic: SyntheticSet,
+        start: Start | None,
     ) -> None:
         self._name, self._settings, self._dataset = name, settings, dataset
-        self.synthetic = synthetic
+        self.synthetic, self._start = synthetic, start
         self.grid = grid_points(settings, f"models.{name}")
         self._space = SearchSpace(settings)
         self._team = Team(choose_device(settings.train.device))
@@ -124,7 +132,9 @@ class _Objective:
 
         try:
             settings = apply_overrides(self._settings, budget | overrides, f"models.{self._name}")
-            trainer = Trainer(settings, self._dataset, self.synthetic, self._team)
+            trainer = Trainer(
+                settings, self._dataset, self.synthetic, self._team, start=self._start
+            )
             trainer.fit(f"{self._name}, trial {trial.number}", on_epoch)
         except (TrainingDiverged, SettingsError, DataError, MemoryError, RuntimeError) as error:
             if isinstance(error, RuntimeError) and not is_out_of_memory(error):

@@ -1,146 +1,123 @@
-"""Synthesize: templates from the training lines, a stored set of new lines, a contact sheet."""
+"""Synthesize: templates from the training lines, stored new lines and pages, a contact sheet."""
 
 import logging
-import multiprocessing
-from collections.abc import Iterator
-from concurrent.futures import ProcessPoolExecutor
+from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import cv2
-import numpy as np
-
-from hctr import s3
+from hctr import limits
 from hctr.alphabet import normalize_text
 from hctr.data.store import Dataset, write_manifest
-from hctr.data.tables import Row, Table, TableWriter, to_row
+from hctr.data.tables import Table, TableWriter, to_row
 from hctr.errors import DataError
 from hctr.files import fingerprint, replacing_folder
-from hctr.formats.files import DiskFile, S3File
+from hctr.formats.files import file_at
 from hctr.images import encode_png
-from hctr.machine import usable_cores
+from hctr.pages.overlay import draw_overlay
 from hctr.progress import progress_bar, track
-from hctr.records import Line
 from hctr.settings.data import SynthesizeSettings
+from hctr.synthesis.batches import Maker, make_rows
 from hctr.synthesis.boxes import estimate_boxes
+from hctr.synthesis.fonts import open_fonts
 from hctr.synthesis.lines import LineSynthesizer
 from hctr.synthesis.sheet import contact_sheet
+from hctr.synthesis.sources import cut_glyphs, cuts_well, font_glyphs, on_white_paper
 from hctr.synthesis.store import CORPUS, origin_of
-from hctr.textfiles import decode_text
 
-SHEET = "contact-sheet.png"
+SHEET, SAMPLE_PAGE = "contact-sheet.png", "sample-page.png"
 _SHEET_PAIRS = 8
-_CHUNK_LINES = 200
-_LINES_WORTH_A_PROCESS = 2000
 log = logging.getLogger(__name__)
 
 
 def synthesize(settings: SynthesizeSettings, data: Path, output: Path) -> dict[str, int]:
-    """Returns the numbers of templates and of stored lines."""
+    """Returns the number of rows in each table."""
     dataset = Dataset(data)
-    if not len(dataset.glyphs):
-        log.info("The training data has no isolated characters, so nothing is synthesised.")
+    cuts = settings.cut is True or (
+        settings.cut == "auto"
+        and not len(dataset.glyphs)
+        and cuts_well(dataset.train.strings("text"))
+    )
+    is_possible = cuts or bool(len(dataset.glyphs))
+    if not is_possible:
+        log.info("There are no isolated characters and none are cut, so nothing is synthesised.")
+    elif settings.pages and not len(dataset.train_pages):
+        raise DataError(
+            "synthesize.pages needs real pages to take their sizes from, and the training data has "
+            "only lines. Add pages, or set it to 0."
+        )
     with replacing_folder(output) as folder:
-        corpus = _read_corpus(settings.corpus, dataset) if len(dataset.glyphs) else ""
+        texts = {
+            path: normalize_text(file_at(path).text(limits.CORPUS_BYTES), dataset.fold_full_width)
+            for path in (settings.corpus if is_possible else [])
+        }
+        tables = _write_sources(settings, dataset, set().union(*texts.values()), cuts, folder)
+        glyphs = [dataset.glyphs, Table(folder, tables["glyphs"])]
+        drawable = {character for table in glyphs for character in table.categories("text")[0]}
+        corpus = "".join(_only(drawable, text, path) for path, text in texts.items())
         (folder / CORPUS).write_text(corpus, encoding="utf-8")
-        templates = _write_templates(dataset, folder)
-        writer = TableWriter(folder, "lines")
-        if templates["rows"]:
-            maker = _Maker(Table(folder, templates), dataset.glyphs, corpus, settings)
-            with progress_bar("Synthesising") as update:
-                for done, row in enumerate(_rows(maker, settings)):
-                    writer.add(row)
-                    update(done / settings.lines, "")
-            (folder / SHEET).write_bytes(encode_png(contact_sheet(maker.examples())))
-        tables = {"templates": templates, "lines": writer.finish()}
+        writers = {kind: TableWriter(folder, kind) for kind in ("lines", "pages")}
+        if is_possible:
+            templates = Table(folder, tables["templates"])
+            lines = LineSynthesizer(templates, glyphs, corpus, settings.writers)
+            maker = Maker(lines, dataset.train_pages, settings)
+            for kind, count in (("lines", settings.lines), ("pages", settings.pages)):
+                with progress_bar(f"Synthesising {kind}") as update:
+                    for done, row in enumerate(make_rows(maker, count, kind == "pages")):
+                        writers[kind].add(row)
+                        update(done / count, "")
+            _write_examples(maker, folder)
+        tables |= {kind: writer.finish() for kind, writer in writers.items()}
         write_manifest(
             folder,
             tables,
             made_from=origin_of(dataset),
             settings=settings.model_dump(mode="json", exclude={"workers"}),
             corpus=fingerprint(corpus),
+            new_characters="".join(sorted(drawable - set(dataset.alphabet.characters))),
         )
     return {name: entry["rows"] for name, entry in tables.items()}
 
 
-def _read_corpus(paths: list[str], dataset: Dataset) -> str:
-    """The corpus without the characters that no glyph can draw."""
-    drawable = set(dataset.glyphs.categories("text")[0])
-    kept = []
-    for path in paths:
-        file = S3File(path) if s3.is_s3(path) else DiskFile(Path(path))
-        text = normalize_text(decode_text(file.read(), path), dataset.fold_full_width)
-        kept.append("".join(character for character in text if character in drawable))
-        if not kept[-1]:
-            raise DataError(
-                f"{path} has none of the isolated characters of the training data. Choose another "
-                "text for synthesize.corpus, or none for random order."
-            )
-    return "".join(kept)
+def _only(drawable: set[str], text: str, path: str) -> str:
+    if kept := text.translate(dict.fromkeys(map(ord, set(text) - drawable))):
+        return kept
+    raise DataError(
+        f"{path} has none of the isolated characters of the training data. Choose another "
+        "text for synthesize.corpus, or none for random order."
+    )
 
 
-def _write_templates(dataset: Dataset, folder: Path) -> dict[str, Any]:
-    writer = TableWriter(folder, "templates")
-    if len(dataset.glyphs):
+def _write_sources(
+    settings: SynthesizeSettings, dataset: Dataset, in_corpus: set[str], cuts: bool, folder: Path
+) -> dict[str, Any]:
+    """The templates, and the isolated characters that the training data lacks."""
+    templates, glyphs = TableWriter(folder, "templates"), TableWriter(folder, "glyphs")
+    if cuts or len(dataset.glyphs):
+        samples = dataset.glyphs.counts("text") if len(dataset.glyphs) else Counter()
         for index in track(range(len(dataset.train)), "Finding character boxes"):
             line = dataset.train.line(index)
+            line = replace(line, image=on_white_paper(line.image))
             if line.boxes is None:
                 line = replace(line, boxes=estimate_boxes(line.image, line.text))
-            writer.add(to_row(line))
-    return writer.finish()
+            templates.add(to_row(line))
+            for glyph in cut_glyphs(line) if cuts else ():
+                glyphs.add(to_row(glyph))
+                samples[glyph.text] += 1
+        wanted = (in_corpus | set(dataset.alphabet.characters)) - {" "}
+        if any(samples[character] < settings.font_samples for character in wanted):
+            fonts = open_fonts(settings.fonts)
+            for glyph in font_glyphs(wanted, samples, settings.font_samples, fonts, settings.seed):
+                glyphs.add(to_row(glyph))
+    return {"templates": templates.finish(), "glyphs": glyphs.finish()}
 
 
-class _Maker:
-    """Makes line number n from the seed and n alone, whichever process is asked."""
-
-    def __init__(
-        self, templates: Table, glyphs: Table, corpus: str, settings: SynthesizeSettings
-    ) -> None:
-        self._synthesizer = LineSynthesizer(templates, glyphs, corpus, settings.writers)
-        self._settings = settings
-
-    def pair(self, number: int) -> tuple[int, Line]:
-        rng = np.random.default_rng([self._settings.seed, number])
-        template = int(rng.integers(len(self._synthesizer.templates)))
-        line = self._synthesizer.make(template, self._settings.height, rng)
-        return template, replace(line, name=f"synthetic-{number}")
-
-    def rows(self, numbers: range) -> list[Row]:
-        return [to_row(self.pair(number)[1]) for number in numbers]
-
-    def examples(self) -> list[tuple[Line, str]]:
-        shown = []
-        for index, line in map(self.pair, range(_SHEET_PAIRS)):
-            template = self._synthesizer.templates.line(index)
-            shown += [(template, f"template {template.name}"), (line, line.text)]
-        return shown
-
-
-_worker_maker: _Maker
-
-
-def _start_worker(maker: _Maker) -> None:
-    global _worker_maker
-    _worker_maker = maker
-    cv2.setNumThreads(0)
-
-
-def _worker_rows(numbers: range) -> list[Row]:
-    return _worker_maker.rows(numbers)
-
-
-def _rows(maker: _Maker, settings: SynthesizeSettings) -> Iterator[Row]:
-    numbers = range(settings.lines)
-    chunks = [numbers[start : start + _CHUNK_LINES] for start in numbers[::_CHUNK_LINES]]
-    workers = settings.workers or min(usable_cores(), settings.lines // _LINES_WORTH_A_PROCESS)
-    if workers <= 1:
-        for chunk in chunks:
-            yield from maker.rows(chunk)
-        return
-    context = multiprocessing.get_context("spawn")
-    with ProcessPoolExecutor(workers, context, _start_worker, (maker,)) as pool:
-        # A few chunks at a time, so that finished lines cannot pile up in memory.
-        for start in range(0, len(chunks), 8 * workers):
-            for rows in pool.map(_worker_rows, chunks[start : start + 8 * workers]):
-                yield from rows
+def _write_examples(maker: Maker, folder: Path) -> None:
+    shown = []
+    for index, line in map(maker.pair, range(_SHEET_PAIRS)):
+        template = maker.lines.templates.line(index)
+        shown += [(template, f"template {template.name}"), (line, line.text)]
+    (folder / SHEET).write_bytes(encode_png(contact_sheet(shown)))
+    if len(maker.real_pages):
+        page = maker.page(0)
+        (folder / SAMPLE_PAGE).write_bytes(draw_overlay(page.image, page.outlines))

@@ -8,22 +8,27 @@ from typing import Any
 from hctr import __version__
 from hctr.data.store import Dataset
 from hctr.errors import HctrError, TrainingDiverged
-from hctr.files import replacing_folder
-from hctr.inference.bundle import Bundle
+from hctr.files import replacing_folder, write_json
+from hctr.inference.bundle import WEIGHTS, Bundle
 from hctr.inference.devices import is_out_of_memory
+from hctr.inference.networks import encode_tensors
 from hctr.settings.model import ModelSettings
 from hctr.shelf import Shelf
 from hctr.stages.identity import data_hashes, work_key
 from hctr.stages.search import read_best
+from hctr.stages.starting import open_start
 from hctr.synthesis.store import SyntheticSet
 from hctr.tracking.model_runs import LiveCurves, record_model
 from hctr.tracking.tracker import Tracker
+from hctr.training.page_feed import PageFeed
 from hctr.training.spaces import apply_overrides
+from hctr.training.suspects import hardest
 from hctr.training.team import join_team
 from hctr.training.trainer import Trainer
 
+SUSPECTS = "suspects.json"
 _RUN_KEY = "run-key.txt"
-_NAMED_LINES = 5
+_NAMED_LINES, _SUSPECTS = 5, 60
 log = logging.getLogger(__name__)
 
 
@@ -42,15 +47,16 @@ def train(
     """Returns the bundle, or None in the processes of a torchrun team that do not lead it."""
     dataset = Dataset(data)
     synthetic_set = SyntheticSet(synthetic, dataset)
-    search_key = work_key(settings, dataset, synthetic_set) if settings.search.is_on else ""
+    start = open_start(name, settings, tracker)
+    search_key = work_key(settings, dataset, synthetic_set, start) if settings.search.is_on else ""
     overrides = read_best(search, search_key) if search_key else {}
     settings = apply_overrides(settings, overrides, f"models.{name}")
 
     with join_team(settings.train.device) as team:
         # A checkpoint lies under the hash of what made it, where no other training looks.
-        checkpoint = f"train/{name}/{work_key(settings, dataset, synthetic_set, team.size)}"
+        checkpoint = f"train/{name}/{work_key(settings, dataset, synthetic_set, start, team.size)}"
         shelf = shelf / checkpoint
-        trainer = Trainer(settings, dataset, synthetic_set, team, shelf)
+        trainer = Trainer(settings, dataset, synthetic_set, team, shelf, start)
         if not team.leads:
             _fit(trainer, name, None)
             return None
@@ -63,7 +69,8 @@ def train(
             "search": search_key,
             "simulated": dataset.simulated,
             "data": data_hashes(dataset, synthetic_set),
-            "writers": sorted(dataset.training_writers()),
+            "writers": sorted(dataset.training_writers().union(start.writers if start else ())),
+            "started_from": start and start.hash,
             "data_settings": {"synthesize": synthetic_set.manifest["settings"]},
             "settings": settings.model_dump(mode="json", exclude={"search"}),
         }
@@ -72,8 +79,14 @@ def train(
         lineage["training"] = _summary(trainer) | {"device": f"{team.size} × {team.device.type}"}
 
     with replacing_folder(output) as folder:
-        facts = trainer.options, dataset.alphabet, settings.preprocess, dataset.fold_full_width
-        Bundle(folder, *facts, lineage).save(trainer.best_weights)
+        facts = trainer.options.plain(), trainer.alphabet, settings.preprocess
+        line_height = trainer.feed.line_height() if isinstance(trainer.feed, PageFeed) else None
+        Bundle(folder, *facts, dataset.fold_full_width, lineage, line_height).describe()
+        (folder / WEIGHTS).write_bytes(encode_tensors(trainer.best_weights))
+        names, suspects = dataset.train.strings("name"), hardest(trainer.ledger.sums, _SUSPECTS)
+        write_json(
+            folder / SUSPECTS, [{"row": i, "name": names[i], "loss": x} for i, x in suspects]
+        )
     bundle = Bundle.open(output)
     with tracker.if_reachable():
         record_model(tracker, bundle)
@@ -111,7 +124,7 @@ def _fit(trainer: Trainer, name: str, curves: LiveCurves | None) -> None:
         ) from None
     if trainer.state.too_narrow:
         log.warning(
-            "%d fresh lines had too few frames and added no loss.", trainer.state.too_narrow
+            "%d times a line had too few frames and added no loss.", trainer.state.too_narrow
         )
 
 

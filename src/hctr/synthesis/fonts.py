@@ -10,7 +10,7 @@ from PIL import Image, ImageDraw, ImageFont
 from pylopdf_fonts_zh_cn import sans_path, serif_path
 
 from hctr.errors import DataError
-from hctr.formats.sources import files_under
+from hctr.formats.files import files_under
 from hctr.images import WHITE
 from hctr.records import Gray
 

@@ -1,6 +1,9 @@
 """Drawing isolated characters by class and by writer, among millions."""
 
+from collections.abc import Sequence
+
 import numpy as np
+from numpy.typing import NDArray
 
 from hctr.data.tables import Table
 from hctr.records import Gray
@@ -8,10 +11,10 @@ from hctr.synthesis.kinds import Kind, kind_of
 
 
 class GlyphBank:
-    def __init__(self, table: Table) -> None:
-        self._table = table
-        self.characters, self._classes = table.categories("text")
-        self.writers, writers = table.categories("writer")
+    def __init__(self, tables: Sequence[Table]) -> None:
+        self._tables = tables
+        self.characters, self._classes = _categories(tables, "text")
+        self.writers, writers = _categories(tables, "writer")
         self._class_of = {character: i for i, character in enumerate(self.characters)}
         # Sorted by class and then writer, the samples of either are one range.
         keys = self._classes.astype(np.int64) * len(self.writers) + writers
@@ -20,7 +23,7 @@ class GlyphBank:
         self._wrote = np.zeros((len(self.writers), len(self.characters)), bool)
         self._wrote[writers, self._classes] = True
         kinds = [kind_of(character) for character in self.characters]
-        self._is_kind = {kind: np.array([k is kind for k in kinds], bool) for kind in Kind}
+        self._of_kind = {kind: np.flatnonzero([k is kind for k in kinds]) for kind in Kind}
 
     def __contains__(self, character: str) -> bool:
         return character in self._class_of
@@ -29,9 +32,11 @@ class GlyphBank:
         self, kind: Kind, count: int, writer: int | None, rng: np.random.Generator
     ) -> list[str]:
         """Every class is equally likely. Empty if there is no glyph of that kind."""
-        allowed = self._is_kind[kind]
-        classes = np.flatnonzero(allowed if writer is None else allowed & self._wrote[writer])
-        return [self.characters[i] for i in rng.choice(classes, count)] if len(classes) else []
+        classes = self._of_kind[kind]
+        classes = classes if writer is None else classes[self._wrote[writer, classes]]
+        if not (count and len(classes)):
+            return []
+        return [self.characters[i] for i in classes[rng.integers(len(classes), size=count)]]
 
     def writer_for(self, text: str, rng: np.random.Generator) -> int:
         """One of the writers who wrote the most of these characters."""
@@ -46,4 +51,17 @@ class GlyphBank:
         if writer is not None:
             key, span = key + writer, 1
         first, last = self._keys.searchsorted((key, key + span))
-        return self._table.image(int(self._order[first + int(rng.random() * (last - first))]))
+        row = int(self._order[first + int(rng.random() * (last - first))])
+        for table in self._tables:
+            if row < len(table):
+                break
+            row -= len(table)
+        return table.image(row)
+
+
+def _categories(tables: Sequence[Table], column: str) -> tuple[list[str], NDArray[np.int32]]:
+    known: dict[str, int] = {}
+    indices = []
+    for values, own in (table.categories(column) for table in tables):
+        indices.append(np.array([known.setdefault(x, len(known)) for x in values], np.int32)[own])
+    return list(known), np.concatenate(indices)

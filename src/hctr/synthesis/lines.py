@@ -1,5 +1,7 @@
 """The CNN + CTC paper's synthesis: a real line's boxes, refilled with isolated characters."""
 
+import statistics
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -32,7 +34,11 @@ class _Piece:
 
 class LineSynthesizer:
     def __init__(
-        self, templates: Table, glyphs: Table, corpus: str, writers: Literal["mixed", "single"]
+        self,
+        templates: Table,
+        glyphs: Sequence[Table],
+        corpus: str,
+        writers: Literal["mixed", "single"],
     ) -> None:
         self.templates = templates
         self._bank = GlyphBank(glyphs)
@@ -53,7 +59,7 @@ class LineSynthesizer:
 
         boxes = template.boxes.tolist()
         sizes = [max(box[2:]) for box, k in zip(boxes, kinds, strict=True) if k is not Kind.MARK]
-        usual_size = max(1.0, float(np.median(sizes or [template.image.shape[0]])))
+        usual_size = max(1.0, statistics.median(sizes or [template.image.shape[0]]))
         pieces = []
         for slot, character in zip(slots, characters, strict=True):
             left, top, width, box_height = box = boxes[slot]

@@ -10,6 +10,7 @@ import numpy as np
 from hctr.alphabet import normalize_text
 from hctr.errors import DataError
 from hctr.images import WHITE
+from hctr.progress import track
 from hctr.records import Gray, Line
 from hctr.settings.data import ScreenSettings
 from hctr.synthesis.fonts import EM, Font, first_level_characters, open_fonts
@@ -45,7 +46,7 @@ class ScreenGenerator:
 
     def lines(self, split: str, count: int) -> Iterator[Line]:
         rng = np.random.default_rng([self._settings.seed, *split.encode()])
-        for number in range(count):
+        for number in track(range(count), f"Generating {split} lines"):
             is_latin = rng.random() < _LATIN_LINES
             length = int(rng.integers(self._settings.shortest, self._settings.longest + 1))
             text = _latin_text(length, rng) if is_latin else self._chinese_text(length, rng)

@@ -1,12 +1,14 @@
-"""What the synthesize stage wrote: stored lines, and the recipe for making fresh ones."""
+"""What the synthesize stage wrote: stored lines and pages, and the recipe for fresh ones."""
 
 from functools import cached_property
 from pathlib import Path
 
+from hctr.alphabet import Alphabet
 from hctr.data.store import Dataset, Store
 from hctr.errors import HctrError
 from hctr.files import fingerprint
 from hctr.synthesis.lines import LineSynthesizer
+from hctr.synthesis.pages import PageSynthesizer
 
 CORPUS = "corpus.txt"
 
@@ -19,16 +21,22 @@ class SyntheticSet(Store):
                 f"{folder} was made from other data than {dataset.folder} holds now. Run "
                 "`dvc repro` or `hctr synthesize`."
             )
-        self.lines, self.templates = self.tables["lines"], self.tables["templates"]
-        self._glyphs = dataset.glyphs
+        self.lines, self.pages = self.tables["lines"], self.tables["pages"]
+        self.templates = self.tables["templates"]
+        self._dataset = dataset
         self.hash = fingerprint(self.manifest)
+        self.alphabet = Alphabet(dataset.alphabet.characters + self.manifest["new_characters"])
+        """The training data's, and the characters that only fonts supply."""
 
     @cached_property
     def synthesizer(self) -> LineSynthesizer:
         corpus = (self.folder / CORPUS).read_text(encoding="utf-8")
-        writers = self.manifest["settings"]["writers"]
-        return LineSynthesizer(self.templates, self._glyphs, corpus, writers)
+        glyphs = [self._dataset.glyphs, self.tables["glyphs"]]
+        return LineSynthesizer(self.templates, glyphs, corpus, self.manifest["settings"]["writers"])
+
+    def page_synthesizer(self) -> PageSynthesizer:
+        return PageSynthesizer(self.synthesizer, self._dataset.train_pages)
 
 
 def origin_of(dataset: Dataset) -> str:
-    return fingerprint(dataset.train.hash, dataset.glyphs.hash)
+    return fingerprint(dataset.train.hash, dataset.train_pages.hash, dataset.glyphs.hash)

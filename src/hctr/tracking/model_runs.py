@@ -1,5 +1,6 @@
 """A model's one run: its settings, curves and test figures, from what its stages wrote."""
 
+import json
 import time
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -7,6 +8,7 @@ from typing import Any
 
 from hctr.evaluation.results import read_figures, read_hashes
 from hctr.inference.bundle import Bundle
+from hctr.settings.base import flatten
 from hctr.tracking.runs import Run
 from hctr.tracking.tracker import Tracker
 
@@ -52,9 +54,8 @@ def record_model(tracker: Tracker, bundle: Bundle, evaluation: Path | None = Non
     run.set_tags({"device": training["device"], "precision": training["precision"]})
     if evaluation:
         figures = read_figures(evaluation, bundle)
-        run.log_figures(
-            {f"{split}/{name}": x for split, named in figures.items() for name, x in named.items()}
-        )
+        run.log_figures({name.replace(".", "/"): x for name, x in flatten(figures).items()})
+        run.set_tags({"onnx": bundle.onnx or "none", "decoder": json.dumps(bundle.decoder)})
         run.set_tags({f"data.{name}": digest for name, digest in read_hashes(evaluation).items()})
         run.log_folder(evaluation, "evaluation")
     run.finish()

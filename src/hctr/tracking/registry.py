@@ -23,9 +23,10 @@ from hctr.tracking.runs import Run
 from hctr.tracking.tracker import URI_VARIABLE, Tracker
 
 CHAMPION = "champion"
-WEIGHTS_TAG = "weights"
+HASH_TAG = "bundle"
 _REFERENCE = re.compile(r"models:/(?P<name>[^/@]+)(?:@(?P<alias>[^/@]+)|/(?P<number>\d+))")
-_READING_NEEDS = ("torch", "numpy", "opencv-python-headless", "pillow", "pydantic", "safetensors")
+_READING_NEEDS = ("numpy", "opencv-python-headless", "pillow", "pydantic", "safetensors")
+_TORCH_NEEDS = ("torch", "pyclipper", "scipy")
 _SIGNATURE = ModelSignature(
     Schema([ColSpec("binary", "image")]),
     Schema([ColSpec("string", "text"), ColSpec("double", "confidence")]),
@@ -71,14 +72,17 @@ class Registry:
         return self.version(str(number)) if number else None
 
     def holding(self, bundle: Bundle) -> Version | None:
-        query = f"name = '{self.name}' and tags.{WEIGHTS_TAG} = '{bundle.weights_hash}'"
+        query = f"name = '{self.name}' and tags.{HASH_TAG} = '{bundle.hash}'"
         found = self._client.search_model_versions(query)
         return self.version(found[0].version) if found else None
 
     def register(self, bundle: Bundle, run: Run) -> Version:
         with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings():
             warnings.simplefilter("ignore", UserWarning)  # advice to authors of untyped models
-            model = Path(scratch, "model")
+            model, engine = (
+                Path(scratch, "model"),
+                ("onnxruntime",) if bundle.onnx else _TORCH_NEEDS,
+            )
             mlflow.pyfunc.save_model(
                 str(model),
                 python_model=str(Path(__file__).with_name("served_model.py")),
@@ -87,14 +91,16 @@ class Registry:
                 code_paths=[str(Path(__file__).parents[1])],
                 pip_requirements=[
                     f"{name}=={metadata.version(name).partition('+')[0]}"
-                    for name in ("mlflow", "pandas", *_READING_NEEDS)
+                    for name in ("mlflow", "pandas", *_READING_NEEDS, *engine)
                 ],
                 signature=_SIGNATURE,
             )
-            run.log_folder(model, "model")
+            # A run's model gets a new bundle when, say, its language model changes.
+            place = f"model-{bundle.hash}"
+            run.log_folder(model, place)
         if self._aliases() is None:
             self._client.create_registered_model(self.name)
-        source, tags = f"{run.artifact_uri}/model", {WEIGHTS_TAG: bundle.weights_hash}
+        source, tags = f"{run.artifact_uri}/{place}", {HASH_TAG: bundle.hash}
         return _version(self._client.create_model_version(self.name, source, run.id, tags))
 
     def annotate(self, version: Version, tags: Mapping[str, str], description: str = "") -> None:
@@ -121,6 +127,15 @@ class Registry:
                     "anew with `hctr promote --force`."
                 ) from None
             yield Bundle.open(Path(folder))
+
+
+def default_model(tracker: Tracker, pages: bool) -> str:
+    """The champion of the kind asked for, or else that of the other kind."""
+    names = [tracker.settings.registered_name(kind) for kind in (pages, not pages)]
+    if not tracker.is_new:
+        with tracker.explained():
+            names = [name for name in names if Registry(tracker, name).aliased()] or names
+    return f"models:/{names[0]}@{CHAMPION}"
 
 
 @contextmanager

@@ -74,6 +74,9 @@ class Run:
     def log_folder(self, folder: Path, name: str) -> None:
         self._client.log_artifacts(self.id, str(folder), name)
 
+    def log_file(self, file: Path) -> None:
+        self._client.log_artifact(self.id, str(file))
+
     def finish(self, status: str = "FINISHED") -> None:
         if self._is_running:
             self._client.set_terminated(self.id, status)

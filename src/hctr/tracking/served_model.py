@@ -13,21 +13,22 @@ from mlflow.pyfunc import PythonModel, PythonModelContext
 from hctr.errors import DataError
 from hctr.images import check_line_shape, decode_image
 from hctr.inference.bundle import Bundle
-from hctr.records import Gray
+from hctr.records import Gray, Reading
 
 MAX_IMAGE_BYTES = 20 << 20
 
 
-def _decode(content: bytes | str, name: str) -> Gray:
+def _decode(content: bytes | str, name: str, is_page: bool) -> Gray:
     # MLflow decodes base64 for `dataframe_records` but not for `inputs`. Text is never a path.
     try:
         content = base64.b64decode(b"".join(_as_bytes(content).split()), validate=True)
     except binascii.Error:
         content = _as_bytes(content)
     if len(content) > MAX_IMAGE_BYTES:
-        raise DataError(f"{name}: larger than {MAX_IMAGE_BYTES >> 20} MB. Send one text line.")
+        raise DataError(f"{name}: larger than {MAX_IMAGE_BYTES >> 20} MB. Send a smaller picture.")
     image = decode_image(content, name)
-    check_line_shape(image, name)
+    if not is_page:
+        check_line_shape(image, name)
     return image
 
 
@@ -35,19 +36,28 @@ def _as_bytes(content: bytes | str) -> bytes:
     return content.encode() if isinstance(content, str) else bytes(content or b"")
 
 
-class LineModel(PythonModel):
+class ServedModel(PythonModel):
     def load_context(self, context: PythonModelContext) -> None:
-        self._reader = Bundle.open(Path(context.artifacts["bundle"])).reader()
+        bundle = Bundle.open(Path(context.artifacts["bundle"]))
+        self._reader, self._reads_pages = bundle.reader(), bundle.reads_pages
+
+    def _read_page(self, image: Gray) -> Reading:
+        lines = self._reader.read_page(image)
+        confidence = sum(line.confidence for line in lines) / len(lines) if lines else 1.0
+        return Reading("\n".join(line.text for line in lines), confidence)
 
     # MLflow would derive a second schema from type hints on these parameters.
     def predict(self, context, model_input, params=None) -> Any:  # type: ignore[no-untyped-def]  # noqa: ANN001
-        images = (_decode(item, f"image {i}") for i, item in enumerate(model_input["image"], 1))
+        numbered = enumerate(model_input["image"], start=1)
+        images = (_decode(item, f"image {i}", self._reads_pages) for i, item in numbered)
         try:
-            readings = list(self._reader.read(images))
+            readings = list(
+                map(self._read_page, images) if self._reads_pages else self._reader.read(images)
+            )
         except DataError as error:
             raise MlflowException.invalid_parameter_value(str(error)) from None
         rows = [(reading.text, reading.confidence) for reading in readings]
         return pd.DataFrame(rows, columns=["text", "confidence"])
 
 
-set_model(LineModel())
+set_model(ServedModel())

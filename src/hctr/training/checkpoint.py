@@ -9,7 +9,7 @@ from safetensors import SafetensorError
 from torch import Tensor
 
 from hctr.errors import HctrError
-from hctr.inference.bundle import encode_tensors
+from hctr.inference.networks import encode_tensors
 from hctr.training.state import TrainingState
 
 _VERSION = 1
@@ -22,10 +22,12 @@ class Checkpoint:
     best_weights: dict[str, Tensor]
     optimizer: dict[int, dict[str, Tensor]]
     scaler: dict[str, Any]
+    line_losses: Tensor
 
     def encode(self) -> bytes:
         tensors = {f"weights/{name}": tensor for name, tensor in self.weights.items()}
         tensors |= {f"best/{name}": tensor for name, tensor in self.best_weights.items()}
+        tensors["ledger/sums"] = self.line_losses
         for index, moments in self.optimizer.items():
             tensors |= {f"{index}/{name}": tensor for name, tensor in moments.items()}
         facts = {"version": _VERSION, "state": asdict(self.state), "scaler": self.scaler}
@@ -46,5 +48,7 @@ class Checkpoint:
             group, _, key = path.partition("/")
             groups.setdefault(group, {})[key] = tensor.clone()
         weights, best = groups.pop("weights"), groups.pop("best")
+        line_losses = groups.pop("ledger")["sums"]
         optimizer = {int(index): moments for index, moments in groups.items()}
-        return cls(TrainingState(**facts["state"]), weights, best, optimizer, facts["scaler"])
+        state = TrainingState(**facts["state"])
+        return cls(state, weights, best, optimizer, facts["scaler"], line_losses)

@@ -1,4 +1,4 @@
-"""The CTC loss of a batch, mixed or not."""
+"""The CTC loss of a batch, mixed or not, and the spotter's kernel loss."""
 
 from typing import NamedTuple
 
@@ -11,6 +11,7 @@ from hctr.alphabet import BLANK
 from hctr.models.padding import Padding
 from hctr.training.feed import Batch
 from hctr.training.mixup import Mix
+from hctr.training.page_feed import PageBatch
 
 
 class Loss(NamedTuple):
@@ -90,3 +91,26 @@ def batch_loss(
     ctc = CompactCtc(scores, frames, batch.targets, batch.lengths)
     mean, by_line = ctc.loss(mix.loss_weights if mix else None, per_character)
     return Loss(mean.to(device), by_line.to(device))
+
+
+def dice_loss(predicted: Tensor, true: Tensor) -> Tensor:
+    """The mean over pages."""
+    squares = predicted.square().sum((1, 2)) + true.square().sum((1, 2))
+    return 1 - (2 * (predicted * true).sum((1, 2)) / (squares + 1e-6)).mean()
+
+
+def page_loss(
+    network: nn.Module,
+    batch: PageBatch,
+    device: torch.device,
+    kernel_weight: float,
+    per_character: bool = False,
+) -> Loss:
+    pages, grids, true_kernels = (
+        part.to(device, non_blocking=True) for part in (batch.images, batch.grids, batch.kernels)
+    )
+    padding = Padding.of(batch.frames, int(batch.frames.max()), device)
+    scores, kernels = network(pages, grids.split(batch.lines_per_page), padding)
+    ctc = CompactCtc(scores, batch.frames, batch.targets, batch.lengths)
+    text, by_line = ctc.loss(None, per_character)
+    return Loss(text.to(device) + kernel_weight * dice_loss(kernels, true_kernels), by_line)

@@ -40,7 +40,7 @@ class SearchSpace:
             self._own[name], self._paper[name] = own, paper
             if settings.search.dropout:
                 self.ranges[name] = Range(low=0.0, high=max(_HIGHEST_USUAL_DROPOUT, own, paper))
-        if settings.search.mixup:
+        if settings.search.mixup and options.mix_points:
             positions = [[], *([point] for point in options.mix_points)]
             if settings.mixup.positions not in positions:
                 positions.append(settings.mixup.positions)

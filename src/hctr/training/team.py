@@ -35,6 +35,12 @@ class Team:
         distributed.all_reduce(sums)
         return sums.tolist()
 
+    def gather_in_leader(self, sums: torch.Tensor) -> None:
+        """Moves everyone's running sums to the leader."""
+        if self.size > 1:
+            distributed.all_reduce(sums)
+            sums *= self.leads
+
     def leaders(self, value: Value) -> Value:
         """The leader's `value`, in every process."""
         shared = [value]

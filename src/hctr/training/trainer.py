@@ -14,21 +14,27 @@ from torch.nn.parallel import DistributedDataParallel
 
 from hctr.data.store import Dataset
 from hctr.errors import TrainingDiverged
-from hctr.evaluation.scoring import score_lines
+from hctr.evaluation.pages import observe_table
+from hctr.evaluation.scoring import judge
 from hctr.inference.devices import choose_precision
-from hctr.inference.reader import LineReader
+from hctr.inference.networks import network_reader
 from hctr.machine import usable_cores
 from hctr.models.registry import create_network, network_options
+from hctr.models.spotter import SpotterOptions
 from hctr.progress import progress_bar
 from hctr.settings.model import ModelSettings
 from hctr.shelf import Shelf
 from hctr.synthesis.store import SyntheticSet
 from hctr.training.checkpoint import Checkpoint
 from hctr.training.feed import Batch, Feed, Loader, Order
-from hctr.training.loss import batch_loss
-from hctr.training.mixup import draw_mix
+from hctr.training.line_feed import LineFeed
+from hctr.training.loss import Loss, batch_loss, page_loss
+from hctr.training.mixup import Mix, draw_mix
 from hctr.training.optimization import learning_rate, make_optimizer
+from hctr.training.page_feed import PageBatch, PageFeed
+from hctr.training.start import Start, freeze
 from hctr.training.state import Epoch, TrainingState
+from hctr.training.suspects import LossLedger
 from hctr.training.team import Team
 
 CHECKPOINT = "checkpoint.safetensors"
@@ -44,6 +50,7 @@ class Trainer:
         synthetic: SyntheticSet,
         team: Team,
         shelf: Shelf | None = None,
+        start: Start | None = None,
     ) -> None:
         """Resumes from the checkpoint on `shelf`, if it has one, and keeps later ones there."""
         self._settings, self._train = settings, settings.train
@@ -51,9 +58,19 @@ class Trainer:
         self.options = network_options(settings.network)
         torch.manual_seed(self._train.seed)
         cv2.setNumThreads(0)  # its threads would only fight torch's for the cores
-        self.network = create_network(self.options, dataset.alphabet.classes)
+        self.alphabet = start.alphabet_with(synthetic.alphabet) if start else synthetic.alphabet
+        self.network = create_network(self.options, self.alphabet.classes)
+        self._frozen = freeze(self.network, start.settings.freeze if start else [])
+        if start:
+            start.load_into(self.network, self.alphabet)
         self.network.to(team.device, memory_format=torch.channels_last)  # type: ignore[call-overload]
-        self.feed = Feed(dataset, synthetic, settings, self.options.height, self.network.stride)
+        sources, stride = (dataset, synthetic, settings, self.alphabet), self.network.stride
+        self.feed: Feed = (
+            PageFeed(*sources, self.options, stride)
+            if isinstance(self.options, SpotterOptions)
+            else LineFeed(*sources, self.options.height, stride)
+        )
+        self.ledger = LossLedger(0 if self.options.reads_pages else len(dataset.train), team.device)
         self.precision = choose_precision(self._train.precision, team.device)
         self._optimizer = make_optimizer(self.network, self._train)
         self._scaler = torch.GradScaler(team.device.type, enabled=self.precision == torch.float16)
@@ -61,6 +78,9 @@ class Trainer:
         self.best_weights: dict[str, torch.Tensor] = {}
         self._resume()
         self._shared_network = team.wrap(self.network)
+        self._forward: torch.nn.Module = self._shared_network
+        if self._train.compile:
+            self._forward = torch.compile(self._shared_network, dynamic=True)  # type: ignore[assignment]
 
     def fit(self, title: str, on_epoch: Callable[[Epoch], None] = lambda _: None) -> None:
         """Trains until the budget is spent or validation stops improving."""
@@ -97,6 +117,10 @@ class Trainer:
         between_looks = 1 if team.device.type == "cpu" else _STEPS_BETWEEN_GPU_WAITS
         loss_sum, lines, too_narrow = torch.zeros((), device=team.device), 0, 0
         self.network.train()
+        for stage in self._frozen:  # their batch-norm statistics stay too
+            for layer in stage.modules():
+                if isinstance(layer, torch.nn.modules.batchnorm._BatchNorm):
+                    layer.eval()
         for step in itertools.count(1):
             group = list(itertools.islice(batches, self._train.accumulate))
             if not group:
@@ -131,12 +155,13 @@ class Trainer:
             rng = np.random.default_rng([*order.seed, 1])
             torch.manual_seed(int(rng.integers(2**63)))
             mix = draw_mix(self._settings.mixup, self.options.mix_points, len(batch.frames), rng)
-            per_character = self._train.loss_per == "character"
             shared = isinstance(network, DistributedDataParallel)
             with network.no_sync() if shared and number < len(group) else nullcontext():  # type: ignore[operator]
                 with torch.autocast(device.type, self.precision, self.precision != torch.float32):
-                    loss = batch_loss(network, batch, device, mix, per_character).mean
+                    loss, by_line = self._loss(batch, mix)
                 self._scaler.scale(loss * len(batch.frames) / lines).backward()
+            if not self.options.reads_pages:
+                self.ledger.add(order, by_line, mix, self.spent())
             loss_sum += loss.detach() * len(batch.frames)
         if self._train.clip_norm:
             self._scaler.unscale_(self._optimizer)
@@ -145,6 +170,13 @@ class Trainer:
         self._scaler.step(self._optimizer)
         self._scaler.update()
         return loss_sum
+
+    def _loss(self, batch: Batch, mix: Mix | None) -> Loss:
+        device, per_character = self._team.device, self._train.loss_per == "character"
+        if isinstance(batch, PageBatch) and isinstance(self.options, SpotterOptions):
+            weight = self.options.kernel_weight
+            return page_loss(self._forward, batch, device, weight, per_character)
+        return batch_loss(self._forward, batch, device, mix, per_character)
 
     def _account(self, loss_sum: float, lines: int, too_narrow: int) -> None:
         """Adds up the team's work. All go by the leader's clock, and so stop at the same step."""
@@ -161,13 +193,16 @@ class Trainer:
         self.state.seconds = totals[3]
 
     def validate(self) -> float:
-        """The CER on the validation lines, each read by exactly one process."""
+        """The CER on the validation lines or pages, each read by exactly one process."""
         dataset, team = self._dataset, self._team
         team.share_statistics(self.network)
-        preprocess = self._settings.preprocess
-        reader = LineReader(self.network, dataset.alphabet, self.options.height, preprocess)
-        own_lines = map(dataset.val.line, range(team.rank, len(dataset.val), team.size))
-        scored = score_lines(reader, own_lines, dataset.fold_full_width)
+        reader = network_reader(
+            self.network, self.options, self.alphabet, self._settings.preprocess
+        )
+        table = dataset.validation(self.options.reads_pages)
+        rows = range(team.rank, len(table), team.size)
+        observed = observe_table(reader, table, rows, self.options.reads_pages)
+        scored = judge(reader, observed, dataset.fold_full_width)
         edits, characters = team.total(
             sum(line.edits for line in scored), sum(len(line.truth) for line in scored)
         )
@@ -182,6 +217,7 @@ class Trainer:
 
     def _save(self) -> None:
         self._saved_at = self.state.seconds
+        self._team.gather_in_leader(self.ledger.sums)
         if self._shelf and self._team.leads:
             checkpoint = Checkpoint(
                 self.state,
@@ -189,6 +225,7 @@ class Trainer:
                 self.best_weights,
                 self._optimizer.state_dict()["state"],
                 self._scaler.state_dict(),
+                self.ledger.sums,
             )
             self._shelf.put(CHECKPOINT, checkpoint.encode())
 
@@ -208,6 +245,7 @@ class Trainer:
             for name, moment in moments.items():
                 if moment.shape == weights.shape:
                     moments[name] = torch.empty_like(weights).copy_(moment)
+        self.ledger.sums.copy_(saved.line_losses * self._team.leads)
         if saved.scaler:
             self._scaler.load_state_dict(saved.scaler)
         log.info("Resuming in epoch %d, after batch %d.", saved.state.epoch + 1, saved.state.batch)

@@ -1,0 +1,107 @@
+"""Reading sources into tables, with normalised text and a count of what is left out."""
+
+import logging
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from hctr.alphabet import normalize_text
+from hctr.data.splits import choose_validation
+from hctr.data.store import PAGES
+from hctr.data.tables import Table, TableWriter, to_row
+from hctr.errors import DataError
+from hctr.formats.sources import Part
+from hctr.progress import track
+from hctr.records import Glyph, Line, Page, Skip
+from hctr.settings.data import IngestSettings
+
+Entries = dict[str, Any]
+"""What a manifest says of tables, by their names."""
+
+log = logging.getLogger(__name__)
+
+
+class Intake:
+    def __init__(self, settings: IngestSettings) -> None:
+        self._settings = settings
+        self.skipped: Counter[str] = Counter()
+        self.faults: list[str] = []
+
+    def records(self, parts: Sequence[Part], title: str) -> Iterator[Line | Glyph | Page]:
+        fold = self._settings.fold_full_width
+        for part in track(parts, f"Reading {title}"):
+            for record in part.records(self._settings.writer_pattern):
+                if isinstance(record, Skip):
+                    self._skip(record)
+                elif isinstance(record, Page):
+                    yield replace(
+                        record, texts=tuple(normalize_text(t, fold) for t in record.texts)
+                    )
+                elif (text := normalize_text(record.text, fold)) == record.text:
+                    yield record
+                elif isinstance(record, Line) and len(text) != len(record.text):
+                    yield replace(record, text=text, boxes=None)
+                else:
+                    yield replace(record, text=text)
+
+    def _skip(self, skip: Skip) -> None:
+        if skip.is_fault:
+            if not self._settings.skip_corrupt:
+                raise DataError(f"{skip.message} To go on without it, set ingest.skip_corrupt.")
+            log.warning("Skipped: %s", skip.message)
+            self.faults.append(skip.message)
+        self.skipped[skip.kind] += 1
+
+    def write_split(
+        self, split: str, records: Iterable[Line | Glyph | Page], folder: Path
+    ) -> Entries:
+        lines, pages = TableWriter(folder, split), TableWriter(folder, split + PAGES)
+        names, earlier_faults = Counter[str](), len(self.faults)
+        for record in records:
+            if isinstance(record, Glyph):
+                self.skipped["isolated character outside training data"] += 1
+            elif split == "train" and isinstance(record, Line) and not record.text:
+                self.skipped["training line without text"] += 1
+            else:
+                names[record.name] += 1  # two sources may use the same name
+                copy = f"#{names[record.name]}" if names[record.name] > 1 else ""
+                writer = pages if isinstance(record, Page) else lines
+                writer.add(to_row(replace(record, name=record.name + copy)))
+        entries = {split: lines.finish(), split + PAGES: pages.finish()}
+        if not entries[split]["characters"]:
+            raise DataError(
+                f"ingest.{'' if split in ('train', 'val') else 'test.'}{split} holds no text "
+                "lines. Add pages or an image list: isolated characters only feed synthesis."
+            )
+        faults = {"faults": len(self.faults) - earlier_faults}
+        return {name: entry | faults for name, entry in entries.items()}
+
+    def write_glyphs(self, parts: list[Part], held_out: set[str], folder: Path) -> Entries:
+        writer = TableWriter(folder, "glyphs")
+        for glyph in self.records([p for p in parts if p.format.holds_glyphs], "characters"):
+            assert isinstance(glyph, Glyph)
+            if glyph.writer and glyph.writer in held_out:
+                self.skipped["isolated character of a held-out writer"] += 1
+            elif len(glyph.text) != 1:
+                self.skipped["garbage"] += 1
+            else:
+                writer.add(to_row(glyph))
+        return {"glyphs": writer.finish()}
+
+
+def split_off_validation(lines: Table, pages: Table, fraction: float, folder: Path) -> Entries:
+    names = ("train", "val", f"train{PAGES}", f"val{PAGES}")
+    tables = {name: TableWriter(folder, name) for name in names}
+    line_writers, splits_of = lines.strings("writer"), dict[str, set[str]]()
+    for index, is_val in enumerate(
+        choose_validation(lines.strings("name"), line_writers, fraction)
+    ):
+        split = "val" if is_val else "train"
+        tables[split].add(lines.row(index))
+        splits_of.setdefault(line_writers[index], set()).add(split)
+    for index, writer in enumerate(pages.strings("writer")):
+        if len(splits := splits_of.get(writer, set())) == 1:  # a page is never in both
+            tables[min(splits) + PAGES].add(pages.row(index))
+    return {name: table.finish() for name, table in tables.items()}

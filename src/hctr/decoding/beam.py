@@ -1,0 +1,109 @@
+"""CTC prefix beam search with a character n-gram model."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+from hctr.alphabet import BLANK, Alphabet
+from hctr.decoding.lattice import Lattice, Peak
+from hctr.decoding.ngram import END, NgramModel, State
+
+_LEAST_SHARE = 1e-5  # of the best prefix's score, below which one is dropped
+_REMEMBERED_STEPS = 200_000
+
+_Trail = tuple[Peak, "_Trail"] | None
+
+
+@dataclass(slots=True)
+class _Prefix:
+    """Scores hold the paths' probability times the language model's factor."""
+
+    ends_blank: float
+    ends_label: float
+    state: State
+    trail: _Trail
+    """The peaks, last first, of the path that brought the most."""
+    largest: float
+
+
+class BeamSearch:
+    """Seeks the text with the highest ln P(ink) + weight × ln P(text) + bonus × its length."""
+
+    def __init__(
+        self, model: NgramModel, alphabet: Alphabet, weight: float, bonus: float, width: int
+    ) -> None:
+        self.model, self.weight, self.bonus, self.width = model, weight, bonus, width
+        self._tokens = [END, *map(model.token, alphabet.characters)]
+        self._step = lru_cache(_REMEMBERED_STEPS)(self._factor)
+
+    def _factor(self, state: State, label: int) -> tuple[float, State]:
+        """Takes the blank for the end of the line."""
+        log10, after = self.model.advance(state, self._tokens[label])
+        return math.exp(self.weight * math.log(10) * max(log10, -30) + self.bonus), after
+
+    def decode(self, lattice: Lattice) -> list[Peak]:
+        beam = {"": _Prefix(1.0, 0.0, self.model.start, None, 1.0)}
+        all_end_blank = True
+        for frame, candidates in enumerate(lattice.candidates):
+            only_blank = len(candidates) == 1 and candidates[0][0] == BLANK
+            if not (only_blank and all_end_blank):  # such a frame would scale every score alike
+                beam = self._pruned(self._extended(beam, frame, candidates))
+            all_end_blank = only_blank
+        best = max(
+            beam.values(),
+            key=lambda p: (p.ends_blank + p.ends_label) * self._step(p.state, BLANK)[0],
+        )
+        peaks, trail = [], best.trail
+        while trail:
+            peak, trail = trail
+            peaks.append(peak)
+        return peaks[::-1]
+
+    def _extended(
+        self, beam: dict[str, _Prefix], frame: int, candidates: list[tuple[int, float]]
+    ) -> dict[str, _Prefix]:
+        """A key has a character for each label, because strings hash faster than tuples."""
+        following: dict[str, _Prefix] = {}
+        probabilities = dict(candidates)
+        blank = probabilities.pop(BLANK, 0.0)
+        for key, old in beam.items():
+            trail, repeated = old.trail, 0.0
+            if trail and (again := probabilities.get(trail[0].label)):
+                repeated = old.ends_label * again
+                if again > trail[0].probability and old.ends_label > old.ends_blank:
+                    trail = Peak(trail[0].label, frame, again), trail[1]
+            stays = (old.ends_blank + old.ends_label) * blank
+            following[key] = _Prefix(stays, repeated, old.state, trail, stays + repeated)
+        floor = _LEAST_SHARE * max(prefix.largest for prefix in following.values())
+        for key, old in beam.items():
+            last, total = (
+                old.trail[0].label if old.trail else BLANK,
+                old.ends_blank + old.ends_label,
+            )
+            for label, probability in probabilities.items():
+                factor, state = self._step(old.state, label)
+                score = (old.ends_blank if label == last else total) * probability * factor
+                if score <= floor:
+                    continue
+                floor = max(floor, _LEAST_SHARE * score)
+                trail = Peak(label, frame, probability), old.trail
+                if (known := following.get(longer := key + chr(label))) is None:
+                    following[longer] = _Prefix(0.0, score, state, trail, score)
+                    continue
+                known.ends_label += score
+                if score > known.largest:
+                    known.trail, known.largest = trail, score
+        return following
+
+    def _pruned(self, prefixes: dict[str, _Prefix]) -> dict[str, _Prefix]:
+        """Also rescales the best to 1, so that long lines do not underflow."""
+        scores = {key: prefix.ends_blank + prefix.ends_label for key, prefix in prefixes.items()}
+        keys = sorted(scores, key=scores.__getitem__, reverse=True)[: self.width]
+        best = scores[keys[0]]
+        if not best:
+            return {keys[0]: prefixes[keys[0]]}
+        kept = {key: prefixes[key] for key in keys if scores[key] >= _LEAST_SHARE * best}
+        for prefix in kept.values():
+            prefix.ends_blank /= best
+            prefix.ends_label /= best
+        return kept

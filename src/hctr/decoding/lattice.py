@@ -1,0 +1,77 @@
+"""What a network saw in one line, small enough to keep, and the reading that a path gives."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hctr.alphabet import Alphabet
+from hctr.records import Box, Character, Reading
+
+_LEAST_PROBABILITY, _MOST_CANDIDATES = 1e-4, 12
+
+Candidates = list[list[tuple[int, float]]]
+"""For each frame, its likely classes and their probabilities."""
+
+
+class Peak(NamedTuple):
+    """One character of a decoded path, at the frame where it is likeliest."""
+
+    label: int
+    frame: int
+    probability: float
+
+
+@dataclass(frozen=True)
+class Lattice:
+    labels: NDArray[np.intp]
+    probabilities: NDArray[np.float32]
+    """Of each frame's likeliest class."""
+    candidates: Candidates
+
+    @classmethod
+    def of(cls, probabilities: NDArray[np.float32], with_candidates: bool) -> "Lattice":
+        """Takes frames × classes."""
+        labels = probabilities.argmax(axis=1)
+        best = probabilities[np.arange(len(labels)), labels]
+        candidates: Candidates = [[] for _ in labels] if with_candidates else []
+        if with_candidates:
+            likely = np.flatnonzero(probabilities >= np.minimum(best, _LEAST_PROBABILITY)[:, None])
+            frames, classes = np.divmod(likely, probabilities.shape[1])
+            values = probabilities[frames, classes]
+            order = np.lexsort((-values, frames))
+            order = order[np.arange(len(order)) - frames.searchsorted(frames) < _MOST_CANDIDATES]
+            columns = (column[order].tolist() for column in (frames, classes, values))
+            for frame, label, value in zip(*columns, strict=True):
+                candidates[frame].append((label, value))
+        return cls(labels, best, candidates)
+
+    def reading(
+        self, peaks: Sequence[Peak], alphabet: Alphabet, area: Box, frame_width: float
+    ) -> Reading:
+        """The frames lie side by side in `area` of the picture, from its left edge."""
+        kept: list[tuple[str, Peak]] = []
+        for text, peak in zip(alphabet.decode(peak.label for peak in peaks), peaks, strict=True):
+            if text != " " or (kept and kept[-1][0] != " "):
+                kept.append((text, peak))
+        if kept and kept[-1][0] == " ":
+            kept.pop()
+        if not kept:
+            return Reading("", float(self.probabilities.mean()))
+        # CTC marks one frame of a character, so each reaches halfway to its neighbours.
+        left, top, right, bottom = area
+        middles = [left + (peak.frame + 0.5) * frame_width for _, peak in kept]
+        reach = (middles[-1] - middles[0]) / (len(kept) - 1) / 2 if len(kept) > 1 else right - left
+        inner = ((a + b) / 2 for a, b in zip(middles, middles[1:], strict=False))
+        edges = [
+            round(min(max(x, left), right))
+            for x in (middles[0] - reach, *inner, middles[-1] + reach)
+        ]
+        characters = tuple(
+            Character(text, peak.probability, (edges[i], top, edges[i + 1], bottom))
+            for i, (text, peak) in enumerate(kept)
+        )
+        confidence = sum(character.confidence for character in characters) / len(kept)
+        return Reading("".join(text for text, _ in kept), confidence, characters)

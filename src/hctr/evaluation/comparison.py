@@ -1,0 +1,43 @@
+"""Comparing models on the same lines, with paired-bootstrap intervals of their differences."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hctr.evaluation.report import render
+from hctr.evaluation.results import read_edits, read_hashes
+
+_ROUNDS = 2000
+
+
+def paired_difference(ours: NDArray[np.int64], theirs: NDArray[np.int64]) -> dict[str, float]:
+    """Our CER less theirs. Both are rows of edits and characters, and are resampled together."""
+    rows = np.column_stack([ours[:, 0] - theirs[:, 0], ours[:, 1]])
+    rng = np.random.default_rng(0)
+    sums = np.array([rows[rng.integers(len(rows), size=len(rows))].sum(0) for _ in range(_ROUNDS)])
+    low, high = np.percentile(sums[:, 0] / sums[:, 1].clip(1), [2.5, 97.5]).tolist()
+    return {"difference": float(rows[:, 0].sum() / rows[:, 1].sum()), "low": low, "high": high}
+
+
+def compare_models(evaluations: Mapping[str, Path], best: str) -> dict[str, list[dict[str, Any]]]:
+    """For each set, the models that were scored on the same data as `best`, against it."""
+    edits = {name: read_edits(folder) for name, folder in evaluations.items()}
+    hashes = {name: read_hashes(folder) for name, folder in evaluations.items()}
+    tables = {}
+    for split, reference in edits[best].items():
+        rows = [
+            {"model": name, "cer": float(np.divide(*own[split].sum(axis=0)))}
+            | paired_difference(own[split], reference)
+            for name, own in edits.items()
+            if hashes[name].get(split) == hashes[best][split]
+        ]
+        tables[split] = sorted(rows, key=lambda row: row["cer"])
+    return tables
+
+
+def render_comparison(kinds: Mapping[str, tuple[str, Any]], simulated: bool) -> bytes:
+    """`kinds` hold, for line and for page models, the best one's name and its tables."""
+    return render("comparison.html", kinds=kinds, simulated=simulated)

@@ -1,0 +1,70 @@
+"""From trained weights to the bundle that ships: ONNX, and int8 if validation allows it."""
+
+import logging
+import shutil
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hctr.data.preprocess import prepare_line, stack_lines
+from hctr.data.store import Dataset
+from hctr.evaluation.metrics import summarize
+from hctr.evaluation.scoring import score_lines
+from hctr.inference.bundle import ONNX, WEIGHTS, Bundle
+from hctr.inference.devices import choose_device
+from hctr.inference.export import ExportFailed, export_onnx, quantize
+from hctr.inference.networks import load_network
+from hctr.inference.reader import Reader
+
+_CALIBRATION_LINES = 32
+_LARGEST_CER_RISE = 0.002
+log = logging.getLogger(__name__)
+
+
+def package(trained: Bundle, folder: Path, dataset: Dataset, int8: bool) -> Bundle:
+    """Fills `folder` with all but the bundle's description."""
+    shutil.copyfile(trained.weights, folder / WEIGHTS)
+    bundle = replace(trained, folder=folder, onnx=None, decoder=None)
+    if bundle.reads_pages:
+        return bundle
+    network, options = load_network(trained)
+    try:
+        exact = export_onnx(network, options.height)
+    except ExportFailed as error:
+        log.warning("%s The bundle has no ONNX, and reads with torch.", error)
+        return bundle
+    (folder / ONNX).write_bytes(exact)
+    bundle = replace(bundle, onnx="float32")
+    if not int8:
+        return bundle
+
+    def cer() -> float:
+        scored = score_lines(bundle.reader(), dataset.val, dataset.fold_full_width)
+        return float(summarize(scored)["cer"])
+
+    before = cer()
+    (folder / ONNX).write_bytes(quantize(exact, _calibration(bundle, dataset, network.stride)))
+    after = cer()
+    is_kept = after - before < _LARGEST_CER_RISE
+    verdict = "kept" if is_kept else "not kept"
+    log.info(
+        "int8 is %s: validation CER goes from %.2f%% to %.2f%%.", verdict, 100 * before, 100 * after
+    )
+    if is_kept:
+        return replace(bundle, onnx="int8")
+    (folder / ONNX).write_bytes(exact)
+    return bundle
+
+
+def _calibration(bundle: Bundle, dataset: Dataset, stride: int) -> Iterator[NDArray[np.float32]]:
+    for row in range(0, len(dataset.train), 1 + len(dataset.train) // _CALIBRATION_LINES):
+        line = prepare_line(dataset.train.image(row), bundle.network["height"], bundle.preprocess)
+        yield stack_lines([line], bundle.preprocess, stride)[0]
+
+
+def scoring_reader(bundle: Bundle) -> Reader:
+    """On a GPU if there is one, unless the bundle is int8, which would read differently there."""
+    return bundle.reader("cpu" if bundle.onnx == "int8" else choose_device().type)

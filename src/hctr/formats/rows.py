@@ -1,0 +1,199 @@
+"""Rows of a name and a text, however a tool or a spreadsheet separated, quoted and titled them."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+
+from hctr import limits
+from hctr.errors import DataError
+from hctr.formats.files import DataFile
+from hctr.formats.pictures import is_picture
+from hctr.images import IMAGE_SUFFIXES
+from hctr.records import Skip
+
+_SUFFIX = f"(?i:{'|'.join(map(re.escape, sorted(IMAGE_SUFFIXES)))})"
+_AFTER_PICTURE = re.compile(f'{_SUFFIX}"?(?:[ \xa0]*([\t,;|])|([ \xa0\u3000]))')
+_PICTURE_LAST = re.compile(f'([\t,;|])[^\t,;|]{{1,300}}{_SUFFIX}"?\\s*$')
+_TITLES = {
+    "name": "path file filename filepath image imagepath imagefile imagename img imgpath imgname "
+    "picture 图片 图像 文件 文件名 路径 图片路径 图片名 name id",
+    "text": "text transcription transcript groundtruth gt truth label labels words sentence "
+    "caption prediction 文本 文字 标签 内容 标注",
+    "writer": "writer writerid author 书写者",
+}
+_MOST_TITLE_ROWS, _SAMPLED_ROWS = 10, 200
+_SPACE_TOKENS = {"<space>", "{space}", "<SPACE>"}
+
+_Cells = tuple[int, list[str]]
+
+
+@dataclass(frozen=True)
+class Row:
+    place: str
+    name: str
+    text: str
+    writer: str = ""
+
+
+def names_pictures(start: str) -> bool:
+    """Tells a list from the notes and corpora that lie in the same folders."""
+    lines = [line for line in start.split("\n") if line.strip()]
+    naming = sum(bool(_AFTER_PICTURE.search(x) or _PICTURE_LAST.search(x)) for x in lines)
+    return 2 * naming >= max(1, len(lines) - 3) or _header(lines) is not None
+
+
+def read_rows(file: DataFile) -> Iterator[Row | Skip]:
+    content = file.text()
+    if content.count("\n") > limits.LIST_ROWS:
+        raise DataError(f"{file.label} has more than {limits.LIST_ROWS:,} rows. Split it.")
+    lines = content.split("\n")
+    filled = [line for line in lines[: 10 * _SAMPLED_ROWS] if line.strip(" \t,;")][:_SAMPLED_ROWS]
+    if header := _header(filled):
+        title, delimiter, columns = header
+        first = lines.index(title) + 1
+    else:
+        delimiter, columns = _delimiter(filled), {}
+        first = _first_row(lines, filled, delimiter)
+    cells = _as_spreadsheet(lines, first, delimiter, bool(header))
+    if cells and not header:
+        columns = _columns(file, cells, delimiter)
+    if not (cells and columns):
+        # Written plainly: all after the name is the text, whatever it holds.
+        if header and (columns["name"], columns["text"], len(columns)) != (0, 1, 2):
+            raise DataError(
+                f"{file.label}: its rows do not all have the header's columns. Put quotes around "
+                f"texts that hold {delimiter!r}, or save it from a spreadsheet."
+            )
+        numbered = enumerate(lines[first:], first + 1)
+        cells = [(n, _split(line, delimiter)) for n, line in numbered if line.strip(" \t,;")]
+        columns = {"name": 0, "text": 1}
+    rows = [_row(f"{file.label}, line {n}", own, columns, bool(header)) for n, own in cells]
+    yield from _without_tokens(rows, delimiter)
+
+
+def _header(lines: list[str]) -> tuple[str, str, dict[str, int]] | None:
+    for line in lines[:_MOST_TITLE_ROWS]:
+        for delimiter in "\t,;| ":
+            titles = [re.sub(r"[\W_]", "", cell.casefold()) for cell in line.split(delimiter)]
+            known = {
+                kind: [titles.index(word) for word in words.split() if word in titles]
+                for kind, words in _TITLES.items()
+            }
+            if known["name"] and known["text"] and (delimiter != " " or len(titles) == 2):
+                return line, delimiter, {kind: found[0] for kind, found in known.items() if found}
+    return None
+
+
+def _delimiter(lines: list[str]) -> str:
+    votes = Counter(match[1] or " " for line in lines if (match := _AFTER_PICTURE.search(line)))
+    votes = votes or Counter(match[1] for line in lines if (match := _PICTURE_LAST.search(line)))
+    if not votes and any("\t" in line for line in lines):
+        return "\t"
+    votes = votes or Counter(match[0] for line in lines if (match := re.search("[,; ]", line)))
+    return votes.most_common(1)[0][0] if votes else "\t"
+
+
+def _first_row(lines: list[str], filled: list[str], delimiter: str) -> int:
+    """Passes over a title, and over a header in words that are not known."""
+    has_pictures = sum(bool(re.search(_SUFFIX, line)) for line in filled) > len(filled) / 2
+    for line in filled[:_MOST_TITLE_ROWS]:
+        is_title = delimiter not in line.rstrip(",;") and not _is_only_a_name(line.strip())
+        if re.search(_SUFFIX, line) or not (has_pictures or is_title or line.startswith("sep=")):
+            return lines.index(line)
+    return 0
+
+
+def _as_spreadsheet(lines: list[str], first: int, delimiter: str, titled: bool) -> list[_Cells]:
+    """The cells, if all rows have as many and any quotes are a CSV writer's. Otherwise none."""
+    lines = lines[first:]
+    reader = csv.reader(
+        (f"{line}\n" for line in lines), delimiter=delimiter, strict=True, skipinitialspace=True
+    )
+    try:
+        rows = [(first + reader.line_num, cells) for cells in reader if "".join(cells).strip()]
+    except csv.Error:
+        return []
+    widths = {len(cells) for _, cells in rows}
+    if len(widths - {1}) != 1:
+        return []
+    if quoted := [line for line in lines if '"' in line]:
+        d = re.escape(delimiter)
+        cell = re.compile(f'(?:^|(?<={d})) ?"(?:[^"]|"")*+" ?(?={d}|$)')
+        is_multiline = len(rows) < sum(bool(line.strip(" \t,;")) for line in lines)
+        if any('"' in cell.sub("", line) for line in quoted) and not (titled and is_multiline):
+            return []
+        # After a tab or a space, quotes around a text now and then are part of the text.
+        is_marked = any(line.startswith('"') or '""' in line for line in quoted)
+        if delimiter in "\t " and not (titled or is_marked or 1 < len(quoted) == len(rows)):
+            return []
+    return rows
+
+
+def _columns(file: DataFile, rows: list[_Cells], delimiter: str) -> dict[str, int]:
+    """Which of the untitled columns are name and text. Empty if the cells are one text's parts."""
+    width = max(len(cells) for _, cells in rows)
+    used = [i for i in range(width) if any(c[i].strip() for _, c in rows if len(c) > i)]
+    if len(used) > 2:
+        is_table = len(rows) >= _MOST_TITLE_ROWS or file.path.suffix.lower() == ".csv"
+        if delimiter in ",;|" and is_table:
+            raise DataError(
+                f"{file.label}, line {rows[0][0]}: every row has {width} columns. Add a header "
+                "that calls two of them `path` and `text`, or put quotes around the texts."
+            )
+        return {}
+    name, text = used if len(used) == 2 else (0, 1)
+    if len(rows[0][1]) > text and is_picture(rows[0][1][text].strip()):
+        name, text = (name, text) if is_picture(rows[0][1][name].strip()) else (text, name)
+    return {"name": name, "text": text}
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    if delimiter == "\t":
+        return line.rstrip().split("\t")
+    if match := _AFTER_PICTURE.search(line):  # a path may hold the delimiter too
+        return [line[: match.end() - 1].strip().strip('"'), line[match.end() :]]
+    return [line] if is_picture(line.strip()) else line.strip().split(delimiter, 1)
+
+
+def _is_only_a_name(cell: str) -> bool:
+    return is_picture(cell) or bool(re.fullmatch(r"[\w#-]*\d[\w#-]*", cell, re.ASCII))
+
+
+def _row(place: str, cells: list[str], columns: dict[str, int], titled: bool) -> Row | Skip:
+    found = {kind: cells[i].strip() if i < len(cells) else "" for kind, i in columns.items()}
+    # Editors strip the tab from a row whose text is empty.
+    if not found["name"] or (len(cells) == 1 and not _is_only_a_name(found["name"])):
+        return Skip("bad row", f"{place}: expected a path, a tab and the text. Fix the row.")
+    if not titled and sum(bool(cell.strip()) for cell in cells) > 2:
+        return Skip(
+            "bad row",
+            f"{place}: more than two columns. Keep only path and text, or add a header that "
+            "names them.",
+        )
+    text = found["text"] or ("" if titled else "".join(cells[max(columns.values()) + 1 :]).strip())
+    return Row(place, found["name"].replace("\\", "/"), text, found.get("writer", ""))
+
+
+def _without_tokens(rows: list[Row | Skip], delimiter: str) -> Iterator[Row | Skip]:
+    """PyLaia and Kaldi put a space between characters, and a token for a real one."""
+    tokens = {token for row in rows if isinstance(row, Row) for token in row.text.split()}
+    is_spelt_out = all(len(token) == 1 for token in tokens - _SPACE_TOKENS)
+    for row in rows:
+        if isinstance(row, Row) and is_spelt_out and (delimiter == " " or tokens & _SPACE_TOKENS):
+            characters = (" " if token in _SPACE_TOKENS else token for token in row.text.split())
+            yield replace(row, text="".join(characters))
+        else:
+            yield row
+
+
+def encode_rows(rows: Iterable[tuple[str, str]]) -> bytes:
+    """`name<TAB>text`. If a text's own quotes could pass for a CSV writer's, all is quoted."""
+    rows = list(rows)
+    if not any(cell.startswith('"') for row in rows for cell in row):
+        return "".join(f"{name}\t{text}\n" for name, text in rows).encode()
+    stream = io.StringIO()
+    csv.writer(stream, delimiter="\t", quoting=csv.QUOTE_ALL, lineterminator="\n").writerows(rows)
+    return stream.getvalue().encode()

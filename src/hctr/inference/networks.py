@@ -1,0 +1,105 @@
+"""Running a network with torch: in training, on GPUs, and for bundles without ONNX."""
+
+import itertools
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import safetensors.torch
+import torch
+from safetensors import SafetensorError
+
+from hctr.alphabet import Alphabet
+from hctr.data.batching import batches_within
+from hctr.data.preprocess import stack_lines
+from hctr.decoding.lattice import Lattice
+from hctr.errors import HctrError, SettingsError
+from hctr.inference.devices import choose_device, exact_floats
+from hctr.inference.reader import Finish, LineReader, Reader
+from hctr.models.base import Network, NetworkOptions
+from hctr.models.padding import Padding
+from hctr.models.registry import create_network, network_options
+from hctr.models.spotter import Spotter, SpotterOptions
+from hctr.records import Gray
+from hctr.settings.model import PreprocessSettings
+
+if TYPE_CHECKING:
+    from hctr.inference.bundle import Bundle
+
+_LINES_SORTED_TOGETHER = 512
+_BATCH_PIXELS = {"cpu": 200_000, "mps": 1_000_000, "cuda": 2_000_000}
+
+
+def encode_tensors(tensors: Mapping[str, torch.Tensor], **metadata: str) -> bytes:
+    packed = {name: tensor.detach().cpu().contiguous() for name, tensor in tensors.items()}
+    return safetensors.torch.save(packed, metadata or None)
+
+
+def load_network(bundle: "Bundle", device: str = "cpu") -> tuple[Network, NetworkOptions]:
+    try:
+        options = network_options(bundle.network)
+    except SettingsError as error:
+        raise HctrError(f"{bundle.folder} describes an unknown network: {error}") from None
+    network = create_network(options, bundle.alphabet.classes)
+    try:
+        network.load_state_dict(safetensors.torch.load_file(bundle.weights))
+    except (OSError, SafetensorError, RuntimeError) as error:
+        raise HctrError(
+            f"{bundle.weights} is missing, damaged or from another model "
+            f"({str(error).splitlines()[0]}). Copy the whole bundle again."
+        ) from None
+    network.to(choose_device(device), memory_format=torch.channels_last)  # type: ignore[call-overload]
+    return network.eval(), options
+
+
+def network_reader(
+    network: Network,
+    options: NetworkOptions,
+    alphabet: Alphabet,
+    preprocess: PreprocessSettings,
+    line_height: float = 0,
+) -> Reader:
+    if isinstance(network, Spotter) and isinstance(options, SpotterOptions):
+        from hctr.inference.spotting import SpotterReader  # line models do without its libraries
+
+        return SpotterReader(
+            alphabet=alphabet,
+            preprocess=preprocess,
+            height=options.height,
+            network=network,
+            page_size=options.page_size,
+            line_height=line_height,
+        )
+    engine = TorchEngine(network, preprocess)
+    return LineReader(
+        alphabet=alphabet, preprocess=preprocess, height=options.height, engine=engine
+    )
+
+
+@dataclass(frozen=True)
+class TorchEngine:
+    network: Network
+    preprocess: PreprocessSettings
+
+    @property
+    def stride(self) -> int:
+        return self.network.stride
+
+    def run(self, lines: Iterable[Gray], finish: Finish) -> Iterator[Lattice]:
+        lines, pixels = iter(lines), _BATCH_PIXELS[self.network.head.weight.device.type]
+        while some := list(itertools.islice(lines, _LINES_SORTED_TOGETHER)):
+            lattices: dict[int, Lattice] = {}
+            for batch in batches_within([line.shape[1] for line in some], pixels // len(some[0])):
+                lattices.update(
+                    zip(batch, self._run([some[i] for i in batch], finish), strict=True)
+                )
+            yield from (lattices[index] for index in range(len(some)))
+
+    def _run(self, lines: list[Gray], finish: Finish) -> list[Lattice]:
+        device = self.network.head.weight.device
+        pixels, frames = stack_lines(lines, self.preprocess, self.stride)
+        padding = Padding.of(frames, pixels.shape[3] // self.stride, device)
+        with exact_floats():
+            scores = self.network.eval()(torch.from_numpy(pixels).to(device), padding)
+        rows = zip(scores.softmax(2).cpu().numpy(), frames, strict=True)
+        return [finish(row[:end]) for row, end in rows]

@@ -1,0 +1,60 @@
+"""Running an exported line network with ONNX Runtime, which needs no torch."""
+
+from collections import deque
+from collections.abc import Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from itertools import chain, islice
+from pathlib import Path
+
+import onnxruntime
+
+from hctr.data.preprocess import stack_lines
+from hctr.decoding.lattice import Lattice
+from hctr.errors import HctrError
+from hctr.inference.reader import Finish
+from hctr.machine import usable_threads
+from hctr.records import Gray
+from hctr.settings.model import PreprocessSettings
+
+INPUT, OUTPUT = "lines", "probabilities"
+_ERRORS_ONLY = 3
+
+
+def open_session(content: bytes, threads: int) -> onnxruntime.InferenceSession:
+    options = onnxruntime.SessionOptions()
+    options.intra_op_num_threads, options.log_severity_level = threads, _ERRORS_ONLY
+    options.enable_mem_pattern = False  # it is planned anew for every width
+    return onnxruntime.InferenceSession(content, options, ["CPUExecutionProvider"])
+
+
+class OnnxEngine:
+    """Runs each line alone, so none needs padding, and several lines side by side on the cores."""
+
+    def __init__(self, path: Path, preprocess: PreprocessSettings) -> None:
+        self._preprocess, self._threads = preprocess, usable_threads()
+        try:
+            self._session = open_session(path.read_bytes(), threads=1)
+            self.stride = int(self._session.get_modelmeta().custom_metadata_map["stride"])
+        except Exception as error:  # ONNX Runtime's errors have no common base
+            problem = str(error).partition("\n")[0]
+            raise HctrError(
+                f"{path} is missing or damaged ({problem}). Copy the whole bundle again."
+            ) from None
+
+    def run(self, lines: Iterable[Gray], finish: Finish) -> Iterator[Lattice]:
+        def run_one(line: Gray) -> Lattice:
+            pixels, _ = stack_lines([line], self._preprocess, self.stride)
+            return finish(self._session.run([OUTPUT], {INPUT: pixels})[0][0])
+
+        lines = iter(lines)
+        first = list(islice(lines, 2))
+        if self._threads == 1 or len(first) < 2:
+            yield from map(run_one, chain(first, lines))
+            return
+        with ThreadPoolExecutor(self._threads) as pool:
+            running = deque[Future[Lattice]]()
+            for line in chain(first, lines):
+                running.append(pool.submit(run_one, line))
+                if len(running) > 4 * self._threads:
+                    yield running.popleft().result()
+            yield from (task.result() for task in running)

@@ -1,0 +1,140 @@
+"""A text line's place on a page as a band, and the map that straightens it into a strip."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+
+from hctr.records import Box, Outline, outline_of
+
+Points = NDArray[np.float64]
+"""One row of x and y for each point."""
+
+_STRAIGHT_FILL = 0.8  # a line thinner than this share of its enclosing rectangle is curved
+_MOST_RIBS = 24
+
+
+def along(points: Points, shares: NDArray[np.float64], ruler: Points | None = None) -> Points:
+    """The places at these shares of a polyline's length, as measured on `ruler`."""
+    steps = np.linalg.norm(np.diff(points if ruler is None else ruler, axis=0), axis=1)
+    reached = np.concatenate([[0], np.cumsum(steps)])
+    return np.column_stack([np.interp(shares * reached[-1], reached, axis) for axis in points.T])
+
+
+@dataclass(frozen=True)
+class Band:
+    """Pairs of points across the line, from its start to its end. Two pairs are a quadrilateral."""
+
+    top: Points
+    bottom: Points
+
+    @classmethod
+    def around(cls, middle: Points, radius: float) -> "Band":
+        # Directions come from farther apart than neighbours, whose small errors would tilt ribs.
+        reach = min(2, len(middle) - 1)
+        steps = np.arange(len(middle))
+        tangents = middle[(steps + reach).clip(max=steps[-1])] - middle[(steps - reach).clip(0)]
+        tangents /= np.linalg.norm(tangents, axis=1, keepdims=True).clip(1e-6)
+        down = radius * tangents[:, ::-1] * (-1, 1)
+        return cls(middle - down, middle + down)
+
+    @classmethod
+    def of_corners(cls, corners: Outline) -> "Band":
+        points = np.array(corners, np.float64)
+        return cls(points[[0, 1]], points[[3, 2]])
+
+    @property
+    def middle(self) -> Points:
+        return (self.top + self.bottom) / 2
+
+    @property
+    def height(self) -> float:
+        return max(1.0, float(np.linalg.norm(self.top - self.bottom, axis=1).mean()))
+
+    @property
+    def length(self) -> float:
+        return float(np.linalg.norm(np.diff(self.middle, axis=0), axis=1).sum())
+
+    @property
+    def polygon(self) -> Points:
+        return np.concatenate([self.top, self.bottom[::-1]])
+
+    @property
+    def outline(self) -> Outline:
+        return outline_of(self.polygon)
+
+    def moved(self, move: Callable[[Points], Points]) -> "Band":
+        return Band(move(self.top), move(self.bottom))
+
+    def part(self, start: float, end: float, ribs: int = 2) -> "Band":
+        """From one share of the length to another."""
+        shares, middle = np.linspace(start, end, ribs), self.middle
+        return self.moved(lambda edge: along(edge, shares, middle))
+
+    @property
+    def box(self) -> Box:
+        (left, top), (right, bottom) = outline_of(np.percentile(self.polygon, [0, 100], axis=0))
+        return left, top, right, bottom
+
+    def jittered(
+        self, across: float, inward: float, outward: float, rng: np.random.Generator
+    ) -> "Band":
+        """Moves the four corners at random, by shares of the height; the ribs between follow."""
+        shares = np.linspace(0, 1, len(self.top))[:, None]
+        forward = self.middle[-1] - self.middle[0]
+        forward *= self.height / max(float(np.linalg.norm(forward)), 1e-6)
+        inward = min(inward, 0.3 * self.length / self.height)
+
+        def move(edge: Points) -> Points:
+            (first, last), lifts = rng.uniform(-outward, inward, 2), rng.uniform(-1, 1, 2) * across
+            slide = (first * (1 - shares) - last * shares) * forward
+            lift = (lifts[0] * (1 - shares) + lifts[1] * shares) * (self.bottom - self.top)
+            return np.asarray(edge + slide + lift)
+
+        return self.moved(move)
+
+    def grid(self, height: int, width: int) -> NDArray[np.float32]:
+        """Height × width × 2: where on the page each pixel of the straightened strip lies.
+
+        A quadrilateral gets a perspective transform, and a curve a thin-plate spline.
+        """
+        columns, rows = np.meshgrid(np.arange(width) + 0.5, np.arange(height) + 0.5)
+        pixels = np.column_stack([columns.ravel(), rows.ravel()])
+        band = self if len(self.top) == 2 else self.part(0, 1, min(len(self.top), _MOST_RIBS))
+        xs = np.linspace(0, width, len(band.top))
+        straight = Band(*(np.column_stack([xs, np.full_like(xs, y)]) for y in (0, height))).polygon
+        if len(band.top) == 2:
+            corners = (points.astype(np.float32) for points in (straight, band.polygon))
+            places = cv2.perspectiveTransform(pixels[None], cv2.getPerspectiveTransform(*corners))
+        else:
+            from scipy.interpolate import RBFInterpolator  # slow to import, and rarely needed
+
+            places = RBFInterpolator(straight, band.polygon, kernel="thin_plate_spline")(pixels)
+        return np.asarray(places, np.float32).reshape(height, width, 2)
+
+
+def band_of(outline: Outline) -> Band:
+    """The smallest enclosing rectangle, or for a line that bends within it, a curved band."""
+    points = np.array(outline, np.float64)
+    corners = cv2.boxPoints(cv2.minAreaRect(points.astype(np.float32))).astype(np.float64)
+    sides = [side for side in np.diff(corners[:3], axis=0) if side.any()] or [np.array([1.0, 0])]
+    forward = max(sides, key=lambda side: abs(side[0]) / np.linalg.norm(side))
+    forward = forward / np.linalg.norm(forward) * (1 if forward[0] >= 0 else -1)
+    axes = np.array([forward, forward[::-1] * (-1, 1)])
+    local = points @ axes.T
+    (left, top), (right, bottom) = local.min(axis=0), local.max(axis=0)
+    right, bottom = max(right, left + 1), max(bottom, top + 1)
+    ribs = min(_MOST_RIBS, int((right - left) / (bottom - top)))
+    if len(points) > 4 and ribs >= 3:
+        rim = along(np.concatenate([local, local[:1]]), np.linspace(0, 1, 40 * ribs))
+        xs = np.linspace(left, right, ribs)
+        near = [rim[np.abs(rim[:, 0] - x) <= (xs[1] - left) / 2, 1] for x in xs]
+        tops, bottoms = np.array(
+            [np.percentile(ys if len(ys) else rim[:, 1], [0, 100]) for ys in near]
+        ).T
+        thickness = float(np.percentile(bottoms - tops, 75))
+        if thickness < _STRAIGHT_FILL * (bottom - top):
+            return Band.around(np.column_stack([xs, (tops + bottoms) / 2]) @ axes, thickness / 2)
+    return Band(*(np.array([(left, y), (right, y)]) @ axes for y in (top, bottom)))

@@ -1,0 +1,80 @@
+"""From a map of text kernels to each line's band: the spotter paper's Algorithms 1 and 2."""
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+
+from hctr.pages.bands import Band, Points, along
+from hctr.pages.kernels import MAP_STRIDE, shrunk_by
+
+_THRESHOLD = 0.5
+_MOST_POINTS = 400
+
+Mask = NDArray[np.uint8]
+
+
+def find_bands(kernels: NDArray[np.float32], least_cells: float) -> list[Band]:
+    """`kernels` are probabilities at a quarter of the page's size; bands are in its pixels."""
+    # Enlarged before the threshold, since a kernel is only a few cells thick.
+    enlarged = cv2.resize(kernels, None, fx=MAP_STRIDE, fy=MAP_STRIDE)
+    is_kernel = (enlarged > _THRESHOLD).view(np.uint8)
+    _, labels, stats, _ = cv2.connectedComponentsWithStats(is_kernel, connectivity=4)
+    bands = []
+    for number, (left, top, width, height, area) in enumerate(np.asarray(stats).tolist()):
+        if number and area >= least_cells * MAP_STRIDE**2:
+            region = np.pad(labels[top : top + height, left : left + width] == number, 1)
+            origin = np.array([left - 0.5, top - 0.5])  # less the padding, to a pixel's centre
+            bands.append(_band(region.view(np.uint8)).moved(origin.__add__))
+    return bands
+
+
+def centre_points(region: Mask) -> Points:
+    """Algorithm 1: again and again, the centre of the largest inscribed circle that is left."""
+    contours, _ = cv2.findContours(region, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)
+    least_radius = cv2.countNonZero(region) / max(cv2.arcLength(contours[0], True), 1)
+    distances = cv2.distanceTransform(region, cv2.DIST_L2, cv2.DIST_MASK_PRECISE)
+    points: list[tuple[int, ...]] = []
+    while len(points) < _MOST_POINTS:
+        _, radius, _, centre = cv2.minMaxLoc(distances)
+        # An even strip's circles barely exceed minR, so the search goes on down to half of it.
+        if points and radius <= least_radius / 2:
+            break
+        points.append(tuple(centre))
+        cv2.circle(distances, centre, max(2, round(4 * least_radius)), (0,), cv2.FILLED)
+    return np.array(points, np.float64)
+
+
+def in_order(points: Points) -> Points:
+    """Algorithm 2: each point goes before the chain, after it, or where it lengthens it least."""
+    chain = points[:2]
+    for point in points[2:]:
+        to_point = np.linalg.norm(chain - point, axis=1)
+        detours = to_point[:-1] + to_point[1:] - np.linalg.norm(np.diff(chain, axis=0), axis=1)
+        place = np.concatenate([to_point[:1], detours, to_point[-1:]]).argmin()
+        chain = np.insert(chain, place, point, axis=0)
+    return chain if chain[0, 0] <= chain[-1, 0] else chain[::-1]
+
+
+def _band(region: Mask) -> Band:
+    points = in_order(centre_points(region))
+    inside = np.argwhere(region)[:, ::-1].astype(np.float64)
+    if len(points) > 2:
+        # Each point moves to the middle of the pixels nearest to it, which is finer than a pixel.
+        nearest = np.argmin([np.square(inside - point).sum(axis=1) for point in points], axis=0)
+        points = np.array([inside[nearest == i].mean(axis=0) for i in range(len(points))])
+        start, end = points[0] - points[2], points[-1] - points[-3]
+    else:  # too short to show a direction
+        points, start, end = inside.mean(axis=0)[None], np.array([-1.0, 0]), np.array([1.0, 0])
+    directions = np.array([start, end])
+    directions /= np.linalg.norm(directions, axis=1, keepdims=True).clip(1e-6)
+    tips = []
+    for point, direction in zip(points[[0, -1]], directions, strict=True):
+        own = inside if len(points) == 1 else inside[nearest == (len(points) - 1) * len(tips)]
+        tips.append(point + direction * (((own - point) @ direction).max() + 0.5))
+    middle = np.array([tips[0], *points, tips[1]])
+    length = max(1.0, float(np.linalg.norm(np.diff(middle, axis=0), axis=1).sum()))
+    margin = shrunk_by(length, len(inside) / length)
+    middle[[0, -1]] += margin * directions
+    radius = len(inside) / length / 2 + margin
+    ribs = max(2, round(length / (3 * radius)) + 1)
+    return Band.around(along(middle, np.linspace(0, 1, ribs)), radius)

@@ -1,0 +1,141 @@
+"""Batches of lines: real ones, stored synthetic ones and fresh ones, grouped by width."""
+
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+
+from hctr.alphabet import Alphabet
+from hctr.data import store
+from hctr.data.augment import augment
+from hctr.data.batching import shuffled_batches
+from hctr.data.preprocess import LEVELLING_HEIGHT, count_frames, level_line, stack_lines
+from hctr.data.tables import Table
+from hctr.errors import DataError
+from hctr.images import resize
+from hctr.records import Gray
+from hctr.settings.model import ModelSettings
+from hctr.synthesis.store import SyntheticSet
+from hctr.training.feed import FRESH, REAL, STORED, Batch, Feed, Order, encode_texts, frames_needed
+
+_LARGEST_STRETCH = 1.3
+_WIDTH_STEP_FRAMES = 2  # kernels are planned once per shape, so shapes should be few
+_MEASURED_LINES = 50
+_KEPT_BYTES = 256 << 20
+
+
+class LineFeed(Feed):
+    def __init__(
+        self,
+        dataset: store.Dataset,
+        synthetic: SyntheticSet,
+        settings: ModelSettings,
+        alphabet: Alphabet,
+        height: int,
+        stride: int,
+    ) -> None:
+        self._settings, self._height, self._stride = settings, height, stride
+        self._alphabet, self._synthetic = alphabet, synthetic
+        self._tables = {REAL: dataset.train}
+        if settings.synthetic.stored:
+            self._tables[STORED] = synthetic.lines
+        self._texts = {source: table.strings("text") for source, table in self._tables.items()}
+        self._kept: dict[tuple[int, int], Gray] = {}
+        self._kept_bytes = 0
+        self._widening = self._measure_widening(dataset.train)
+        self.too_narrow = []
+        self._usable = {source: self._find_usable(source) for source in self._tables}
+        if not len(self._usable[REAL]):
+            raise DataError(
+                f"No training line, not even {self.too_narrow[0]}, has enough frames for its text "
+                f"at height {height} with {stride} pixels to a frame. Raise the model's "
+                "preprocess.stretch or network.height."
+            )
+        self._fresh = settings.synthetic.fresh if len(synthetic.templates) else 0
+        lengths = np.array([len(text) for text in synthetic.templates.strings("text")])
+        kept = np.minimum(lengths, settings.synthetic.fresh_characters or lengths)
+        self._fresh_widths = self._widths(synthetic.templates) * kept / lengths
+
+    def _measure_widening(self, table: Table) -> float:
+        """Levelling makes lines lower, and so wider at the network's height."""
+        if not self._settings.preprocess.level:
+            return 1.0
+        rows = range(0, len(table), 1 + len(table) // _MEASURED_LINES)
+        ratios = [np.divide(*self._image(REAL, row).shape[::-1]) for row in rows]
+        return float(np.median(ratios / (table.widths / table.heights)[rows]))
+
+    def _widths(self, table: Table) -> NDArray[np.float64]:
+        scale = self._widening * self._settings.preprocess.stretch * self._height / table.heights
+        return np.asarray(np.maximum(1, np.round(table.widths * scale)))
+
+    def _find_usable(self, source: int) -> NDArray[np.intp]:
+        table = self._tables[source]
+        needed = np.array([frames_needed(text) for text in self._texts[source]])
+        fits = np.ceil(self._widths(table) / self._stride) >= needed
+        self.too_narrow += itertools.compress(table.strings("name"), ~fits)
+        return np.flatnonzero(fits)
+
+    def _batches(
+        self, rng: np.random.Generator, processes: int
+    ) -> tuple[dict[int, NDArray[np.int64]], list[NDArray[np.intp]]]:
+        train, chosen = self._settings.train, dict(self._usable)
+        widths = [self._widths(self._tables[source])[rows] for source, rows in chosen.items()]
+        if self._fresh:
+            chosen[FRESH] = rng.integers(len(self._fresh_widths), size=self._fresh)
+            widths.append(self._fresh_widths[chosen[FRESH]])
+        size = train.batch_size * processes
+        budget = train.batch_pixels and train.batch_pixels * processes / self._height
+        return chosen, shuffled_batches(np.concatenate(widths), size, rng, processes, budget)
+
+    def _image(self, source: int, index: int) -> Gray:
+        if not self._settings.preprocess.level:
+            return self._tables[source].image(index)
+        if (image := self._kept.get((source, index))) is None:
+            image = level_line(self._tables[source].image(index), self._height)
+            if self._kept_bytes < _KEPT_BYTES:
+                self._kept[source, index] = image
+                self._kept_bytes += image.size
+        return image
+
+    def _line(self, source: int, index: int, rng: np.random.Generator) -> tuple[str, Gray]:
+        if source != FRESH:
+            return self._texts[source][index], self._image(source, index)
+        levels, most = self._settings.preprocess.level, self._settings.synthetic.fresh_characters
+        height = round(self._height * (LEVELLING_HEIGHT if levels else 1))
+        line = self._synthetic.synthesizer.make(index, height, rng, most)
+        return line.text, level_line(line.image, self._height) if levels else line.image
+
+    def __getitem__(self, order: Order) -> Batch:
+        rng = np.random.default_rng(order.seed)
+        places = zip(order.sources.tolist(), order.indices.tolist(), strict=True)
+        texts, images = zip(*(self._line(*place, rng) for place in places), strict=True)
+        scale = self._settings.preprocess.stretch * self._height
+        widths = [max(1, round(image.shape[1] * scale / image.shape[0])) for image in images]
+        needed = [frames_needed(text) for text in texts]
+        if self._settings.augment.geometry:
+            widths = self._stretch_to_one_width(widths, needed, rng)
+        varied = [
+            augment(resize(image, width, self._height), self._settings.augment, rng)
+            for image, width in zip(images, widths, strict=True)
+        ]
+        pixels, frames = stack_lines(varied, self._settings.preprocess, self._stride)
+        too_narrow = int((frames < needed).sum())
+        return Batch(
+            torch.from_numpy(pixels), frames, *encode_texts(texts, self._alphabet), too_narrow
+        )
+
+    def _stretch_to_one_width(
+        self, widths: Sequence[int], needed: Sequence[int], rng: np.random.Generator
+    ) -> list[int]:
+        """Widths vary as an augmentation, and towards each other so that padding is rare."""
+        stretch = np.exp(0.15 * self._settings.augment.geometry * rng.uniform(-1, 1))
+        step = _WIDTH_STEP_FRAMES * self._stride
+        common = max(1, round(stretch * np.mean(widths) / step)) * step
+        stretched = []
+        for width, least in zip(widths, needed, strict=True):
+            limits = stretch * width / _LARGEST_STRETCH, stretch * width * _LARGEST_STRETCH
+            target = max(1, round(min(max(common, limits[0]), limits[1])))
+            stretched.append(target if count_frames(target, self._stride) >= least else width)
+        return stretched

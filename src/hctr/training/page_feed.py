@@ -1,0 +1,123 @@
+"""Batches of whole pages for the spotter, with their kernel targets and their lines' strips."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+
+from hctr.alphabet import Alphabet
+from hctr.data import store
+from hctr.data.augment import vary_ink
+from hctr.data.batching import shuffled_batches
+from hctr.data.strips import stack_pages, strip_frames, strip_grids
+from hctr.errors import DataError
+from hctr.models.spotter import SpotterOptions
+from hctr.pages.bands import band_of
+from hctr.pages.kernels import kernel_map
+from hctr.pages.sheets import Sheet, page_scale
+from hctr.settings.model import ModelSettings
+from hctr.synthesis.pages import PageSynthesizer
+from hctr.synthesis.store import SyntheticSet
+from hctr.training.feed import FRESH, REAL, STORED, Batch, Feed, Order, encode_texts, frames_needed
+
+# How far a strip's corners move, in line heights: up or down, inward, and outward.
+_JITTER = (0.15, 0.15, 0.4)
+_MEASURED_PAGES = 50
+
+
+@dataclass(frozen=True)
+class PageBatch(Batch):
+    """`images` are pages, and the fields about texts run over the lines of them all."""
+
+    kernels: torch.Tensor
+    grids: torch.Tensor
+    lines_per_page: list[int]
+
+    def pin_memory(self) -> "PageBatch":
+        pinned = {name: getattr(self, name).pin_memory() for name in ("images", "kernels", "grids")}
+        return replace(self, **pinned)
+
+
+class PageFeed(Feed):
+    def __init__(
+        self,
+        dataset: store.Dataset,
+        synthetic: SyntheticSet,
+        settings: ModelSettings,
+        alphabet: Alphabet,
+        options: SpotterOptions,
+        stride: int,
+    ) -> None:
+        if not (len(dataset.train_pages) and len(dataset.val_pages)):
+            raise DataError(
+                "The spotter needs whole pages, at least one to train on and one to validate. Give "
+                "ingest CASIA's pages, PAGE XML or ALTO, or choose a line network."
+            )
+        self._settings, self._options, self._stride = settings, options, stride
+        self._alphabet, self._synthetic = alphabet, synthetic
+        self._tables = {REAL: dataset.train_pages}
+        if settings.synthetic.stored:
+            self._tables[STORED] = synthetic.pages
+        self._fresh = settings.synthetic.fresh if len(synthetic.templates) else 0
+        self.too_narrow = []
+
+    @cached_property
+    def _synthesizer(self) -> PageSynthesizer:
+        return self._synthetic.page_synthesizer()
+
+    def line_height(self) -> float:
+        """The usual one, as the network sees it."""
+        pages, heights = self._tables[REAL], []
+        for index in range(0, len(pages), 1 + len(pages) // _MEASURED_PAGES):
+            scale = page_scale((pages.heights[index], pages.widths[index]), self._options.page_size)
+            heights += [scale * band_of(outline).height for outline in pages.outlines(index)]
+        return float(np.median(heights))
+
+    def _batches(
+        self, rng: np.random.Generator, processes: int
+    ) -> tuple[dict[int, NDArray[np.int64]], list[NDArray[np.intp]]]:
+        chosen = {source: np.arange(len(table)) for source, table in self._tables.items()}
+        chosen[FRESH] = rng.integers(len(self._tables[REAL]), size=self._fresh)
+        # Fresh pages may be much smaller, so they are batched among themselves.
+        sizes = [np.full(len(rows), 1.0 if s == FRESH else 10.0) for s, rows in chosen.items()]
+        size = self._settings.train.batch_size * processes
+        return chosen, shuffled_batches(np.concatenate(sizes), size, rng, processes)
+
+    def _sheet(self, source: int, index: int, rng: np.random.Generator) -> tuple[Sheet, list[str]]:
+        use, augment, size = (
+            self._settings.synthetic,
+            self._settings.augment,
+            self._options.page_size,
+        )
+        if source == FRESH:
+            shape = use.fresh_lines, use.fresh_characters
+            sheet, texts = self._synthesizer.make(index, size, rng, *shape, augment.geometry)
+        else:
+            page = self._tables[source].page(index)
+            bands, texts = list(map(band_of, page.outlines)), list(page.texts)
+            sheet = Sheet.scaled(page.image, bands, page_scale(page.image.shape, size))
+        sheet = sheet.distorted(augment.geometry, rng).trimmed()[0]
+        if augment.ink:
+            sheet = replace(sheet, image=vary_ink(sheet.image, augment.ink, rng))
+        return sheet, texts
+
+    def __getitem__(self, order: Order) -> PageBatch:
+        rng, height = np.random.default_rng(order.seed), self._options.height
+        places = zip(order.sources.tolist(), order.indices.tolist(), strict=True)
+        sheets, own_texts = zip(*(self._sheet(*place, rng) for place in places), strict=True)
+        pixels = stack_pages([sheet.image for sheet in sheets])
+        size, texts = pixels.shape[2:], [text for page in own_texts for text in page]
+        bands = [band.jittered(*_JITTER, rng) for sheet in sheets for band in sheet.bands]
+        stretch = self._settings.preprocess.stretch
+        frames = [strip_frames(band, height, stretch, self._stride) for band in bands]
+        return PageBatch(
+            torch.from_numpy(pixels),
+            np.array(frames),
+            *encode_texts(texts, self._alphabet),
+            sum(own < frames_needed(text) for own, text in zip(frames, texts, strict=True)),
+            torch.from_numpy(np.stack([kernel_map(sheet.bands, *size) for sheet in sheets])),
+            torch.from_numpy(strip_grids(bands, frames, height, self._stride, size)),
+            [len(page) for page in own_texts],
+        )
