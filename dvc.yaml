@@ -12,6 +12,12 @@ stages:
     params: [synthesize]
     outs: [outputs/synthetic]
 
+  language-model:
+    cmd: hctr language-model
+    deps: [outputs/data/training]
+    params: [language_model]
+    outs: [outputs/language-model]
+
   search:
     foreach: ${models}
     do:
@@ -33,7 +39,7 @@ stages:
       params:
         - models.${key}
       outs:
-        - outputs/models/${key}
+        - outputs/trained/${key}
 
   evaluate:
     foreach: ${models}
@@ -41,9 +47,12 @@ stages:
       cmd: hctr evaluate ${key}
       deps:
         - outputs/data
-        - outputs/models/${key}
+        - outputs/trained/${key}
+        - outputs/language-model
       params: [evaluate]
       outs:
+        - outputs/models/${key}
+        - outputs/evaluations/${key}/report.html
         - outputs/evaluations/${key}/lines
       metrics:
         - outputs/evaluations/${key}/metrics.json
@@ -65,4 +74,6 @@ stages:
     outs:
       # Not cached: the registry is outside DVC, so a decision must be made, never restored.
       - outputs/promotion.json:
+          cache: false
+      - outputs/comparison.html:
           cache: false

@@ -10,6 +10,8 @@ synthesize:
   lines: 600
   height: 32
 
+language_model: {transcripts: true, order: 3}
+
 models:
   swift:
     network: {architecture: swift, height: 32, width: 0.5, dropout: [0.0, 0.1, 0.2]}
@@ -69,8 +71,29 @@ models:
     augment: {geometry: 0.3, ink: 0.3}
     train: {epochs: 3, batch_size: 8, optimizer: muon, learning_rate: 0.002, warmup: 0.05}
 
+  spotter:
+    network:
+      architecture: spotter
+      page_size: 320
+      channels: [8, 16, 16, 32, 32]
+      depths: [1, 1, 1, 1]
+      fpems: 1
+      pyramid: 8
+      kernel_weight: 1.0
+      height: 16
+      blocks: [1, 1]
+      growth: 16
+      features: 64
+      attention: false
+      dropout: 0
+    preprocess: {stretch: 1.5}
+    synthetic: {fresh: 300, fresh_lines: 3, fresh_characters: 4}
+    augment: {geometry: 0.3, ink: 0.3}
+    train: {epochs: 3, batch_size: 2, optimizer: muon, learning_rate: 0.004, warmup: 0.05, loss_per: character}
+
 evaluate:
   bootstrap: 1000
+  int8: false
 
 promote:
   margin: 0.001

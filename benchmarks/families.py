@@ -1,6 +1,7 @@
 """Each family of line networks, scaled for a processor, on casia-100.
 
-Usage: python -m benchmarks.families FOLDER
+Usage: python -m benchmarks.families FOLDER [NETWORK]…   trains those named, or all
+       python -m benchmarks.families --speed             needs no training
 """
 
 import sys
@@ -10,9 +11,13 @@ from typing import Any
 
 import torch
 
-from benchmarks.casia100 import print_markdown, train_all
-from hctr.data.store import open_test_sets
-from hctr.inference.bundle import Bundle
+from benchmarks.casia100 import train_all
+from benchmarks.common import print_markdown, samples
+from hctr.alphabet import Alphabet
+from hctr.formats.labelled import lines_in
+from hctr.inference.networks import network_reader
+from hctr.models.registry import count_parameters, create_network, network_options
+from hctr.settings.model import PreprocessSettings
 
 NETWORKS: dict[str, dict[str, Any]] = {
     "gated-crnn": {"height": 64, "norm": "batch", "dropout": [0, 0.1, 0.1, 0.1]},
@@ -35,15 +40,15 @@ NETWORKS: dict[str, dict[str, Any]] = {
     },
     "resnet-gru": {"width": 0.25, "stride": 8, "gru_layers": 1},
     "resnet1111": {"height": 32, "width": 0.25, "dropout": [0, 0, 0, 0.1, 0.2]},
-    "swift": {},
 }
-MINUTES = dict.fromkeys(NETWORKS, 7) | {"densenet-tcn": 14}
+MINUTES = dict.fromkeys(NETWORKS, 7) | {"densenet-tcn": 12}
+LEVELLED = ("densenet-tcn", "resnet1111")
 
 
 def model(name: str) -> dict[str, Any]:
     return {
         "network": {"architecture": name, **NETWORKS[name]},
-        "preprocess": {"normalize": "contrast", "padding": "white"},
+        "preprocess": {"normalize": "contrast", "padding": "white", "level": name in LEVELLED},
         "synthetic": {"fresh": 4000, "fresh_characters": 6},
         "augment": {"geometry": 0.7, "ink": 0.7},
         "train": {
@@ -59,39 +64,38 @@ def model(name: str) -> dict[str, Any]:
     }
 
 
-def reading_speed(bundle: Bundle, folder: Path) -> float:
-    """Test lines per second on one core, from grey pixels to text; the best of three passes."""
+def speeds() -> None:
+    """Test lines per second with torch on one core, from pixels to text; the best of two passes."""
     torch.set_num_threads(1)
-    images = [line.image for line in open_test_sets(folder / "outputs/data")["test"]]
-    reader, seconds = bundle.reader("cpu"), []
-    for _ in range(3):
-        started = time.perf_counter()
-        list(reader.read(images))
-        seconds.append(time.perf_counter() - started)
-    return len(images) / min(seconds)
-
-
-def main(folder: Path) -> None:
-    figures = train_all(folder, {name: model(name) for name in NETWORKS})
-    bundles = {name: Bundle.open(folder / "outputs/models" / name) for name in NETWORKS}
-    speeds = {name: reading_speed(bundle, folder) for name, bundle in bundles.items()}
-    rows = []
-    for name in sorted(NETWORKS, key=lambda name: figures[name]["val"]["cer"]):
-        training, test = bundles[name].lineage["training"], figures[name]["test"]
-        rows.append(
-            (
-                f"`{name}`",
-                str(MINUTES[name]),
-                f"{figures[name]['val']['cer']:.1%}",
-                f"{test['cer']:.1%} ({100 * test['cer_low']:.1f}–{100 * test['cer_high']:.1f})",
-                f"{training['figures']['parameters']:,}",
-                f"{speeds[name]:.0f}",
-                f"{speeds[name] / speeds['swift']:.2f}",
+    lines = list(lines_in([str(samples("casia-100") / "PagesTest.zip")]))
+    alphabet, found = Alphabet(set("".join(line.text for line in lines))), {}
+    for name in NETWORKS:
+        options, seconds = network_options(model(name)["network"]), []
+        network = create_network(options, alphabet.classes).to(memory_format=torch.channels_last)
+        preprocess = PreprocessSettings(**model(name)["preprocess"])
+        for _ in range(2):
+            started = time.perf_counter()
+            list(
+                network_reader(network, options, alphabet, preprocess).read(x.image for x in lines)
             )
-        )
-    speed = ("Lines read per second", "Speed over `swift`'s")
-    print_markdown(("Network", "Minutes", "Validation CER", "Test CER", "Parameters", *speed), rows)
+            seconds.append(time.perf_counter() - started)
+        found[name] = count_parameters(options, alphabet.classes), len(lines) / min(seconds)
+    fastest = max(speed for _, speed in found.values())
+    rows = [(n, f"{size:,}", f"{x:.0f}", f"{x / fastest:.2f}") for n, (size, x) in found.items()]
+    print_markdown(("Network", "Parameters", "Lines read per second", "Over the fastest"), rows)
+
+
+def accuracies(folder: Path, names: list[str]) -> None:
+    figures = train_all(folder, {name: model(name) for name in names})
+    rows = [
+        (n, MINUTES[n], f"{x['val']['cer']:.1%}", f"{x['test']['cer']:.1%}")
+        for n, x in figures.items()
+    ]
+    print_markdown(("Network", "Minutes", "Validation CER", "Test CER"), rows)
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]))
+    if sys.argv[1] == "--speed":
+        speeds()
+    else:
+        accuracies(Path(sys.argv[1]), sys.argv[2:] or list(NETWORKS))

@@ -8,7 +8,8 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from benchmarks.casia100 import print_markdown, train_all
+from benchmarks.casia100 import train_all
+from benchmarks.common import print_markdown
 from hctr.files import read_json
 
 SEEDS = (0, 1, 2)

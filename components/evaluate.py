@@ -1,24 +1,30 @@
 """The evaluate stage as a Kubeflow component."""
 
-from kfp.dsl import Artifact, Dataset, Input, Markdown, Metrics, Model, Output
+from kfp.dsl import HTML, Artifact, Dataset, Input, Markdown, Metrics, Model, Output
 
 
 def evaluate(
     settings: str,
     tracking: str,
     data: Input[Dataset],
-    model: Input[Model],
+    trained: Input[Model],
+    ngrams: Input[Artifact],
+    model: Output[Model],
     evaluation: Output[Artifact],
     metrics: Output[Metrics],
     summary: Output[Markdown],
+    report: Output[HTML],
 ) -> None:
+    import shutil
     from pathlib import Path
 
     from components.support.pod import in_pod, show_figures, tracker
+    from hctr.evaluation.report import REPORT
     from hctr.settings.params import EvaluateSettings
     from hctr.stages import evaluate as stage
 
     with in_pod():
-        folders = Path(data.path), Path(model.path), Path(evaluation.path)
+        folders = (Path(own.path) for own in (data, trained, ngrams, model, evaluation))
         typed = EvaluateSettings.model_validate_json(settings)
         show_figures(stage.evaluate(typed, *folders, tracker(tracking)), metrics, summary)
+        shutil.copyfile(Path(evaluation.path, REPORT), report.path)

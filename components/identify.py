@@ -3,11 +3,13 @@
 from typing import NamedTuple
 
 
-def identify(
-    ingest_settings: str, synthesize_settings: str, data_version: str, run: str, storage: str
-) -> NamedTuple("Identity", [("data", str), ("corpus", str)]):  # type: ignore[valid-type]
+def identify(sources: str, data_version: str, run: str, storage: str) -> NamedTuple(
+    "Identity", [("data", str), ("corpus", str), ("text", str)]
+):  # type: ignore[valid-type]
+    import json
+
     from components.support.pod import in_pod
     from components.support.sources import identify_run
 
     with in_pod():
-        return identify_run(ingest_settings, synthesize_settings, data_version, run, storage)
+        return identify_run(json.loads(sources), data_version, run, storage)

@@ -1,6 +1,6 @@
 """The promote stage as a Kubeflow component."""
 
-from kfp.dsl import Artifact, Output
+from kfp.dsl import HTML, Artifact, Output
 
 
 def promote(
@@ -11,8 +11,10 @@ def promote(
     run: str,
     storage: str,
     decision: Output[Artifact],
+    comparison: Output[HTML],
 ) -> None:
     import json
+    import shutil
     from pathlib import Path
 
     from components.support.handover import received
@@ -24,6 +26,8 @@ def promote(
         tags |= {"mlflow.source.git.commit": commit} if commit else {}
         typed = PromoteSettings.model_validate_json(settings)
         arguments = data, candidates, Path(decision.path), tracker(tracking)
-        outcome = stage.promote(typed, *arguments, run_tags=tags)
-    decision.metadata.update(promoted=outcome.promoted, reason=outcome.reason)
-    print(outcome.reason)
+        outcomes = stage.promote(typed, *arguments, run_tags=tags)
+        shutil.copyfile(Path(decision.path, stage.COMPARISON), comparison.path)
+    for kind, outcome in outcomes.items():
+        decision.metadata[kind] = outcome.reason
+        print(outcome.reason)

@@ -46,6 +46,11 @@ def cluster_problems(params: Params, on_this_machine: bool = False) -> list[str]
         device = model.train.device
         if device == "mps" or (device == "cuda" and not cluster.training_pods.gpus):
             problems.append(f"models.{name}.train.device: its pod has no {device}. Use auto.")
+        if model.start_from and not re.fullmatch(r"models:/[^/@]+/\d+", model.start_from.model):
+            problems.append(
+                f"models.{name}.start_from.model: pods have no local folders, and the cache cannot "
+                "see an alias move. Write models:/NAME/VERSION."
+            )
     return problems
 
 
@@ -67,8 +72,7 @@ def _data_problems(params: Params) -> Iterator[str]:
     version = params.kubeflow.data
     if version and not re.match(r"(https?|ssh|git)://|[\w.-]+@[\w.-]+:", version.repo):
         yield f"kubeflow.data.repo: pods cannot reach {version.repo}. Give the repository's URL."
-    named = {"ingest": params.ingest.sources, "synthesize.corpus": params.synthesize.corpus}
-    for setting, locations in named.items():
+    for setting, locations in params.sources.items():
         for location in locations:
             path = PurePosixPath(location)
             in_repository = version and not path.is_absolute() and ".." not in path.parts

@@ -1,4 +1,4 @@
-"""ingest → synthesize → for each model (search → train → evaluate) → promote."""
+"""ingest → synthesize and language-model → for each model (search → train → evaluate) → promote."""
 
 import json
 from collections.abc import Callable, Mapping
@@ -10,6 +10,7 @@ from kfp import compiler, dsl
 from components.evaluate import evaluate
 from components.identify import identify
 from components.ingest import ingest
+from components.language_model import language_model
 from components.nominate import nominate
 from components.promote import promote
 from components.search import search
@@ -43,7 +44,9 @@ def build_pipeline(
         configure_pod(task, cluster, variables, gpus)
         return task
 
-    def model_steps(name: Any, settings: Any, searches: bool, **sets: Any) -> list[Any]:
+    def model_steps(
+        name: Any, settings: Any, searches: bool, ngrams: Any, **sets: Any
+    ) -> list[Any]:
         shared = {"name": name, "settings": settings, "tracking": tracking, "storage": storage}
         searching = step(search, min(gpus, 1) if searches else None, **shared, **sets)
         training = step(train, gpus, best=searching.output, **shared, **sets)
@@ -53,17 +56,17 @@ def build_pipeline(
             settings=params.evaluate.model_dump_json(),
             tracking=tracking,
             data=sets["data"],
-            model=training.output,
+            trained=training.output,
+            ngrams=ngrams,
         )
-        evaluation = evaluating.outputs["evaluation"]
-        nominating = step(nominate, name=name, model=training.output, evaluation=evaluation, **run)
+        results = {output: evaluating.outputs[output] for output in ("model", "evaluation")}
+        nominating = step(nominate, name=name, **results, **run)
         return [searching, training, evaluating, nominating]
 
     def all_but_promotion() -> None:
         content = step(
             identify,
-            ingest_settings=ingesting,
-            synthesize_settings=synthesizing,
+            sources=json.dumps(list(params.sources.values())),
             data_version=cluster.data.model_dump_json() if cluster.data else "",
             **run,
         ).outputs
@@ -72,7 +75,11 @@ def build_pipeline(
         synthetic = step(
             synthesize, settings=synthesizing, content=content["corpus"], storage=storage, data=data
         ).output
-        sets, models = {"data": data, "synthetic": synthetic}, params.models
+        modelling = params.language_model.model_dump_json()
+        ngrams = step(
+            language_model, settings=modelling, content=content["text"], storage=storage, data=data
+        ).output
+        sets, models = {"data": data, "synthetic": synthetic, "ngrams": ngrams}, params.models
         if 0 < cluster.parallelism < len(models):  # only a loop can be limited
             items = [
                 {"key": name, "json": model.model_dump_json()} for name, model in models.items()

@@ -57,8 +57,9 @@ def samples():
 def stored(tmp_path_factory):
     """A small simulated data set after ingest and synthesize."""
     from hctr.data.store import Dataset
-    from hctr.settings.data import IngestSettings, SynthesizeSettings
+    from hctr.settings.data import IngestSettings, LanguageModelSettings, SynthesizeSettings
     from hctr.stages.ingest import ingest
+    from hctr.stages.language_model import language_model
     from hctr.stages.synthesize import synthesize
     from hctr.synthesis.store import SyntheticSet
 
@@ -66,9 +67,12 @@ def stored(tmp_path_factory):
     data, synthetic = root / "data", root / "synthetic"
     ingest(IngestSettings(simulate=SIMULATE, val_fraction=0.25), data)
     synthesize(SynthesizeSettings(lines=20, height=32), data, synthetic)
+    language_model(LanguageModelSettings(transcripts=False), data, root / "ngrams")
     dataset = Dataset(data)
     sets = dataset, SyntheticSet(synthetic, dataset)
-    return SimpleNamespace(data=data, synthetic=synthetic, dataset=dataset, sets=sets)
+    return SimpleNamespace(
+        data=data, synthetic=synthetic, dataset=dataset, sets=sets, ngrams=root / "ngrams"
+    )
 
 
 def _tracker(folder):
@@ -111,9 +115,11 @@ def trained(stored, tmp_path_factory, empty_database):
     for name, settings in models.items():
         own = candidates[name] = Candidate(root / name, root / f"{name}-evaluation")
         inputs = stored.data, stored.synthetic, root
-        train(name, settings, *inputs, own.model, Shelf(str(root)), _tracker(root), "abc123")
-        evaluate(EvaluateSettings(), stored.data, own.model, own.evaluation, _tracker(root))
-    return SimpleNamespace(**candidates, both=candidates, tracker=_tracker(root))
+        weights = root / f"{name}-trained"
+        train(name, settings, *inputs, weights, Shelf(str(root)), _tracker(root), "abc123")
+        folders = stored.data, weights, stored.ngrams, own.model, own.evaluation
+        evaluate(EvaluateSettings(int8=False), *folders, _tracker(root))
+    return SimpleNamespace(**candidates, both=candidates, root=root, tracker=_tracker(root))
 
 
 @pytest.fixture(scope="session")

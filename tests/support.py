@@ -35,6 +35,15 @@ def model_values(**changes):
     return values
 
 
+def tiny_spotter(**changes):
+    network = {"architecture": "spotter", "page_size": 256, "height": 16, "dropout": 0}
+    network |= {"channels": [8, 16, 16, 16, 16], "depths": [1] * 4, "fpems": 1, "pyramid": 8}
+    network |= {"blocks": [1, 1], "growth": 8, "features": 32, "attention": False}
+    train = {"batch_size": 2, "optimizer": "muon", "loss_per": "character", "learning_rate": 0.006}
+    changes = {f"train__{name}": value for name, value in train.items()} | changes
+    return tiny_model(network=network | {"kernel_weight": 1}, **changes)
+
+
 def tiny_model(**changes):
     return validated(ModelSettings, model_values(**changes))
 

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from hctr.data.store import MANIFEST, TRAINING, Dataset
+from hctr.data.store import MANIFEST, PAGES, TRAINING, Dataset
 from hctr.errors import HctrError
 from hctr.files import read_json
 from hctr.shelf import Shelf
@@ -44,7 +44,8 @@ def _unpack(shelf: Shelf, name: str, folder: Path) -> bool:
 def hand_over_validation(data: str, run: str, storage: str) -> None:
     """A store with only its validation shards, which are all that promotion opens."""
     dataset = Dataset(Path(data))
-    names = [MANIFEST, *dataset.manifest["tables"]["val"]["shards"]]
+    tables = (dataset.manifest["tables"][name] for name in ("val", f"val{PAGES}"))
+    names = [MANIFEST, *(shard for table in tables for shard in table["shards"])]
     files = {Path(TRAINING, name): dataset.folder / name for name in names}
     _put(run_shelf(run, storage), _VALIDATION, files)
 

@@ -10,6 +10,7 @@ from kfp.dsl import Markdown, Metrics
 
 from hctr.machine import usable_cores
 from hctr.progress import as_program
+from hctr.settings.base import flatten
 from hctr.settings.params import TrackingSettings
 
 if TYPE_CHECKING:
@@ -38,6 +39,7 @@ def show_figures(
     rows = [("set", "lines", *_SHOWN), ("---",) * (2 + len(_SHOWN))]
     for name, own in figures.items():
         rows.append((name, str(own["lines"]), *(f"{own[key]:.2%}" for key in _SHOWN)))
-        for key in _SHOWN:
-            metrics.log_metric(f"{name}/{key}", own[key])
+        for key, figure in flatten(own).items():
+            if key.rpartition(".")[2] in (*_SHOWN, "detection_f"):
+                metrics.log_metric(f"{name}/{key.replace('.', '/')}", figure)
     Path(summary.path).write_text("".join(f"| {' | '.join(row)} |\n" for row in rows), "utf-8")

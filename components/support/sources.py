@@ -16,7 +16,6 @@ from hctr.files import fingerprint
 from hctr.formats.files import files_under
 from hctr.formats.sources import has_companions, paths_read_by
 from hctr.settings.cluster import DataVersion
-from hctr.settings.data import IngestSettings, SynthesizeSettings
 from hctr.shelf import Shelf
 
 _DVC_PREFIX = "dvc-"
@@ -25,33 +24,30 @@ _DVC_PREFIX = "dvc-"
 class Identity(NamedTuple):
     data: str
     corpus: str
+    text: str
 
 
-def identify_run(
-    ingest: str, synthesize: str, data_version: str, run: str, storage: str
-) -> Identity:
-    named = IngestSettings.model_validate_json(ingest).sources
-    corpus = SynthesizeSettings.model_validate_json(synthesize).corpus
+def identify_run(sources: list[list[str]], data_version: str, run: str, storage: str) -> Identity:
+    """`sources` are the paths of the ingest, synthesize and language-model stages."""
+    named, *others = sources
     tags = {}
     if data_version:
         version = DataVersion.model_validate_json(data_version)
         # A list file's pictures lie beside it, so its whole folder is taken.
-        sources = [posixpath.dirname(p) or "." if has_companions(p) else p for p in named]
+        data = [posixpath.dirname(p) or "." if has_companions(p) else p for p in named]
         with _repository(version.repo, version.rev) as files:
             commit = files.repo.get_rev()
-            keys = [
-                _pin(files, version.repo, commit, paths, storage) for paths in (sources, corpus)
-            ]
+            keys = [_pin(files, version.repo, commit, paths, storage) for paths in (data, *others)]
         tags = {
             "data.dvc_repo": version.repo,
             "data.dvc_commit": commit,
-            "data.dvc_paths": json.dumps(named + corpus, ensure_ascii=False),
+            "data.dvc_paths": json.dumps([p for own in sources for p in own], ensure_ascii=False),
         }
     else:
-        sources = [path for source in named for path in paths_read_by(source, Path())]
-        keys = [fingerprint(list(map(_content, paths))) for paths in (sources, corpus)]
+        data = [path for source in named for path in paths_read_by(source, Path())]
+        keys = [fingerprint(list(map(_content, paths))) for paths in (data, *others)]
     run_shelf(run, storage).put(RUN_TAGS, json.dumps(tags).encode())
-    return Identity(keys[0], keys[1])
+    return Identity(*keys)
 
 
 def _content(location: str) -> list[tuple[str, str]]:

@@ -124,7 +124,7 @@ def _on_paper(picture: Image.Image) -> Image.Image:
     layered = picture.convert("RGBA")
     shades = layered.convert("L").histogram(layered.getchannel("A"))
     # White writing on nothing would vanish on white.
-    is_all_light = any(shades) and not any(shades[:200]) and layered.getextrema()[3][0] == 0  # type: ignore[index]
+    is_all_light = 0 < sum(shades[200:]) == sum(shades) < picture.width * picture.height
     paper = Image.new("RGBA", picture.size, "black" if is_all_light else "white")
     return Image.alpha_composite(paper, layered)
 

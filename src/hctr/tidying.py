@@ -10,7 +10,6 @@ from hctr.records import Gray
 
 _LEAST_CONTRAST = 32
 _INK_SHARE = 0.2  # of the way from the paper to the darkest ink
-_FLAT_STROKES = 3
 
 
 class Tidied(NamedTuple):
@@ -44,10 +43,8 @@ def _cropped(image: Gray) -> Tidied:
         return Tidied(image, 0, 0)
     ink = (image < paper - _INK_SHARE * (paper - darkest)).view(np.uint8)
     left, top, width, height = cv2.boundingRect(ink)
-    if width > 2 * height and height * width < _FLAT_STROKES * cv2.countNonZero(ink) / 2:
-        # Ink that fills a flat box, as that of 一 does, shows its size only against the paper.
-        if image[top : top + height, left : left + width].mean() < (paper + darkest) / 2:
-            top, height = 0, len(image)
-    if width > limits.LINE_ASPECT_RATIO * height:
+    # Ink that fills a flat box, as that of 一 does, shows its size only against the paper.
+    shade = image[top : top + height, left : left + width].mean() if width > 2 * height else paper
+    if shade < (paper + darkest) / 2 or width > limits.LINE_ASPECT_RATIO * height:
         top, height = 0, len(image)
     return Tidied(image[top : top + height, left : left + width], left, top)

@@ -1,8 +1,5 @@
-import numpy as np
 import pytest
 
-from hctr.alphabet import Alphabet
-from hctr.decoding.greedy import decode_greedy
 from hctr.errors import DataError
 from hctr.evaluation.metrics import bootstrap_interval, by_writer, compare, summarize
 from hctr.evaluation.scoring import score_lists
@@ -31,12 +28,6 @@ def test_nothing_to_read_is_no_perfect_score():
 def test_the_interval_matches_the_binomial_one():
     interval = bootstrap_interval([compare("a", "a"), compare("a", "b")] * 200)
     assert list(interval.values()) == pytest.approx([0.451, 0.549], abs=0.008)
-
-
-def test_greedy_decoding_merges_repeats_but_not_across_a_blank():
-    probabilities = np.float32([0.5, 0.9, 1, 0.6, 0.3, 1])
-    reading = decode_greedy(np.array([1, 1, 0, 1, 2, 0]), probabilities, Alphabet("ab"))
-    assert (reading.text, reading.confidence) == ("aab", pytest.approx(0.6))
 
 
 def test_lists_are_joined_by_name_and_a_missing_line_counts(tmp_path):

@@ -6,7 +6,7 @@ from ruamel.yaml import YAML
 
 from tests.support import edit_params
 
-STAGES = {"ingest", "synthesize", "search", "train", "evaluate", "promote"}
+STAGES = {"ingest", "synthesize", "language-model", "search", "train", "evaluate", "promote"}
 
 
 @pytest.fixture

@@ -15,8 +15,7 @@ from tests.support import make_workspace, run, tiny_model, write_list
 
 
 def identify(source, storage, **version):
-    ingest = json.dumps({"train": [source]})
-    return identify_run(ingest, "{}", json.dumps(version) if version else "", "run", storage)
+    return identify_run([[source], [], []], json.dumps(version) if version else "", "run", storage)
 
 
 def test_the_cache_key_follows_the_content_on_s3(bucket):

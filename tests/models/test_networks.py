@@ -1,4 +1,4 @@
-"""Every test here runs for each registered architecture."""
+"""Every test here runs for each registered line architecture."""
 
 import numpy as np
 import pytest
@@ -8,12 +8,14 @@ from hctr.alphabet import Alphabet
 from hctr.api import Recognizer
 from hctr.data.preprocess import stack_lines
 from hctr.images import scale_to_height
-from hctr.inference.bundle import Bundle
-from hctr.inference.reader import LineReader
+from hctr.inference.bundle import ONNX, WEIGHTS, Bundle
+from hctr.inference.export import export_onnx
+from hctr.inference.networks import encode_tensors, network_reader
 from hctr.models.padding import Padding
 from hctr.models.registry import ARCHITECTURES, count_parameters, create_network, network_options
 from hctr.settings.model import PreprocessSettings
 from hctr.synthesis.simulated import SimulatedWriter
+from hctr.tidying import tidy_line
 from hctr.training.feed import Batch
 from hctr.training.loss import batch_loss
 from hctr.training.mixup import Mix
@@ -25,8 +27,9 @@ SMALL = {
     "gated-crnn": {"width": 0.5},
     "densenet-tcn": {"width": 0.0625, "growth": 8, "blocks": [1, 2, 2]},
 }
+LINE_NETWORKS = [name for name, own in ARCHITECTURES.items() if not own.options.reads_pages]
 VARIANTS = [
-    *({"architecture": name} for name in ARCHITECTURES),
+    *({"architecture": name} for name in LINE_NETWORKS),
     {"architecture": "resnet1221", "norm": "group", "squeeze_excitation": True, "height": 96},
     {"architecture": "vgg16", "squeeze_excitation": True, "stride": 4},
     *({"architecture": "gfcn", "norm": norm} for norm in ("layer", "group", "batch")),
@@ -35,7 +38,7 @@ VARIANTS = [
     {"architecture": "resnet-gru", "height": 48, "stride": 8},
     {"architecture": "densenet-tcn", "tcn": False, "attention": False},
 ]
-each_architecture = pytest.mark.parametrize("name", ARCHITECTURES)
+each_architecture = pytest.mark.parametrize("name", LINE_NETWORKS)
 each_variant = pytest.mark.parametrize(
     "variant", VARIANTS, ids=lambda variant: "-".join(map(str, variant.values()))
 )
@@ -55,7 +58,7 @@ def pictures():
         margins = [((72 - size) // 2, (73 - size) // 2) for size in glyph.shape]
         return np.pad(glyph, margins, constant_values=255)
 
-    return [np.hstack([square(hand.write(c)) for c in text])[:, :-5] for text in TEXTS]
+    return [tidy_line(np.hstack([square(hand.write(c)) for c in text])).image for text in TEXTS]
 
 
 def batch_for(options, network, count=3):
@@ -100,7 +103,7 @@ def test_a_training_step_at_paper_size(name):
     options = network_options({"architecture": name})
     network = create_network(options, 7375)
     before = next(network.parameters()).clone()
-    loss = batch_loss(network, batch_for(options, network, count=2), CPU)
+    loss = batch_loss(network, batch_for(options, network, count=2), CPU).mean
     loss.backward()
     torch.optim.SGD(network.parameters(), 0.1).step()
     assert 0 < loss < 100
@@ -136,11 +139,16 @@ def test_gfcn_norms_ignore_padding_in_training(norm):
 
 
 @each_architecture
-def test_a_saved_bundle_reads_the_same(name, tmp_path):
+@pytest.mark.parametrize("onnx", [None, "float32"])
+def test_a_saved_bundle_reads_the_same(name, onnx, tmp_path):
     options, network = small(name)
     network = with_lively_statistics(options, network)
-    Bundle(tmp_path, options, ALPHABET, PREPROCESS, True, {}).save(network.state_dict())
-    before = list(LineReader(network, ALPHABET, options.height, PREPROCESS).read(pictures()))
+    Bundle(tmp_path, options.plain(), ALPHABET, PREPROCESS, True, {}, onnx=onnx).describe()
+    if onnx:  # and no weights, so only ONNX can be what reads
+        (tmp_path / ONNX).write_bytes(export_onnx(network, options.height))
+    else:
+        (tmp_path / WEIGHTS).write_bytes(encode_tensors(network.state_dict()))
+    before = list(network_reader(network, options, ALPHABET, PREPROCESS).read(pictures()))
     after = Recognizer.load(tmp_path).read(pictures())
     assert [reading.text for reading in after] == [reading.text for reading in before]
     assert [r.confidence for r in after] == pytest.approx([r.confidence for r in before], abs=1e-3)
@@ -150,10 +158,10 @@ def test_a_saved_bundle_reads_the_same(name, tmp_path):
 def test_a_few_lines_are_learnt_and_read_the_same_alone(name):
     options, network = small(name)
     batch, optimizer = batch_for(options, network), torch.optim.Adam(network.parameters(), 0.003)
-    reader = LineReader(network, ALPHABET, options.height, PREPROCESS)
+    reader = network_reader(network, options, ALPHABET, PREPROCESS)
     for step in range(1, 601):
         optimizer.zero_grad()
-        loss = batch_loss(network.train(), batch, CPU)
+        loss = batch_loss(network.train(), batch, CPU).mean
         loss.backward()
         torch.nn.utils.clip_grad_norm_(network.parameters(), 5)
         optimizer.step()
@@ -170,7 +178,7 @@ def test_mixup_at_one_is_no_mixup_and_at_a_half_is_not(name):
 
     def loss(mix):
         torch.manual_seed(0)
-        return batch_loss(network, batch, CPU, mix).item()
+        return batch_loss(network, batch, CPU, mix).mean.item()
 
     halves = set()
     for point in options.mix_points:
@@ -184,6 +192,6 @@ def test_mixed_precision_with_and_without_padding(name):
     options, network = small(name)
     for count in (1, 3):
         with torch.autocast("cpu", torch.bfloat16):
-            loss = batch_loss(network, batch_for(options, network, count), CPU)
+            loss = batch_loss(network, batch_for(options, network, count), CPU).mean
         loss.backward()
         assert all(weights.grad.isfinite().all() for weights in network.parameters())

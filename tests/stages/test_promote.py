@@ -13,7 +13,7 @@ from hctr.tracking.registry import Registry
 def challenge(stored, tracker, tmp_path):
     def challenge(force=False, margin=0.001, max_cer=None, **candidates):
         settings = PromoteSettings(margin=margin, max_cer=max_cer)
-        return promote(settings, stored.data, candidates, tmp_path / "out.json", tracker, force)
+        return promote(settings, stored.data, candidates, tmp_path, tracker, force)["lines"]
 
     return challenge
 

@@ -29,7 +29,7 @@ def make(tmp_path):
     glyphs = [Glyph(c, np.full((9, 9), grey, np.uint8), w) for (c, w), grey in GREYS.items()]
 
     def make(corpus="", writers="mixed", most=None, more=()):
-        sources = table("templates", [template]), table("glyphs", [*glyphs, *more])
+        sources = table("templates", [template]), [table("glyphs", glyphs), table("more", more)]
         synthesizer = LineSynthesizer(*sources, corpus, writers)
         return [synthesizer.make(0, 20, np.random.default_rng(seed), most) for seed in range(30)]
 

@@ -25,7 +25,7 @@ def test_a_server_that_goes_away_costs_neither_model_nor_metrics(
     tracker, update = Tracker(TrackingSettings(), tmp_path), LiveCurves.update
 
     def promote_it():
-        return promote(PromoteSettings(), stored.data, {"a": own}, tmp_path / "out.json", tracker)
+        return promote(PromoteSettings(), stored.data, {"a": own}, tmp_path, tracker)["lines"]
 
     with mlflow_server(tmp_path, port) as server:
 
@@ -37,8 +37,16 @@ def test_a_server_that_goes_away_costs_neither_model_nor_metrics(
 
         monkeypatch.setattr(LiveCurves, "update", kill_the_server_in_epoch_two)
         inputs = tiny_model(train__epochs=4), stored.data, stored.synthetic, tmp_path
-        bundle = train("a", *inputs, own.model, Shelf(str(tmp_path)), tracker)
-    figures = evaluate(EvaluateSettings(), stored.data, own.model, own.evaluation, tracker)
+        bundle = train("a", *inputs, tmp_path / "trained", Shelf(str(tmp_path)), tracker)
+    figures = evaluate(
+        EvaluateSettings(int8=False),
+        stored.data,
+        bundle.folder,
+        stored.ngrams,
+        own.model,
+        own.evaluation,
+        tracker,
+    )
     assert "its results are kept" in caplog.text
     with pytest.raises(TrackingError, match="server is running"):
         promote_it()

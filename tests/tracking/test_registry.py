@@ -21,7 +21,7 @@ CHAMPION = "models:/hctr@champion"
 @pytest.fixture
 def pictures(stored, trained, tracker, tmp_path):
     """Registers a champion, and gives pictures with what its bundle reads in them."""
-    promote(PromoteSettings(), stored.data, trained.both, tmp_path / "out.json", tracker)
+    promote(PromoteSettings(), stored.data, trained.both, tmp_path, tracker)
     write_list(tmp_path)
     paths = sorted(tmp_path.glob("images/*.png"))
     readings = Recognizer.load(trained.good.model).read(paths)
@@ -58,12 +58,13 @@ import pathlib, sys, mlflow, pandas
 model = mlflow.pyfunc.load_model("{CHAMPION}")
 images = [pathlib.Path(name).read_bytes() for name in sys.argv[1:]]
 print(*model.predict(pandas.DataFrame({{"image": images}}))["text"], sys.modules["hctr"].__file__)
+assert "torch" not in sys.modules
 """
     options = {"MLFLOW_TRACKING_URI": tracker.uri, "cwd": tmp_path / "images"}
     printed = run(sys.executable, "-c", program, *pictures, **options)
     *texts, source = printed.splitlines()[-1].split()
     assert texts == list(pictures.values())
-    assert source.endswith("model/code/hctr/__init__.py")
+    assert source.endswith("/code/hctr/__init__.py")
 
 
 def test_serving(pictures, tracker, tmp_path):

@@ -29,7 +29,7 @@ def test_the_gradient_is_the_weighted_sum_of_the_two_ctc_gradients(weighted, wei
         return torch.autograd.grad(loss, parameters)
 
     mix = Mix("input", np.float32([[0.3, 0.3], [0.7, 0.7]]), weighted)
-    loss = batch_loss(network, Batch(images, frames, targets, lengths, 0), images.device, mix)
+    loss = batch_loss(network, Batch(images, frames, targets, lengths, 0), images.device, mix).mean
     found = torch.autograd.grad(loss, parameters)
     for mixed, own, other in zip(found, gradient_for([0, 1]), gradient_for([1, 0]), strict=True):
         torch.testing.assert_close(mixed, weights[0] * own + weights[1] * other)

@@ -19,7 +19,8 @@ def init(
     preset: Annotated[
         str | None,
         typer.Option(
-            help="demo, cpu, pages, screen, casia, iam, rimes or digits. Default: cpu with --train, else demo."
+            help="demo, cpu, pages, screen, casia, iam, rimes or digits. "
+            "Default: cpu with --train, else demo."
         ),
     ] = None,
     train: Annotated[list[str] | None, typer.Option(help=f"Training data. {_SOURCE}")] = None,

@@ -84,8 +84,8 @@ def _sections(text: str, name: str) -> Iterator[list[_Entry]]:
                     raise ValueError
             except ValueError:
                 raise DataError(
-                    f"{name}, line {number}: expected a log probability, {length} words and perhaps "
-                    "a back-off. Write the model again."
+                    f"{name}, line {number}: expected a log probability, {length} words and "
+                    "perhaps a back-off. Write the model again."
                 ) from None
             entries.append(
                 (number, fields[1 : length + 1], min(max(probability, NEVER), 0), backoff)

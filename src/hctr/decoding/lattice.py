@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -64,7 +65,7 @@ class Lattice:
         left, top, right, bottom = area
         middles = [left + (peak.frame + 0.5) * frame_width for _, peak in kept]
         reach = (middles[-1] - middles[0]) / (len(kept) - 1) / 2 if len(kept) > 1 else right - left
-        inner = ((a + b) / 2 for a, b in zip(middles, middles[1:], strict=False))
+        inner = ((a + b) / 2 for a, b in pairwise(middles))
         edges = [
             round(min(max(x, left), right))
             for x in (middles[0] - reach, *inner, middles[-1] + reach)

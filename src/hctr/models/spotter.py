@@ -1,4 +1,4 @@
-"""Wang et al.: the text-kernel page spotter (Fig. 2), which finds and reads lines in one network."""
+"""Wang et al.: the text-kernel page spotter (Fig. 2), one network that finds and reads lines."""
 
 from collections.abc import Sequence
 

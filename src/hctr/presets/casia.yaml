@@ -29,6 +29,7 @@ ingest:
 
 synthesize:
   lines: 173383
+  pages: 0  # the spotter paper's second experiment has 20000
   height: 128
   corpus: []
   writers: mixed
@@ -175,8 +176,23 @@ models:
       epochs: 50
       checkpoint_minutes: 10
 
+  spotter:
+    network: {architecture: spotter, dropout: [0.0, 0.1, 0.1]}
+    search: {trials: 0}
+    train:
+      optimizer: adam
+      learning_rate: 1.0e-4
+      batch_size: 4
+      loss_per: character
+      schedule: step
+      decay_factor: 0.9
+      decay_epochs: 2
+      epochs: 50
+      checkpoint_minutes: 10
+
 evaluate:
   bootstrap: 1000
+  int8: false  # trying it would read the validation lines twice on the processor
 
 promote:
   margin: 0.001

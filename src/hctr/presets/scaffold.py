@@ -168,12 +168,7 @@ def update_source_deps(workspace: Workspace, params: Params, quietly: bool = Fal
     changed, root = False, workspace.root.resolve()
     for location in params.ingest.sources:
         _refuse_if_around(root, location, (root / location).resolve())
-    sources = {
-        "ingest": params.ingest.sources,
-        "synthesize": params.synthesize.sources,
-        "language-model": params.language_model.sources,
-    }
-    for name, locations in sources.items():
+    for name, locations in params.sources.items():
         stage = pipeline["stages"].get(name, {})
         deps = list(stage.get("deps", []))
         kept = [dep for dep in deps if dep.startswith("outputs/")]

@@ -46,6 +46,15 @@ class Params(Settings):
     tracking: TrackingSettings = TrackingSettings()
     kubeflow: KubeflowSettings = KubeflowSettings()
 
+    @property
+    def sources(self) -> dict[str, list[str]]:
+        """The user's files that each stage reads."""
+        return {
+            "ingest": self.ingest.sources,
+            "synthesize": self.synthesize.sources,
+            "language-model": self.language_model.sources,
+        }
+
 
 def parse_yaml(text: str, name: str, yaml: YAML | None = None) -> Any:
     """YAML 1.2, in which 1e-4 is a number and a repeated key is an error."""

@@ -56,7 +56,7 @@ class Font:
 
 
 def open_fonts(locations: list[str]) -> list[Font]:
-    """The user's font files and folders. Without any: the Noto fonts and matplotlib's Latin ones."""
+    """The user's font files and folders. Without any: Noto, and matplotlib's Latin fonts."""
     if not locations:
         latin = (files("matplotlib") / f"mpl-data/fonts/ttf/{name}.ttf" for name in _LATIN)
         return [Font(Path(str(path))) for path in (sans_path(), serif_path(), *latin)]

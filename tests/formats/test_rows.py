@@ -1,0 +1,77 @@
+import csv
+import io
+import unicodedata
+
+import pytest
+
+from hctr.errors import DataError
+from hctr.formats.files import DiskFile
+from hctr.formats.rows import encode_rows, read_rows
+
+ROWS = [("图片/a 1.png", "北京市,海淀区"), ("图片/b.PNG", '他说 "好"; 走了'), ("图片/c.jpg", "007")]
+
+
+def read(tmp_path, content, name="rows.txt"):
+    (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
+    return [(row.name, row.text) for row in read_rows(DiskFile(tmp_path / name))]
+
+
+def plain(separator="\t"):
+    return "".join(f"{name}{separator}{text}\n" for name, text in ROWS)
+
+
+def spreadsheet(rows, **dialect):
+    stream = io.StringIO()
+    csv.writer(stream, **dialect).writerows(rows)
+    return stream.getvalue()
+
+
+FORMS = {
+    **{code: plain().encode(code) for code in ("utf-8-sig", "utf-16", "utf-16-le", "gbk")},
+    **{f"plain {separator!r}": plain(separator) for separator in "\t,; "},
+    **{f"csv {d!r}": spreadsheet(ROWS, delimiter=d) for d in "\t,;"},
+    "all quoted": spreadsheet(ROWS, delimiter="\t", quoting=csv.QUOTE_ALL),
+    "crlf": plain().replace("\n", "\r\n"),
+    "cr": plain().replace("\n", "\r"),
+    "blank rows": plain().replace("\n", "  \n\t\n\n"),
+    "backslashes": plain().replace("/", "\\").rstrip(),
+    "header": "File name\tLabel\n" + plain(),
+    "unknown header": "Bild\tInhalt\n" + plain(),
+    "title and header": spreadsheet([("My lines", ""), ("", ""), ("图片", "文本"), *ROWS]),
+    "text first": spreadsheet([row[::-1] for row in ROWS]),
+    "more columns": spreadsheet(
+        [("id", "text", "note", "image"), *((7, text, "x", name) for name, text in ROWS)]
+    ),
+    "empty columns": spreadsheet([(*row, "", "") for row in ROWS], delimiter=";"),
+    "sep=": "sep=;\n" + spreadsheet(ROWS, delimiter=";"),
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_a_list_reads_the_same_however_it_was_saved(tmp_path, form):
+    assert read(tmp_path, FORMS[form]) == ROWS
+
+
+def test_pylaia_spells_its_texts_out(tmp_path):
+    assert read(tmp_path, "a01 a t <space> 5\na02 <\n") == [("a01", "at 5"), ("a02", "<")]
+    assert read(tmp_path, "a01 at 5\n") == [("a01", "at 5")]
+
+
+@pytest.mark.parametrize("texts", [['"a"', "b"], ['"a"', '"b"'], ['a""b', "c"], ["", "1,2"]])
+def test_what_is_written_is_read_back(tmp_path, texts):
+    rows = [(f"line-{number}", text) for number, text in enumerate(texts)]
+    assert read(tmp_path, encode_rows(rows)) == rows
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (unicodedata.normalize("NFC", "a.png\tété déjà\n").encode("cp1252"), "line 1.*UTF-8"),
+        ("a.png\t這是一個繁體中文的檔案\n".encode("big5"), "line 1.*UTF-8"),
+        ("a.png,x,0.9\nb.png,y,0.8\n", "3 columns. Add a header"),
+        ("text,path\na,b,c.png\nd,e.png\n", "header's columns"),
+    ],
+)
+def test_an_ambiguous_file_names_the_cause(tmp_path, content, cause):
+    with pytest.raises(DataError, match=cause):
+        read(tmp_path, content, "rows.csv")
