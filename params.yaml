@@ -80,16 +80,17 @@ models:
       fpems: 1
       pyramid: 8
       kernel_weight: 1.0
-      height: 16
+      height: 8
+      stride: 4
       blocks: [1, 1]
       growth: 16
       features: 64
       attention: false
       dropout: 0
-    preprocess: {stretch: 1.5}
-    synthetic: {fresh: 300, fresh_lines: 3, fresh_characters: 4}
+    preprocess: {stretch: 1.4}
+    synthetic: {fresh: 400, fresh_lines: 5, fresh_characters: 4}
     augment: {geometry: 0.3, ink: 0.3}
-    train: {epochs: 3, batch_size: 2, optimizer: muon, learning_rate: 0.004, warmup: 0.05, loss_per: character}
+    train: {epochs: 3, batch_size: 1, optimizer: muon, learning_rate: 0.004, warmup: 0.05, loss_per: character}
 
 evaluate:
   bootstrap: 1000

@@ -6,6 +6,9 @@ import sys
 import time
 from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import Any
+
+from hctr.files import read_json
 
 
 def samples(name: str) -> Path:
@@ -20,6 +23,16 @@ def hctr(folder: Path, *arguments: object) -> float:
     environment = os.environ | {"OMP_NUM_THREADS": "1"}
     subprocess.run(command, cwd=folder, env=environment, stdout=sys.stderr, check=True)
     return time.monotonic() - started
+
+
+def run_cpu_preset(folder: Path, train: Path, data: Path, settings: Sequence[str]) -> Any:
+    """The stages up to evaluation, with `data`'s val.txt and test.txt. Returns the figures."""
+    folder.mkdir(parents=True)
+    sources = ("--train", train, "--val", data / "val.txt", "--test", data / "test.txt")
+    hctr(folder, "init", ".", "--preset=cpu", *sources, *(f"--set={x}" for x in settings))
+    for stage in ("ingest", "synthesize", "language-model", "train", "evaluate"):
+        hctr(folder, stage)
+    return read_json(folder / "outputs/evaluations/swift/metrics.json", "")
 
 
 def print_markdown(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

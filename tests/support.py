@@ -36,7 +36,7 @@ def model_values(**changes):
 
 
 def tiny_spotter(**changes):
-    network = {"architecture": "spotter", "page_size": 256, "height": 16, "dropout": 0}
+    network = {"architecture": "spotter", "page_size": 256, "height": 8, "stride": 4, "dropout": 0}
     network |= {"channels": [8, 16, 16, 16, 16], "depths": [1] * 4, "fpems": 1, "pyramid": 8}
     network |= {"blocks": [1, 1], "growth": 8, "features": 32, "attention": False}
     train = {"batch_size": 2, "optimizer": "muon", "loss_per": "character", "learning_rate": 0.006}

@@ -10,7 +10,7 @@ from hctr.formats.dgr import encode_page
 from hctr.formats.gnt import encode_gnt
 from hctr.formats.labels import decode_label, encode_label
 from hctr.formats.sources import open_source
-from hctr.records import Glyph, Line, Skip
+from hctr.records import Glyph, Line, Page, Skip
 
 INK = np.arange(48, dtype=np.uint8).reshape(4, 12)
 BOXES = np.array([[0, 0, 5, 4], [5, 0, 7, 4]], np.int32)
@@ -25,7 +25,9 @@ def records(path, content=None):
     if content is not None:
         path.write_bytes(content)
     with open_source(str(path)) as parts:
-        return [record for part in parts for record in part.records()]
+        return [
+            record for part in parts for record in part.records() if not isinstance(record, Page)
+        ]
 
 
 def page(*lines, bits=8):

@@ -49,7 +49,7 @@ def test_the_ctc_gradient_reaches_the_backbone(stored, size):
     options, alphabet = network_options(values), stored.dataset.alphabet
     network, feed = (
         create_network(options, alphabet.classes),
-        PageFeed(*stored.sets, settings, alphabet, options, 8),
+        PageFeed(*stored.sets, settings, alphabet, options, options.stride),
     )
     batch = feed[next(order for order in feed.plan(0) if order.sources[0] == 2)]
     with torch.autocast("cpu", torch.bfloat16, enabled=size == "small"):

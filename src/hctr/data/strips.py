@@ -10,16 +10,20 @@ from hctr.images import WHITE
 from hctr.pages.bands import Band
 from hctr.records import Gray
 
-_SIZE_STEP = 32  # a multiple of the backbone's stride, and coarse, so that shapes are few
+_SIZE_STEP = 16  # a multiple of the backbone's stride, and coarse, so that shapes are few
 _OUTSIDE = -2.0
+_FAINTEST_INK, _LEAST_CONTRAST = 32, 64
 
 
 def stack_pages(images: Sequence[Gray]) -> NDArray[np.float32]:
-    """Pages × 1 × height × width; paper is 0 and ink 1."""
+    """Pages × 1 × height × width; paper is 0 and a page's own ink about 1."""
     size = -(-np.max([image.shape for image in images], axis=0) // _SIZE_STEP) * _SIZE_STEP
     batch = np.zeros((len(images), 1, *size), np.float32)
     for page, image in zip(batch[:, 0], images, strict=True):
-        page[: image.shape[0], : image.shape[1]] = (WHITE - image) / np.float32(WHITE)
+        ink = WHITE - image
+        strokes = ink[ink > _FAINTEST_INK]
+        darkness = max(_LEAST_CONTRAST, np.percentile(strokes, 95)) if strokes.size else WHITE
+        page[: image.shape[0], : image.shape[1]] = ink / np.float32(darkness)
     return batch
 
 

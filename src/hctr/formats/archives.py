@@ -29,11 +29,10 @@ def open_members(file: DataFile, archives: ExitStack) -> list[DataFile]:
             raise DataError(
                 f"{file.label}/{info.filename} is not compressed by deflate. Unpack the archive."
             )
-    named = ((_name(info), info) for info in entries)
-    members = {name: info for name, info in named if not any(map(is_hidden, name.split("/")))}
-    return [
-        ZipMember(archive, file.label, members, name, memo=file.memo) for name in sorted(members)
-    ]
+    visible = [info for info in entries if not any(map(is_hidden, _names(info)[0].split("/")))]
+    members = {name: info for info in visible for name in _names(info)}
+    names = sorted({_names(info)[0] for info in visible})
+    return [ZipMember(archive, file.label, members, name, memo=file.memo) for name in names]
 
 
 def _check_expansion(label: str, unpacked: int, packed: int) -> None:
@@ -44,10 +43,11 @@ def _check_expansion(label: str, unpacked: int, packed: int) -> None:
         )
 
 
-def _name(info: zipfile.ZipInfo) -> str:
-    """A name not marked as UTF-8 is in its maker's code page. It only has to match a list's row."""
+def _names(info: zipfile.ZipInfo) -> list[str]:
+    """A name not marked as UTF-8 is in its maker's code page, so a list may call it by either."""
+    names = []
     if not info.flag_bits & _UTF8_NAME_FLAG:
         for encoding in ("utf-8", "gbk"):
             with suppress(UnicodeError):
-                return info.filename.encode("cp437").decode(encoding).replace("\\", "/")
-    return info.filename.replace("\\", "/")
+                names.append(info.filename.encode("cp437").decode(encoding))
+    return [name.replace("\\", "/") for name in names or [info.filename]]

@@ -42,7 +42,7 @@ class NetworkOptions(Settings):
     @field_validator("height")
     @classmethod
     def _height_divides(cls, height: int) -> int:
-        if height % cls.height_step or not 16 <= height <= 512:
+        if height % cls.height_step or not 8 <= height <= 512:
             raise ValueError(f"must be a multiple of {cls.height_step} up to 512, not {height}.")
         return height
 

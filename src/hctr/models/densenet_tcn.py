@@ -1,7 +1,7 @@
 """The text-kernel spotter's recogniser (Table 1 and Fig. 5): DenseNet, TCN, self-attention."""
 
 import math
-from typing import ClassVar
+from typing import ClassVar, Literal
 
 import torch
 from pydantic import Field
@@ -27,6 +27,7 @@ class DenseNetTcnOptions(NetworkOptions):
     """Channels that a dense layer adds; `width` scales the others."""
     features: int = Field(1024, ge=8)
     """Of each frame, in the TCN and the encoder."""
+    stride: Literal[4, 8] = 8
     tcn: bool = True
     attention: bool = True
 
@@ -119,7 +120,7 @@ def build_densenet_tcn(
         dense = [DenseLayer(channels + i * options.growth, options.growth) for i in range(layers)]
         grown = channels + layers * options.growth
         kept = int(grown * _COMPRESSION)
-        transition = _preactivated(grown, kept, 3, stride=(2, 2 if number <= 2 else 1))
+        transition = _preactivated(grown, kept, 3, (2, 2 if 2**number < options.stride else 1))
         stages[f"dense{number}"] = Chain(Cbam(channels), *dense, transition)
         channels, rows = kept, -(-rows // 2)
     stages["frames"] = Chain(  # 1,024 × 1 × W/8
@@ -129,4 +130,4 @@ def build_densenet_tcn(
         stages["tcn"] = Chain(*(_tcn_block(size, 2**i, options.dropout[1]) for i in range(_LAYERS)))
     if options.attention:
         stages["attention"] = Encoder(size, options.dropout[2])
-    return LineNetwork(stages, nn.Linear(size, classes), stride=8)
+    return LineNetwork(stages, nn.Linear(size, classes), options.stride)

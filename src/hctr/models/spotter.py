@@ -18,6 +18,7 @@ _STAGE_STRIDES = (2, 1, 2, 1)
 class SpotterOptions(DenseNetTcnOptions):
     mix_points = ()
     reads_pages = True
+    height_step = 4
 
     height: int = 32
     """Of a line's strip of features."""

@@ -13,7 +13,7 @@ Points = NDArray[np.float64]
 """One row of x and y for each point."""
 
 _STRAIGHT_FILL = 0.8  # a line thinner than this share of its enclosing rectangle is curved
-_MOST_RIBS = 24
+_MOST_RIBS, _SLICES = 24, 100
 
 
 def along(points: Points, shares: NDArray[np.float64], ruler: Points | None = None) -> Points:
@@ -126,15 +126,22 @@ def band_of(outline: Outline) -> Band:
     local = points @ axes.T
     (left, top), (right, bottom) = local.min(axis=0), local.max(axis=0)
     right, bottom = max(right, left + 1), max(bottom, top + 1)
-    ribs = min(_MOST_RIBS, int((right - left) / (bottom - top)))
-    if len(points) > 4 and ribs >= 3:
-        rim = along(np.concatenate([local, local[:1]]), np.linspace(0, 1, 40 * ribs))
-        xs = np.linspace(left, right, ribs)
-        near = [rim[np.abs(rim[:, 0] - x) <= (xs[1] - left) / 2, 1] for x in xs]
-        tops, bottoms = np.array(
-            [np.percentile(ys if len(ys) else rim[:, 1], [0, 100]) for ys in near]
-        ).T
-        thickness = float(np.percentile(bottoms - tops, 75))
-        if thickness < _STRAIGHT_FILL * (bottom - top):
-            return Band.around(np.column_stack([xs, (tops + bottoms) / 2]) @ axes, thickness / 2)
+    if len(points) > 4 and right - left > 3 * (bottom - top):
+        xs, (tops, bottoms) = np.linspace(left, right, _SLICES), _extents(local, left, right)
+        thickness = float(np.percentile(bottoms - tops, 90))
+        if 1 < thickness < _STRAIGHT_FILL * (bottom - top):
+            ribs = np.linspace(left, right, min(_MOST_RIBS, int((right - left) / thickness / 1.5)))
+            near = np.abs(xs - ribs[:, None]) <= (ribs[1] - left) / 2
+            middles = near @ (tops + bottoms) / 2 / near.sum(axis=1)
+            return Band.around(np.column_stack([ribs, middles]) @ axes, thickness / 2)
     return Band(*(np.array([(left, y), (right, y)]) @ axes for y in (top, bottom)))
+
+
+def _extents(polygon: Points, left: float, right: float) -> tuple[Points, Points]:
+    """The least and the greatest y of the polygon's rim in each of equal slices."""
+    rim = along(np.concatenate([polygon, polygon[:1]]), np.linspace(0, 1, 40 * _SLICES))
+    slices = np.round((rim[:, 0] - left) / (right - left) * (_SLICES - 1)).astype(int)
+    tops, bottoms = np.full(_SLICES, rim[:, 1].max()), np.full(_SLICES, rim[:, 1].min())
+    np.minimum.at(tops, slices, rim[:, 1])
+    np.maximum.at(bottoms, slices, rim[:, 1])
+    return tops, bottoms

@@ -11,7 +11,7 @@ from hctr.pages.bands import Band, Points
 from hctr.pages.ink import dark_on_white
 from hctr.records import Gray, Picture
 
-_MARGIN = 12
+_MARGIN = 8
 _FAINTEST_INK = 200
 
 

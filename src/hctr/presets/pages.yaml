@@ -22,24 +22,25 @@ models:
   spotter:
     network:
       architecture: spotter
-      page_size: 640  # lines should end up about 35 pixels high; dense pages need more
-      channels: [16, 32, 32, 64, 64]
+      page_size: 720  # lines should end up about 40 pixels high; dense pages need more
+      channels: [16, 32, 32, 32, 32]
       depths: [1, 1, 1, 1]
       fpems: 1
       pyramid: 16
       kernel_weight: 1.0
-      height: 16
+      height: 12
+      stride: 4
       blocks: [2, 2]
-      growth: 24
+      growth: 16
       features: 128
       attention: false
       dropout: 0
-    preprocess: {stretch: 1.75}
-    synthetic: {fresh: 1500, fresh_lines: 4, fresh_characters: 7}
-    augment: {geometry: 0.8, ink: 0.7}
+    preprocess: {stretch: 1.15}
+    synthetic: {fresh: 1500, fresh_lines: 5, fresh_characters: 7}
+    augment: {geometry: 0.6, ink: 0.5}
     search: {trials: 0, minutes: 4}
     train:
-      minutes: 35
+      minutes: 34
       batch_size: 2
       optimizer: muon
       learning_rate: 0.003

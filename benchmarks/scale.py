@@ -1,0 +1,140 @@
+"""Ingest, synthesis and the start of training on made-up data of CASIA's size, and a tenth of it.
+
+Usage: python -m benchmarks.scale FOLDER   (Linux; it needs about 15 GB of disk)
+
+Pictures are distorted font characters of CASIA's sizes. Ten writers' files are made and then linked
+under every writer's name, so reading them costs no disk traffic.
+"""
+
+import os
+import shutil
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+from benchmarks.common import print_markdown
+from hctr.files import write_json
+from hctr.formats.dgr import encode_page
+from hctr.formats.gnt import encode_gnt
+from hctr.images import resize
+from hctr.records import Glyph, Line
+from hctr.synthesis.simulated import SimulatedWriter, simulated_alphabet
+
+WRITERS, GLYPHS_EACH, PAGES, CLASSES, DISTINCT = 1020, 3824, 5091, 7373, 10
+SYNTHETIC_LINES = 3000
+FIRST_STEP = """
+import os, pathlib, torch
+from hctr.data.store import Dataset
+from hctr.stages.params import load_params
+from hctr.synthesis.store import SyntheticSet
+from hctr.training.team import Team
+from hctr.training.trainer import Trainer
+Trainer.step = lambda *arguments, step=Trainer.step: (step(*arguments), os._exit(0))
+settings, dataset = load_params(pathlib.Path("params.yaml")).models["swift"], Dataset(pathlib.Path("outputs/data"))
+Trainer(settings, dataset, SyntheticSet(pathlib.Path("outputs/synthetic"), dataset), Team(torch.device("cpu"))).fit("")
+"""
+SYNTHESIS_RATE = f"""
+import pathlib, time, cv2
+from hctr.data.store import Dataset
+from hctr.settings.data import SynthesizeSettings
+from hctr.synthesis.batches import Maker
+from hctr.synthesis.store import SyntheticSet
+cv2.setNumThreads(0)
+dataset = Dataset(pathlib.Path("outputs/data"))
+maker = Maker(SyntheticSet(pathlib.Path("outputs/synthetic"), dataset).synthesizer, dataset.train_pages, SynthesizeSettings())
+started = time.perf_counter()
+maker.rows(range({SYNTHETIC_LINES}), pages=False)
+print({SYNTHETIC_LINES} / (time.perf_counter() - started))
+"""
+
+
+def make_files(folder: Path) -> None:
+    folder.mkdir(parents=True)
+    codes = (bytes([a, b]) for a in range(0x81, 0xA1) for b in range(0x80, 0xFF))
+    alphabet = (simulated_alphabet(3755) + "".join(code.decode("gbk") for code in codes))[:CLASSES]
+    rng, hand = np.random.default_rng(0), SimulatedWriter(0, 0)
+    shapes = [resize(hand.write(c), *rng.integers((55, 65), (80, 95))) for c in alphabet[:300]]
+    for number in range(DISTINCT):
+        own = (alphabet * 7)[number * GLYPHS_EACH :][:GLYPHS_EACH]
+        glyphs = (Glyph(c, shapes[rng.integers(300)]) for c in own)
+        (folder / f"{number}.gnt").write_bytes(encode_gnt(glyphs))
+        lines = []
+        for _ in range(10 + (number < 3)):
+            row = (shapes[i] for i in rng.integers(300, size=26))
+            image = np.hstack(
+                [
+                    np.pad(
+                        x, ((t := rng.integers(30), 130 - t - len(x)), (2, 4)), constant_values=255
+                    )
+                    for x in row
+                ]
+            )
+            lines.append(Line("", "".join(rng.choice(list(alphabet[:2700]), 26)), image))
+        (folder / f"{number}.dgrl").write_bytes(encode_page(lines))
+
+
+def watched(folder: Path, *arguments: str) -> tuple[float, float]:
+    """A program's seconds, and the most of its own memory in GB: mapped files do not count."""
+    started, most = time.monotonic(), 0
+    process = psutil.Popen(
+        [sys.executable, *arguments],
+        cwd=folder,
+        stdout=sys.stderr,
+        env=os.environ | {"OMP_NUM_THREADS": "1"},
+    )
+    while process.poll() is None:
+        memory = process.memory_info()
+        most = max(most, memory.rss - memory.shared)
+        time.sleep(0.2)
+    if process.returncode:
+        sys.exit(f"{arguments[-1]} failed.")
+    return time.monotonic() - started, most / 2**30
+
+
+def measure(folder: Path, files: Path, share: float) -> list[float]:
+    (folder / "data").mkdir(parents=True)
+    for n in range(round(WRITERS * share)):
+        (folder / f"data/{n}-c.gnt").hardlink_to(files / f"{n % DISTINCT}.gnt")
+    for n in range(round(PAGES * share)):
+        (folder / f"data/{n // 5}-P{n % 5}.dgrl").hardlink_to(files / f"{n % DISTINCT}.dgrl")
+    model = {
+        "network": {"architecture": "swift"},
+        "train": {"epochs": 1},
+        "synthetic": {"fresh": 100_000},
+    }
+    write_json(folder / "params.yaml", {"ingest": {"train": ["data"]}, "models": {"swift": model}})
+    figures = [
+        *watched(folder, "-m", "hctr", "ingest"),
+        watched(folder, "-m", "hctr", "synthesize")[0],
+    ]
+    figures.append(
+        float(subprocess.check_output([sys.executable, "-c", SYNTHESIS_RATE], cwd=folder))
+    )
+    figures.append(watched(folder, "-c", FIRST_STEP)[0])
+    shutil.rmtree(folder)
+    return figures
+
+
+def main(folder: Path) -> None:
+    make_files(folder / "files")
+    tenth, full = (measure(folder / "run", folder / "files", share) for share in (0.1, 1))
+    names = (
+        "Ingest, s",
+        "Ingest's memory, GB",
+        "Finding boxes, s",
+        "Synthesis, lines/s",
+        "To the first step, s",
+    )
+    rows = [
+        (name, f"{a:.4g}", f"{b:.4g}", f"{b / a:.1f}")
+        for name, a, b in zip(names, tenth, full, strict=True)
+    ]
+    print_markdown(("One core", "A tenth", "Full size", "Ratio"), rows)
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]).resolve())
