@@ -13,7 +13,7 @@ from hctr.models.padding import Chain
 
 class SwiftOptions(NetworkOptions):
     mix_points = ("input", "stage1", "stage2")
-    height_step = 16
+    height_step = 8
 
     height: int = 48
     dropout: Rates = (0.0, 0.1, 0.2)
@@ -37,10 +37,10 @@ def build_swift(options: SwiftOptions, classes: int) -> LineNetwork:
             nn.Dropout(options.dropout[0]),
         ),
         "stage3": Chain(  # 384 × 1 × W/8
-            unit(third, third), nn.MaxPool2d((2, 1)), FlattenRows(), nn.Dropout(options.dropout[1])
+            unit(third, third), nn.MaxPool2d((2, 1), ceil_mode=True), FlattenRows(), nn.Dropout(options.dropout[1])
         ),
         "context": Chain(  # 256 × 1 × W/8
-            unit(third * options.height // 16, frame, (1, 3)),
+            unit(third * -(-options.height // 16), frame, (1, 3)),
             Residual(unit(frame, frame, (1, 3))),
             nn.Dropout(options.dropout[2]),
         ),

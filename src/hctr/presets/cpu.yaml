@@ -11,9 +11,11 @@ ingest:
 
 synthesize:
   lines: 0  # the model makes fresh lines in every epoch instead
-  height: 48
+  height: 60
   corpus: []
   writers: mixed
+  cut: auto
+  font_samples: 8
 
 language_model:
   transcripts: true
@@ -22,18 +24,18 @@ language_model:
 
 models:
   swift:
-    network: {architecture: swift, height: 48, width: 1.0, dropout: [0.0, 0.1, 0.2]}
-    preprocess: {normalize: contrast, padding: white, stretch: 1.0}
+    network: {architecture: swift, height: 40, width: 0.75, dropout: [0.0, 0.1, 0.15]}
+    preprocess: {normalize: contrast, padding: white, level: true}
     synthetic: {fresh: 6000, fresh_characters: 6}
-    augment: {geometry: 1.0, ink: 1.0}
+    augment: {geometry: 0.9, ink: 0.7}
     mixup: {enabled: false}
     search: {trials: 0, minutes: 2}
     train:
-      minutes: 15
+      minutes: 16.5
       epochs: 100
-      batch_size: 16
+      batch_pixels: 100000
       optimizer: muon
-      learning_rate: 0.002
+      learning_rate: 0.0025
       weight_decay: 0.05
       schedule: cosine
       warmup: 0.02
