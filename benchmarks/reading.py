@@ -2,7 +2,7 @@
 
 Usage: python -m benchmarks.reading BUNDLE [PYTHON]
 
-PYTHON is that of an environment with `rapidocr` 3.10 and `onnxruntime`. OMP_NUM_THREADS limits both.
+PYTHON is that of an environment with rapidocr 3.10 and onnxruntime. OMP_NUM_THREADS limits both.
 """
 
 import json

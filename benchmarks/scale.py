@@ -6,50 +6,58 @@ Pictures are distorted font characters of CASIA's sizes. Ten writers' files are 
 under every writer's name, so reading them costs no disk traffic.
 """
 
+import contextlib
 import os
 import shutil
-import subprocess
 import sys
 import time
 from pathlib import Path
 
+import cv2
 import numpy as np
 import psutil
+import torch
 
 from benchmarks.common import print_markdown
+from hctr.data.store import Dataset
 from hctr.files import write_json
 from hctr.formats.dgr import encode_page
 from hctr.formats.gnt import encode_gnt
 from hctr.images import resize
 from hctr.records import Glyph, Line
-from hctr.synthesis.simulated import SimulatedWriter, simulated_alphabet
-
-WRITERS, GLYPHS_EACH, PAGES, CLASSES, DISTINCT = 1020, 3824, 5091, 7373, 10
-SYNTHETIC_LINES = 3000
-FIRST_STEP = """
-import os, pathlib, torch
-from hctr.data.store import Dataset
+from hctr.settings.data import SynthesizeSettings
 from hctr.stages.params import load_params
+from hctr.synthesis.batches import Maker
+from hctr.synthesis.simulated import SimulatedWriter, simulated_alphabet
 from hctr.synthesis.store import SyntheticSet
+from hctr.training.feed import FRESH
 from hctr.training.team import Team
 from hctr.training.trainer import Trainer
-Trainer.step = lambda *arguments, step=Trainer.step: (step(*arguments), os._exit(0))
-settings, dataset = load_params(pathlib.Path("params.yaml")).models["swift"], Dataset(pathlib.Path("outputs/data"))
-Trainer(settings, dataset, SyntheticSet(pathlib.Path("outputs/synthetic"), dataset), Team(torch.device("cpu"))).fit("")
-"""
-SYNTHESIS_RATE = f"""
-import pathlib, time, cv2
-from hctr.data.store import Dataset
-from hctr.settings.data import SynthesizeSettings
-from hctr.synthesis.batches import Maker
-from hctr.synthesis.store import SyntheticSet
-cv2.setNumThreads(0)
-dataset = Dataset(pathlib.Path("outputs/data"))
-maker = Maker(SyntheticSet(pathlib.Path("outputs/synthetic"), dataset).synthesizer, dataset.train_pages, SynthesizeSettings())
-started = time.perf_counter()
-maker.rows(range({SYNTHETIC_LINES}), pages=False)
-print({SYNTHETIC_LINES} / (time.perf_counter() - started))
-"""
+
+WRITERS, GLYPHS_EACH, PAGES, CLASSES, DISTINCT = 1020, 3824, 5091, 7373, 10
+SYNTHETIC_LINES, CPU = 3000, torch.device("cpu")
+_FIRST_STEP = "from benchmarks.scale import first_step; first_step()"
+
+
+def _stored() -> tuple[Dataset, SyntheticSet]:
+    dataset = Dataset(Path("outputs/data"))
+    return dataset, SyntheticSet(Path("outputs/synthetic"), dataset)
+
+
+def first_step() -> None:
+    trainer = Trainer(load_params(Path("params.yaml")).models["swift"], *_stored(), Team(CPU))
+    order = next(order for order in trainer.feed.plan(0) if FRESH in order.sources)
+    trainer.step([(order, trainer.feed[order])], 1e-3)
+
+
+def synthesis_rate(folder: Path) -> float:
+    cv2.setNumThreads(0)
+    with contextlib.chdir(folder):
+        dataset, synthetic = _stored()
+        maker = Maker(synthetic.synthesizer, dataset.train_pages, SynthesizeSettings(height=128))
+        started = time.perf_counter()
+        maker.rows(range(SYNTHETIC_LINES), pages=False)
+    return SYNTHETIC_LINES / (time.perf_counter() - started)
 
 
 def make_files(folder: Path) -> None:
@@ -84,7 +92,7 @@ def watched(folder: Path, *arguments: str) -> tuple[float, float]:
         [sys.executable, *arguments],
         cwd=folder,
         stdout=sys.stderr,
-        env=os.environ | {"OMP_NUM_THREADS": "1"},
+        env=os.environ | {"OMP_NUM_THREADS": "1", "PYTHONPATH": str(Path(__file__).parents[1])},
     )
     while process.poll() is None:
         memory = process.memory_info()
@@ -111,10 +119,7 @@ def measure(folder: Path, files: Path, share: float) -> list[float]:
         *watched(folder, "-m", "hctr", "ingest"),
         watched(folder, "-m", "hctr", "synthesize")[0],
     ]
-    figures.append(
-        float(subprocess.check_output([sys.executable, "-c", SYNTHESIS_RATE], cwd=folder))
-    )
-    figures.append(watched(folder, "-c", FIRST_STEP)[0])
+    figures += [synthesis_rate(folder), watched(folder, "-c", _FIRST_STEP)[0]]
     shutil.rmtree(folder)
     return figures
 

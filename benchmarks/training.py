@@ -110,9 +110,8 @@ def main(folder: Path) -> None:
         rows.append((name, f"{plain:.1f}", f"{ours:.1f}", f"{ours / plain:.2f}", *shares))
     header = ("Network", "Plain lines/s", "Our lines/s", "Ratio", "Making batches", "Of the peak")
     print_markdown(header, rows)
-    print(
-        f"Peak: {peak / 1e9:.0f} GFLOP/s in {choose_precision('auto', CPU)}, {torch.get_num_threads()} threads"
-    )
+    precision, threads = choose_precision("auto", CPU), torch.get_num_threads()
+    print(f"Peak: {peak / 1e9:.0f} GFLOP/s in {precision}, {threads} threads")
 
 
 if __name__ == "__main__":

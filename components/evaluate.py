@@ -24,7 +24,8 @@ def evaluate(
     from hctr.stages import evaluate as stage
 
     with in_pod():
-        folders = (Path(own.path) for own in (data, trained, ngrams, model, evaluation))
+        inputs = Path(data.path), Path(trained.path), Path(ngrams.path)
+        folders = *inputs, Path(model.path), Path(evaluation.path)
         typed = EvaluateSettings.model_validate_json(settings)
         show_figures(stage.evaluate(typed, *folders, tracker(tracking)), metrics, summary)
         shutil.copyfile(Path(evaluation.path, REPORT), report.path)

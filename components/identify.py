@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 
-def identify(sources: str, data_version: str, run: str, storage: str) -> NamedTuple(
+def identify(sources: str, data_version: str, run: str, storage: str) -> NamedTuple(  # type: ignore[valid-type]
     "Identity", [("data", str), ("corpus", str), ("text", str)]
-):  # type: ignore[valid-type]
+):
     import json
 
     from components.support.pod import in_pod

@@ -144,8 +144,8 @@ def check_line_shape(image: Gray, name: str) -> None:
     height, width = image.shape
     if width > limits.LINE_ASPECT_RATIO * height:
         raise DataError(
-            f"{name}: {width} × {height} pixels is more than {limits.LINE_ASPECT_RATIO} times as wide as "
-            "it is high. Cut it into shorter lines."
+            f"{name}: {width} × {height} pixels is more than {limits.LINE_ASPECT_RATIO} times as "
+            "wide as it is high. Cut it into shorter lines."
         )
 
 

@@ -28,7 +28,7 @@ def compare_models(evaluations: Mapping[str, Path], best: str) -> dict[str, list
     hashes = {name: read_hashes(folder) for name, folder in evaluations.items()}
     tables = {}
     for split, reference in edits[best].items():
-        rows = [
+        rows: list[dict[str, Any]] = [
             {"model": name, "cer": float(np.divide(*own[split].sum(axis=0)))}
             | paired_difference(own[split], reference)
             for name, own in edits.items()

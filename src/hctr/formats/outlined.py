@@ -83,8 +83,8 @@ def _records(file: DataFile, layout: Layout, page: str) -> Iterator[Record]:
         image, scale = _load(file, layout)
     except DataError as error:
         yield Skip("bad image", f"{file.label}: {error}")
-        texts = (line.text for line in layout.lines if line.text.strip())
-        yield from (Skip("line without its picture", file.label, False, text) for text in texts)
+        known = (line.text for line in layout.lines if line.text.strip())
+        yield from (Skip("line without its picture", file.label, False, text) for text in known)
         return
     texts, outlines, covered = [], [], 0
     for number, line in enumerate(layout.lines, start=1):
@@ -116,5 +116,5 @@ def _cut(page: Gray, corners: NDArray[np.int32]) -> Gray:
     left, top, width, height = cv2.boundingRect(corners)
     area = page[top : top + height, left : left + width]
     inside = np.zeros_like(area)
-    cv2.fillPoly(inside, [corners - np.int32((left, top))], (1,))
+    cv2.fillPoly(inside, [corners - np.array((left, top), np.int32)], (1,))
     return np.where(inside, area, np.uint8(np.median(area[inside > 0])))

@@ -104,7 +104,8 @@ class Bundle:
             from hctr.inference.networks import load_network, network_reader
 
             facts = self.alphabet, self.preprocess, self.line_height or 0
-            reader = network_reader(*load_network(self, device), *facts)
+            network, options = load_network(self, device)
+            reader = network_reader(network, options, *facts)
         if not (self.decoder and language_model):
             return reader
         model = NgramModel.load(self.folder / LANGUAGE_MODEL)

@@ -37,7 +37,10 @@ def build_swift(options: SwiftOptions, classes: int) -> LineNetwork:
             nn.Dropout(options.dropout[0]),
         ),
         "stage3": Chain(  # 384 × 1 × W/8
-            unit(third, third), nn.MaxPool2d((2, 1), ceil_mode=True), FlattenRows(), nn.Dropout(options.dropout[1])
+            unit(third, third),
+            nn.MaxPool2d((2, 1), ceil_mode=True),
+            FlattenRows(),
+            nn.Dropout(options.dropout[1]),
         ),
         "context": Chain(  # 256 × 1 × W/8
             unit(third * -(-options.height // 16), frame, (1, 3)),

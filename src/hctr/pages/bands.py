@@ -106,7 +106,7 @@ class Band:
         xs = np.linspace(0, width, len(band.top))
         straight = Band(*(np.column_stack([xs, np.full_like(xs, y)]) for y in (0, height))).polygon
         if len(band.top) == 2:
-            corners = (points.astype(np.float32) for points in (straight, band.polygon))
+            corners = straight.astype(np.float32), band.polygon.astype(np.float32)
             places = cv2.perspectiveTransform(pixels[None], cv2.getPerspectiveTransform(*corners))
         else:
             from scipy.interpolate import RBFInterpolator  # slow to import, and rarely needed

@@ -67,10 +67,11 @@ def _band(region: Mask) -> Band:
         points, start, end = inside.mean(axis=0)[None], np.array([-1.0, 0]), np.array([1.0, 0])
     directions = np.array([start, end])
     directions /= np.linalg.norm(directions, axis=1, keepdims=True).clip(1e-6)
-    tips = []
-    for point, direction in zip(points[[0, -1]], directions, strict=True):
-        own = inside if len(points) == 1 else inside[nearest == (len(points) - 1) * len(tips)]
-        tips.append(point + direction * (((own - point) @ direction).max() + 0.5))
+    ends = [inside if len(points) == 1 else inside[nearest == i] for i in (0, len(points) - 1)]
+    tips = [
+        point + direction * (((own - point) @ direction).max() + 0.5)
+        for point, direction, own in zip(points[[0, -1]], directions, ends, strict=True)
+    ]
     middle = np.array([tips[0], *points, tips[1]])
     length = max(1.0, float(np.linalg.norm(np.diff(middle, axis=0), axis=1).sum()))
     margin = shrunk_by(length, len(inside) / length)

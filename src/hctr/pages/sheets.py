@@ -27,7 +27,7 @@ class Sheet:
     def scaled(cls, picture: Picture, bands: Sequence[Band], scale: float) -> "Sheet":
         """Also dark on white."""
         size = [max(1, round(side * scale)) for side in picture.shape[1::-1]]
-        small = np.asarray(cv2.resize(picture, size, interpolation=cv2.INTER_AREA))
+        small = np.asarray(cv2.resize(picture, size, interpolation=cv2.INTER_AREA), np.uint8)
         return cls(dark_on_white(small), [band.moved(lambda p: p * scale) for band in bands])
 
     def trimmed(self) -> tuple["Sheet", Points]:

@@ -60,7 +60,7 @@ def open_fonts(locations: list[str]) -> list[Font]:
     if not locations:
         latin = (files("matplotlib") / f"mpl-data/fonts/ttf/{name}.ttf" for name in _LATIN)
         return [Font(Path(str(path))) for path in (sans_path(), serif_path(), *latin)]
-    fonts = []
+    fonts: list[Font] = []
     for place in map(Path, locations):
         found = [f for f in files_under(place) if f == place or f.suffix.lower() in _FONT_SUFFIXES]
         if not found:

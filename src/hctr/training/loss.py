@@ -72,7 +72,7 @@ class CompactCtc:
         partners = range(len(weights))
         if per_character:
             lengths = self._lengths.numpy().clip(1).astype(np.float32)
-            weights = weights / np.stack([np.roll(lengths, partner) for partner in partners])
+            weights = np.asarray(weights / [np.roll(lengths, k) for k in partners], np.float32)
         losses = torch.stack([self.losses(partner) for partner in partners])
         return Loss((self._sent(weights) * losses).sum(0).mean(), losses[0].detach())
 
