@@ -28,10 +28,21 @@ def rotated():
     return Image.fromarray(np.rot90(LINE)), exif
 
 
+def specked():
+    pixels = np.pad(LINE, 300, constant_values=255)
+    pixels[3, 5] = pixels[320, -2] = 90
+    return saved(Image.fromarray(pixels))
+
+
 FORMS = {
     "light on dark": lambda: saved(Image.fromarray(255 - LINE)),
     "wide margins": lambda: saved(Image.fromarray(np.pad(LINE, 300, constant_values=255))),
     "dark margins": lambda: saved(Image.fromarray(np.pad(255 - LINE, 300))),
+    "scanner frame": lambda: saved(
+        Image.fromarray(np.pad(np.pad(LINE, 9, constant_values=255), 80))
+    ),
+    "specks": specked,
+    "12-bit": lambda: saved(Image.fromarray(LINE.astype(np.uint16) * 16 + 15)),
     "transparent": lambda: as_alpha(0),
     "white on transparent": lambda: as_alpha(255),
     "palette": lambda: saved(Image.fromarray(LINE).convert("P")),
@@ -45,6 +56,13 @@ FORMS = {
 @pytest.mark.parametrize("form", FORMS)
 def test_a_line_is_the_same_however_it_was_saved(form):
     assert np.array_equal(tidy_line(decode_image(FORMS[form](), "a")).image, LINE)
+
+
+def test_a_glint_does_not_invert_a_dim_photograph():
+    dim = (30 + LINE * 0.35).astype(np.uint8)
+    dim[0, 0], dim[:, -3:] = 255, 255
+    assert np.median(tidy_line(dim).image) == np.median(dim)
+    assert tidy_line(dim).image.size > 0.9 * dim.size
 
 
 def test_a_flat_stroke_keeps_its_paper_and_blank_paper_stays():

@@ -132,7 +132,9 @@ def _on_paper(picture: Image.Image) -> Image.Image:
 def _to_gray(picture: Image.Image) -> Gray:
     if picture.mode.startswith("I"):  # Pillow clips 16-bit values instead of scaling them
         values = np.asarray(picture).astype(np.int64)
-        return (values >> 8 if values.max() > WHITE else values).clip(0, WHITE).astype(np.uint8)
+        # Scanners also keep 10, 12 or 14 bits in 16.
+        bits = min(16, -(-int(values.max()).bit_length() // 2) * 2)
+        return (values >> max(0, bits - 8)).clip(0, WHITE).astype(np.uint8)
     if picture.mode == "F":
         levels = np.nan_to_num(np.asarray(picture))
         return (levels * WHITE if levels.max() <= 1 else levels).clip(0, WHITE).astype(np.uint8)

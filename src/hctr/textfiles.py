@@ -14,7 +14,12 @@ _MARKS = (
 )
 _DOS_END_OF_FILE = "\x1a"
 _SAMPLE_BYTES = 1 << 16
-_LEAST_COMMON_SHARE = 0.85
+_LEAST_COMMON_SHARE = 0.65
+_COMMON_GBK = re.compile(rb"[\xa1-\xa3\xb0-\xd7][\xa1-\xfe]")  # marks, and GB2312's first level
+# A few GBK characters can also be valid UTF-8, for letters that no text without others has.
+_GBK_AS_UTF8 = re.compile(
+    "(?=.*[\u0180-\u02ff\u0350-\u0383\u0460-\u052f\u0700-\u07ff])[\0-@\x80-\u07ff]{1,20}", re.S
+)
 _REMEDY = "Save the file with the UTF-8 encoding."
 
 
@@ -31,6 +36,8 @@ def decode_text(content: bytes, name: str) -> str:
                 f"{encoding.removesuffix('-sig').upper()}, nor is the file common Chinese in GBK. "
                 f"{_REMEDY}"
             ) from None
+    if encoding == "utf-8" and _GBK_AS_UTF8.fullmatch(text):
+        text = _as_gbk(content) or text
     if "\0" in text:
         raise DataError(
             f"{name}: holds NUL bytes, so it is not text, or is UTF-16 without a byte-order mark. "
@@ -57,7 +64,7 @@ def _unicode_encoding(content: bytes) -> str:
 
 
 def _as_gbk(content: bytes) -> str:
-    """Empty unless nearly all that is not ASCII is common Chinese.
+    """Empty unless most of that is not ASCII is common Chinese.
 
     Other code pages often decode as GBK without an error, but to rare characters.
     """
@@ -65,6 +72,6 @@ def _as_gbk(content: bytes) -> str:
         text = content.decode("gb18030")
     except UnicodeDecodeError:
         return ""
-    foreign = re.sub("[\0-\x7f]+", "", text)[:_SAMPLE_BYTES]
-    common = len(foreign.encode("gb2312", errors="ignore")) // 2
+    foreign = re.sub("[\0-\x7f]+", "", text)[:4096]
+    common = sum(bool(_COMMON_GBK.fullmatch(c.encode("gb18030"))) for c in foreign)
     return text if common >= _LEAST_COMMON_SHARE * len(foreign) else ""

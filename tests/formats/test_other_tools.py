@@ -83,7 +83,8 @@ def test_rimes_is_escaped_twice(tmp_path):
         (["a_train_images/1.png", "a_test_images/1.png"], "a_train_gt.txt", "1.png\t5", ("5", "")),
         (["train/1.png", "test/1.png"], "gt.txt", "data/rec/train/1.png\t一", ("一", "")),
         (["imgs/C001-P16.png"], "gt.txt", "C001-P16.png,一,二", ("一,二", "C001")),
-        (["imgs/line7.png"], "gt.txt", "line7 a <space> b", ("a b", "")),
+        (["1.png", "2.png"], "1.txt", "2 cups", ("2 cups", "")),
+        (["字/1.png"], "notes.txt", "1.png is blurry", ("字", "")),
         (
             [unicodedata.normalize("NFD", "é.png")],
             "gt.csv",
@@ -101,6 +102,22 @@ def test_formats_are_detected(tmp_path, pictures, file, content, expected):
         picture(tmp_path / name)
     (tmp_path / file).write_text(content, "utf-8")
     assert read(tmp_path) == [expected]
+
+
+def test_a_list_without_suffixes_is_found_and_a_programs_output_is_not(tmp_path):
+    for name in ("imgs/l1.png", "imgs/l2.png", "a.png"):
+        picture(tmp_path / name)
+    (tmp_path / "gt.txt").write_text("l1 a <space> b\nl2 c")
+    (tmp_path / "a.gt.txt").write_bytes("学习".encode("gbk"))  # which is valid UTF-8 too
+    (tmp_path / "a.txt").write_text("misread")
+    assert [text for text, _ in read(tmp_path)] == ["学习", "a b", "c"]
+
+
+def test_a_folder_that_names_no_character_is_a_problem(tmp_path):
+    for name in ("9/a.png", "10/a.png"):
+        picture(tmp_path / name)
+    (problem,) = inspect_source(str(tmp_path))["problems"]
+    assert "10/a.png: neither" in problem
 
 
 def test_another_picture_never_stands_in_for_a_missing_one(tmp_path):

@@ -52,6 +52,20 @@ def test_a_list_reads_the_same_however_it_was_saved(tmp_path, form):
     assert read(tmp_path, FORMS[form]) == ROWS
 
 
+@pytest.mark.parametrize(
+    ("content", "texts"),
+    [
+        ('path,text\na.png,"x, ""y"""\nb.png,5" nail', ['x, "y"', '5" nail']),
+        ('path\ttext\na.png\t"I go\nb.png\thome"', ['"I go', 'home"']),
+        ("a.png , and\nb.png hello\nc.png ; so", [", and", "hello", "; so"]),
+        ("a.pgn\tx\nb.png\ty\nc.png\tz", ["x", "y", "z"]),
+        ("a1 x <space> <unk>\na2 y z", ["x <unk>", "yz"]),
+    ],
+)
+def test_an_odd_row_changes_no_other(tmp_path, content, texts):
+    assert [text for _, text in read(tmp_path, content)] == texts
+
+
 def test_pylaia_spells_its_texts_out(tmp_path):
     assert read(tmp_path, "a01 a t <space> 5\na02 <\n") == [("a01", "at 5"), ("a02", "<")]
     assert read(tmp_path, "a01 at 5\n") == [("a01", "at 5")]
@@ -68,6 +82,8 @@ def test_what_is_written_is_read_back(tmp_path, texts):
     [
         (unicodedata.normalize("NFC", "a.png\tété déjà\n").encode("cp1252"), "line 1.*UTF-8"),
         ("a.png\t這是一個繁體中文的檔案\n".encode("big5"), "line 1.*UTF-8"),
+        ("a.png\tмама мыла раму\n".encode("cp1251"), "line 1.*UTF-8"),
+        ("Bild,Inhalt,Teil\na.png,x,val\nb.png,y, z,val\n", "3 columns. Add a header"),
         ("a.png,x,0.9\nb.png,y,0.8\n", "3 columns. Add a header"),
         ("text,path\na,b,c.png\nd,e.png\n", "header's columns"),
     ],

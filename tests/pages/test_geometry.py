@@ -57,3 +57,14 @@ def test_pieces_are_grouped_from_left_to_right():
     true = [box(0, 0, 100, 10), box(0, 20, 100, 30), box(0, 40, 100, 50)]
     found = [box(60, 0, 100, 10), box(0, 70, 50, 80), box(0, 18, 90, 28), box(0, 0, 50, 10)]
     assert group(found, true) == [[3, 0], [2], [], [1]]
+
+
+def test_a_thin_bridge_does_not_join_two_lines():
+    kernels = kernel_map(ruled_sheet().bands, 160, 640)
+    kernels[15:25, 50] = 1
+    assert sorted(round(band.length, -2) for band in find_bands(kernels, 10)) == [400, 600]
+
+
+def test_faint_writing_is_not_trimmed_away():
+    faint = np.maximum(ruled_sheet().image, 210)
+    assert Sheet(faint, []).trimmed()[0].image.shape == (44 + 16, 600 + 16)

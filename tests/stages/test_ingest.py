@@ -8,6 +8,7 @@ from hctr.formats.gnt import encode_gnt
 from hctr.records import Glyph, Line
 from hctr.settings.data import IngestSettings
 from hctr.stages.ingest import ingest
+from hctr.synthesis.simulated import SimulatedWriter
 
 
 def ink(seed):
@@ -93,3 +94,13 @@ def test_the_casia_sample(samples, tmp_path):
     report = ingest(IngestSettings(train=zips[:2], test={"t": zips[2]}), tmp_path / "data")
     assert [report["splits"]["t"][n] for n in ("pages", "lines", "characters")] == [30, 177, 2885]
     assert (report["alphabet"], report["overlaps"]) == (100, [])
+
+
+def test_one_writers_pages_are_split_whole(tmp_path):
+    hand = SimulatedWriter(0, 0)
+    for number in range(4):
+        page = encode_page([hand.write_line("山水") for _ in range(3)])
+        (tmp_path / f"2024-{number}.dgrl").write_bytes(page)
+    ingest(IngestSettings(train=[str(file) for file in tmp_path.iterdir()]), tmp_path / "out")
+    dataset = Dataset(tmp_path / "out")
+    assert (len(dataset.train_pages), len(dataset.val_pages), len(dataset.val)) == (3, 1, 3)

@@ -146,6 +146,8 @@ def test_an_absent_device_is_refused():
     assert choose_precision("float16", choose_device("cpu")) == torch.float16
 
 
-def test_float16_with_loss_scaling_learns(stored, tmp_path):
-    history = fitted(stored, Shelf(str(tmp_path)), train__precision="float16").state.history
+@pytest.mark.parametrize("optimizer", ["adamw", "muon"])
+def test_float16_with_loss_scaling_learns(stored, tmp_path, optimizer):
+    changes = {"train__precision": "float16", "train__optimizer": optimizer}
+    history = fitted(stored, Shelf(str(tmp_path)), **changes).state.history
     assert history[-1]["loss"] < history[0]["loss"]

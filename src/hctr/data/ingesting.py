@@ -94,14 +94,15 @@ class Intake:
 def split_off_validation(lines: Table, pages: Table, fraction: float, folder: Path) -> Entries:
     names = ("train", "val", f"train{PAGES}", f"val{PAGES}")
     tables = {name: TableWriter(folder, name) for name in names}
-    line_writers, splits_of = lines.strings("writer"), dict[str, set[str]]()
-    for index, is_val in enumerate(
-        choose_validation(lines.strings("name"), line_writers, fraction)
-    ):
+    line_pages, writers = lines.strings("page"), lines.strings("writer")
+    splits_of: dict[str, set[str]] = {}
+    keys = line_pages if len(set(line_pages)) > 1 else lines.strings("name")
+    keys = [key or name for key, name in zip(keys, lines.strings("name"), strict=True)]
+    for index, is_val in enumerate(choose_validation(keys, writers, fraction)):
         split = "val" if is_val else "train"
         tables[split].add(lines.row(index))
-        splits_of.setdefault(line_writers[index], set()).add(split)
-    for index, writer in enumerate(pages.strings("writer")):
-        if len(splits := splits_of.get(writer, set())) == 1:  # a page is never in both
-            tables[min(splits) + PAGES].add(pages.row(index))
+        splits_of.setdefault(line_pages[index], set()).add(split)
+    for index, name in enumerate(pages.strings("page")):
+        if len(splits := splits_of.get(name, set())) == 1:
+            tables[min(splits) + PAGES].add(pages.row(index))  # a page is never in both
     return {name: table.finish() for name, table in tables.items()}

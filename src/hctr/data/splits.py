@@ -22,8 +22,8 @@ def choose_validation(names: Sequence[str], writers: Sequence[str], fraction: fl
     keys = [writer or name for name, writer in zip(names, writers, strict=True)]
     if len(set(keys)) < 2 or not any(writers):
         log.warning(
-            "The file names show fewer than two writers, so validation is split by line and may "
-            "flatter the model. Set ingest.writer_pattern, or name held-out data in ingest.val."
+            "The file names show fewer than two writers, so validation is split by line or page, "
+            "and may flatter the model. Set ingest.writer_pattern, or name data in ingest.val."
         )
         keys = list(names)
     positions = {key: _position(key) for key in keys}

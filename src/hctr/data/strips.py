@@ -8,11 +8,12 @@ from numpy.typing import NDArray
 from hctr import limits
 from hctr.images import WHITE
 from hctr.pages.bands import Band
+from hctr.pages.sheets import FAINTEST_INK
 from hctr.records import Gray
 
 _SIZE_STEP = 16  # a multiple of the backbone's stride, and coarse, so that shapes are few
 _OUTSIDE = -2.0
-_FAINTEST_INK, _LEAST_CONTRAST = 32, 64
+_LEAST_CONTRAST = 48
 
 
 def stack_pages(images: Sequence[Gray]) -> NDArray[np.float32]:
@@ -21,7 +22,7 @@ def stack_pages(images: Sequence[Gray]) -> NDArray[np.float32]:
     batch = np.zeros((len(images), 1, *size), np.float32)
     for page, image in zip(batch[:, 0], images, strict=True):
         ink = WHITE - image
-        strokes = ink[ink > _FAINTEST_INK]
+        strokes = ink[ink > FAINTEST_INK]
         darkness = max(_LEAST_CONTRAST, np.percentile(strokes, 95)) if strokes.size else WHITE
         page[: image.shape[0], : image.shape[1]] = ink / np.float32(darkness)
     return batch

@@ -1,6 +1,7 @@
 """A table of pictures and texts, kept as a few memory-mapped Arrow shards."""
 
 import hashlib
+import re
 from collections import Counter
 from collections.abc import Iterator
 from functools import cached_property
@@ -39,8 +40,9 @@ def to_row(record: Line | Glyph | Page) -> Row:
     if isinstance(record, Glyph):
         return "", record.text, record.writer, "", height, width, None, None, pixels
     if isinstance(record, Page):
+        page = re.sub(r"#\d+$", "", record.name)  # as its lines call it, without a copy's number
         text, outlines = "\n".join(record.texts), [np.ravel(x).tolist() for x in record.outlines]
-        return record.name, text, record.writer, record.name, height, width, None, outlines, pixels
+        return record.name, text, record.writer, page, height, width, None, outlines, pixels
     boxes = None if record.boxes is None else record.boxes.ravel().tolist()
     return record.name, record.text, record.writer, record.page, height, width, boxes, None, pixels
 

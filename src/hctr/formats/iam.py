@@ -23,6 +23,14 @@ def is_iam_split(file: DataFile) -> bool:
     return bool(ids) and all(re.fullmatch(rf"{_FORM}(-\d\d)?", name) for name in ids)
 
 
+def is_iam_words(file: DataFile) -> bool:
+    return bool(re.search(rf"^{_FORM}-\d\d-\d\d +(ok|err) ", file.start(), re.MULTILINE))
+
+
+def refuse_words(file: DataFile) -> Iterator[Record]:
+    raise DataError(f"{file.label} lists IAM's words, and hctr reads its lines. Give lines.txt.")
+
+
 def read_iam(file: DataFile) -> Iterator[Record]:
     index = _index_of(file)
     forms = index.sibling("forms.txt")

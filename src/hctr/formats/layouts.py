@@ -15,6 +15,7 @@ from hctr.formats.files import DataFile
 from hctr.textfiles import decode_text
 
 _ROOT = re.compile(r"<(?:\w+:)?(PcGts|alto|DocumentList)[\s>]")
+_UNSPACED = re.compile("[\u2e80-\u9fff\uff00-\uffef\U00020000-\U0003ffff]")
 _DECLARED_ENCODING = re.compile(rb"\s*<\?xml[^>]{0,100}encoding=[\"']([\w-]{1,30})")
 
 
@@ -125,12 +126,14 @@ def _alto(root: Element) -> Iterator[Layout]:
 
 def _alto_text(line: Element) -> str:
     """Where a line marks no spaces, each String is a word, unless its script has none."""
-    has_spaces, text = line.find("SP") is not None, ""
+    strings = [part.get("CONTENT", "") for part in line.findall("String")]
+    is_unspaced = _UNSPACED.search("".join(strings)) and all(len(x) == 1 for x in strings)
+    adds_spaces, text = line.find("SP") is None and not is_unspaced, ""
     for part in line:
         content = {"SP": " ", "HYP": part.get("CONTENT") or "-", "String": part.get("CONTENT")}
         piece = content.get(part.tag) or ""
-        is_word = part.tag == "String" and not has_spaces and max(text[-1:], piece[:1]) < "\u2e80"
-        text += f" {piece}" if is_word else piece
+        is_word = part.tag == "String" and not _UNSPACED.search(text[-1:] + piece[:1])
+        text += f" {piece}" if adds_spaces and is_word else piece
     return text.strip()
 
 

@@ -7,7 +7,8 @@ from functools import partial
 
 from hctr.errors import DataError
 from hctr.formats.files import DataFile
-from hctr.formats.pictures import find_picture, labelled_line
+from hctr.formats.iam import is_iam_words
+from hctr.formats.pictures import find_picture, is_picture, labelled_line
 from hctr.formats.rows import Row, names_pictures, read_rows
 from hctr.records import Record, Skip
 
@@ -33,11 +34,13 @@ def listed_pictures(file: DataFile) -> Iterator[DataFile]:
 
 def is_list(file: DataFile) -> bool:
     start = file.start()
+    if is_iam_words(file):
+        return False
     if names_pictures(start):
         return True
     # PyLaia's rows start with a picture's name without its suffix.
-    first = re.match(r"\s*(\S{1,255})[ \t]+\S", start)
-    try:
-        return bool(first and find_picture(file, first[1]))
-    except DataError:
-        return False
+    names = re.findall(r"^([^\s,;]{1,255})[ \t,;]+\S", start, re.MULTILINE)[:5]
+    for name in names if len(names) > 1 else ():
+        with suppress(DataError):
+            return is_picture(find_picture(file, name).path.name)
+    return False

@@ -8,7 +8,7 @@ from hctr.errors import DataError
 from hctr.formats.files import DataFile
 from hctr.formats.pictures import labelled_line, picture_beside
 from hctr.images import decode_image
-from hctr.records import Glyph, Record
+from hctr.records import Glyph, Record, Skip
 
 _PAIR_BYTES = 1 << 20
 _CVL_NAMES = (
@@ -27,7 +27,9 @@ def is_gt_pair(file: DataFile) -> bool:
 
 
 def is_plain_pair(file: DataFile) -> bool:
-    return any(paired_pictures(file))
+    """Beside a truer description of the picture, it is only some program's output."""
+    others = (file.sibling(file.path.stem + suffix) for suffix in (".gt.txt", ".xml"))
+    return any(paired_pictures(file)) and not any(other.exists() for other in others)
 
 
 def read_pair(file: DataFile) -> Iterator[Record]:
@@ -66,3 +68,8 @@ def folder_character(file: DataFile) -> str:
 
 def read_folder_glyph(file: DataFile) -> Iterator[Record]:
     yield Glyph(folder_character(file), decode_image(file.read(), file.label))
+
+
+def read_unlabelled(file: DataFile) -> Iterator[Record]:
+    problem = "neither its name nor its folder's is a label. Name the folder by one character"
+    yield Skip("picture without a label", f"{file.label}: {problem}, or as U+002C.")

@@ -17,7 +17,7 @@ from hctr.formats.pictures import find_picture
 from hctr.images import decode_image
 from hctr.records import Gray, Line, Page, Record, Skip, outline_of
 
-_MOST_CORNERS = 10_000
+_MOST_CORNERS, _MOST_HIDDEN = 10_000, 300
 _SAME_SHAPE = 0.05
 
 
@@ -27,6 +27,8 @@ def page_stem(file: DataFile) -> str:
 
 def read_outlined(file: DataFile) -> Iterator[Record]:
     layouts = read_layouts(file)
+    if len({layout.picture for layout in layouts}) < len(layouts):
+        raise DataError(f"{file.label}: several pages share one picture. Export a file for each.")
     for layout in layouts:
         named = PurePosixPath(layout.picture.replace("\\", "/")).stem
         yield from _records(file, layout, named if named and len(layouts) > 1 else page_stem(file))
@@ -87,13 +89,15 @@ def _records(file: DataFile, layout: Layout, page: str) -> Iterator[Record]:
         yield from (Skip("line without its picture", file.label, False, text) for text in known)
         return
     texts, outlines, covered = [], [], 0
+    untranscribed: list[NDArray[np.int32]] = []
     for number, line in enumerate(layout.lines, start=1):
         place = f"{file.label}, text line {line.id or number}"
-        if not line.text.strip():
-            yield Skip("line without text", place, is_fault=False)
-            continue
         corners = np.array(line.points[: len(line.points) // 2 * 2]).reshape(-1, 2) * scale
         corners = corners.round().clip(0, np.array(image.shape[::-1]) - 1).astype(np.int32)
+        if not line.text.strip():
+            untranscribed += [corners] if 3 <= len(corners) <= _MOST_CORNERS else []
+            yield Skip("line without text", place, is_fault=False)
+            continue
         if not 3 <= len(corners) <= _MOST_CORNERS or np.ptp(corners, axis=0).min() < 1:
             problem = "it has no usable outline within the page. Draw it again."
             yield Skip("bad outline", f"{place}: {problem}", text=line.text)
@@ -108,6 +112,12 @@ def _records(file: DataFile, layout: Layout, page: str) -> Iterator[Record]:
         outlines.append(outline_of(corners))
         yield Line(f"{page}-L{number}", line.text, _cut(image, corners), page=page)
     if texts:
+        if untranscribed:  # left in, they would teach the spotter to miss lines
+            hidden = np.zeros_like(image)
+            for shade, polygons in ((1, untranscribed[:_MOST_HIDDEN]), (0, outlines)):
+                for polygon in polygons:
+                    cv2.fillPoly(hidden, [np.array(polygon, np.int32)], (shade,))
+            image = np.where(hidden, np.uint8(np.median(image[::8, ::8])), image)
         yield Page(page, image, tuple(texts), tuple(outlines))
 
 

@@ -19,13 +19,13 @@ _AFTER_PICTURE = re.compile(f'{_SUFFIX}"?(?:[ \xa0]*([\t,;|])|([ \xa0\u3000]))')
 _PICTURE_LAST = re.compile(f'([\t,;|])[^\t,;|]{{1,300}}{_SUFFIX}"?\\s*$')
 _TITLES = {
     "name": "path file filename filepath image imagepath imagefile imagename img imgpath imgname "
-    "picture 图片 图像 文件 文件名 路径 图片路径 图片名 name id",
+    "picture fname 图片名称 图片 图像 文件 文件名 路径 图片路径 图片名 name id",
     "text": "text transcription transcript groundtruth gt truth label labels words sentence "
     "caption prediction 文本 文字 标签 内容 标注",
-    "writer": "writer writerid author 书写者",
+    "writer": "writer writerid author 书写者 书写人",
 }
 _MOST_TITLE_ROWS, _SAMPLED_ROWS = 10, 200
-_SPACE_TOKENS = {"<space>", "{space}", "<SPACE>"}
+_SPACE_TOKENS = {"<space>", "{space}", "<SPACE>", "<sp>"}
 
 _Cells = tuple[int, list[str]]
 
@@ -42,6 +42,8 @@ def names_pictures(start: str) -> bool:
     """Tells a list from the notes and corpora that lie in the same folders."""
     lines = [line for line in start.split("\n") if line.strip()]
     naming = sum(bool(_AFTER_PICTURE.search(x) or _PICTURE_LAST.search(x)) for x in lines)
+    if naming == 1 and not re.search("[\t,;|]", start):  # "1.png is blurry"
+        return False
     return 2 * naming >= max(1, len(lines) - 3) or _header(lines) is not None
 
 
@@ -57,6 +59,9 @@ def read_rows(file: DataFile) -> Iterator[Row | Skip]:
     else:
         delimiter, columns = _delimiter(filled), {}
         first = _first_row(lines, filled, delimiter)
+        titles = lines[first - 1].split(delimiter) if first and delimiter in ",;|" else []
+        if sum(map(bool, titles)) > 2:
+            raise _untitled_columns(file, first, len(titles))
     cells = _as_spreadsheet(lines, first, delimiter, bool(header))
     if cells and not header:
         columns = _columns(file, cells, delimiter)
@@ -69,9 +74,25 @@ def read_rows(file: DataFile) -> Iterator[Row | Skip]:
             )
         numbered = enumerate(lines[first:], first + 1)
         cells = [(n, _split(line, delimiter)) for n, line in numbered if line.strip(" \t,;")]
+        if (
+            header and delimiter in ",;|"
+        ):  # a CSV file, though not every row is quoted as it should be
+            cells = [(n, [_unquoted(cell) for cell in own]) for n, own in cells]
         columns = {"name": 0, "text": 1}
     rows = [_row(f"{file.label}, line {n}", own, columns, bool(header)) for n, own in cells]
     yield from _without_tokens(rows, delimiter)
+
+
+def _unquoted(cell: str) -> str:
+    match = re.fullmatch('"((?:[^"]|"")*+)"', cell.strip())
+    return match[1].replace('""', '"') if match else cell
+
+
+def _untitled_columns(file: DataFile, line: int, width: int) -> DataError:
+    return DataError(
+        f"{file.label}, line {line}: the rows have {width} columns. Add a header that calls two of "
+        "them `path` and `text`, or put quotes around the texts."
+    )
 
 
 def _header(lines: list[str]) -> tuple[str, str, dict[str, int]] | None:
@@ -88,7 +109,10 @@ def _header(lines: list[str]) -> tuple[str, str, dict[str, int]] | None:
 
 
 def _delimiter(lines: list[str]) -> str:
-    votes = Counter(match[1] or " " for line in lines if (match := _AFTER_PICTURE.search(line)))
+    matches = [match for line in lines if (match := _AFTER_PICTURE.search(line))]
+    votes = Counter(match[1] or " " for match in matches)
+    if len(votes) > 1 and all(" " in match[0] for match in matches):  # texts that start with a mark
+        return " "
     votes = votes or Counter(match[1] for line in lines if (match := _PICTURE_LAST.search(line)))
     if not votes and any("\t" in line for line in lines):
         return "\t"
@@ -101,7 +125,12 @@ def _first_row(lines: list[str], filled: list[str], delimiter: str) -> int:
     has_pictures = sum(bool(re.search(_SUFFIX, line)) for line in filled) > len(filled) / 2
     for line in filled[:_MOST_TITLE_ROWS]:
         is_title = delimiter not in line.rstrip(",;") and not _is_only_a_name(line.strip())
-        if re.search(_SUFFIX, line) or not (has_pictures or is_title or line.startswith("sep=")):
+        is_path = re.match(rf"[\w/\\-]+\.\w{{2,4}}{re.escape(delimiter)}", line)
+        if (
+            re.search(_SUFFIX, line)
+            or is_path
+            or not (has_pictures or is_title or line.startswith("sep="))
+        ):
             return lines.index(line)
     return 0
 
@@ -116,6 +145,8 @@ def _as_spreadsheet(lines: list[str], first: int, delimiter: str, titled: bool) 
         rows = [(first + reader.line_num, cells) for cells in reader if "".join(cells).strip()]
     except csv.Error:
         return []
+    if any("\n" in c and _AFTER_PICTURE.search(c) for _, cells in rows for c in cells):
+        return []  # one row's quote would swallow the next rows
     widths = {len(cells) for _, cells in rows}
     if len(widths - {1}) != 1:
         return []
@@ -139,10 +170,7 @@ def _columns(file: DataFile, rows: list[_Cells], delimiter: str) -> dict[str, in
     if len(used) > 2:
         is_table = len(rows) >= _MOST_TITLE_ROWS or file.path.suffix.lower() == ".csv"
         if delimiter in ",;|" and is_table:
-            raise DataError(
-                f"{file.label}, line {rows[0][0]}: every row has {width} columns. Add a header "
-                "that calls two of them `path` and `text`, or put quotes around the texts."
-            )
+            raise _untitled_columns(file, rows[0][0], width)
         return {}
     name, text = used if len(used) == 2 else (0, 1)
     if len(rows[0][1]) > text and is_picture(rows[0][1][text].strip()):
@@ -153,7 +181,10 @@ def _columns(file: DataFile, rows: list[_Cells], delimiter: str) -> dict[str, in
 def _split(line: str, delimiter: str) -> list[str]:
     if delimiter == "\t":
         return line.rstrip().split("\t")
-    if match := _AFTER_PICTURE.search(line):  # a path may hold the delimiter too
+    after = (
+        f'{_SUFFIX}"?[ \xa0\u3000]' if delimiter == " " else f'{_SUFFIX}"? *{re.escape(delimiter)}'
+    )
+    if match := re.search(after, line):  # a path may hold the delimiter too
         return [line[: match.end() - 1].strip().strip('"'), line[match.end() :]]
     return [line] if is_picture(line.strip()) else line.strip().split(delimiter, 1)
 
@@ -180,9 +211,10 @@ def _row(place: str, cells: list[str], columns: dict[str, int], titled: bool) ->
 def _without_tokens(rows: list[Row | Skip], delimiter: str) -> Iterator[Row | Skip]:
     """PyLaia and Kaldi put a space between characters, and a token for a real one."""
     tokens = {token for row in rows if isinstance(row, Row) for token in row.text.split()}
-    is_spelt_out = all(len(token) == 1 for token in tokens - _SPACE_TOKENS)
+    are_single = delimiter == " " and all(len(token) == 1 for token in tokens)
+    is_spelt_out = are_single or bool(tokens & _SPACE_TOKENS)
     for row in rows:
-        if isinstance(row, Row) and is_spelt_out and (delimiter == " " or tokens & _SPACE_TOKENS):
+        if isinstance(row, Row) and is_spelt_out:
             characters = (" " if token in _SPACE_TOKENS else token for token in row.text.split())
             yield replace(row, text="".join(characters))
         else:

@@ -53,6 +53,7 @@ FORMATS = (
     Format((".txt",), named.read_pair, named.is_gt_pair, named.paired_pictures),
     Format(_LISTS, iam.read_iam, iam.is_iam_index, iam.iam_files),
     Format((*_LISTS, ".uttlist"), iam.read_iam, iam.is_iam_split, iam.iam_files, only_by_name=True),
+    Format(_LISTS, iam.refuse_words, iam.is_iam_words, only_by_name=True),
     Format(_LISTS, lists.read_list, lists.is_list, lists.listed_pictures),
     Format((".txt",), named.read_pair, named.is_plain_pair, named.paired_pictures),
     Format(_LISTS, lists.read_list, companions=lists.listed_pictures, only_by_name=True),
@@ -61,6 +62,7 @@ FORMATS = (
 PICTURE_FORMATS = (
     Format(IMAGE_SUFFIXES, named.read_cvl, named.cvl_name),
     Format(IMAGE_SUFFIXES, named.read_folder_glyph, named.folder_character, holds_glyphs=True),
+    Format(IMAGE_SUFFIXES, named.read_unlabelled, holds_glyphs=True),
 )
 
 
@@ -125,7 +127,7 @@ def open_source(location: str) -> Iterator[list[Part]]:
         if unpacked := any(file.path.suffix.lower() == ".zip" for file in files):
             files = list(_with_members(files, archives))
         parts = _parts(files, FORMATS, is_named and not unpacked) or _parts(files, PICTURE_FORMATS)
-        if not parts:
+        if all(part.format.read is named.read_unlabelled for part in parts):
             raise DataError(
                 f"{location} holds no data that hctr reads. Give CASIA's files, PAGE XML or ALTO, "
                 "a list of pictures and texts, .gt.txt pairs, a folder for each character, or a "

@@ -9,6 +9,7 @@ from hctr.pages.kernels import MAP_STRIDE, shrunk_by
 
 _THRESHOLD = 0.5
 _MOST_POINTS = 400
+_BRIDGE = 2 * MAP_STRIDE + 1
 
 Mask = NDArray[np.uint8]
 
@@ -18,6 +19,10 @@ def find_bands(kernels: NDArray[np.float32], least_cells: float) -> list[Band]:
     # Enlarged before the threshold, since a kernel is only a few cells thick.
     enlarged = cv2.resize(kernels, None, fx=MAP_STRIDE, fy=MAP_STRIDE)
     is_kernel = (enlarged > _THRESHOLD).view(np.uint8)
+    # A thin bridge between two lines would make them one.
+    is_kernel = np.asarray(
+        cv2.morphologyEx(is_kernel, cv2.MORPH_OPEN, np.ones((1, _BRIDGE), np.uint8)), np.uint8
+    )
     _, labels, stats, _ = cv2.connectedComponentsWithStats(is_kernel, connectivity=4)
     bands = []
     for number, (left, top, width, height, area) in enumerate(np.asarray(stats).tolist()):

@@ -12,7 +12,7 @@ from hctr.pages.ink import dark_on_white
 from hctr.records import Gray, Picture
 
 _MARGIN = 8
-_FAINTEST_INK = 200
+FAINTEST_INK = 32  # grey levels below the paper
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,9 @@ class Sheet:
 
     def trimmed(self) -> tuple["Sheet", Points]:
         """With a narrow margin around the ink, and the old place of its corner."""
-        left, top, width, height = cv2.boundingRect((self.image < _FAINTEST_INK).view(np.uint8))
+        left, top, width, height = cv2.boundingRect(
+            (self.image < WHITE - FAINTEST_INK).view(np.uint8)
+        )
         image = self.image[top : top + height, left : left + width]
         corner = np.array([left - _MARGIN, top - _MARGIN], np.float64)
         padded = np.pad(image, _MARGIN, constant_values=WHITE)

@@ -40,6 +40,13 @@ def evaluate(
     with replacing_folder(model) as model_folder, replacing_folder(output) as folder:
         bundle = package(Bundle.open(trained), model_folder, dataset, settings.int8)
         tables = _tables(dataset, data, bundle.reads_pages)
+        for name, table in tables.items():
+            if bundle.lineage["started_from"] and set(table.strings("writer")) & set(
+                bundle.lineage["writers"]
+            ):
+                log.warning(
+                    "%s has writers that this model, or the one before it, trained on.", name
+                )
         reader = replace(scoring_reader(bundle), keeps_candidates=ngrams is not None)
         observed = {
             name: observe_table(reader, table, range(len(table)), bundle.reads_pages)

@@ -130,13 +130,13 @@ def _judge(
         return True, "is the first champion"
     # The champion's recorded figure may be from other lines, so it reads these.
     with registry.bundle(champion) as bundle:
-        known = set(bundle.lineage["writers"])
+        known = {*bundle.lineage["writers"], *challenger.lineage["writers"]}
         writers = dataset.validation(challenger.reads_pages).strings("writer")
         rows = [row for row, writer in enumerate(writers) if writer not in known]
         kind = "pages" if challenger.reads_pages else "lines"
         lines = f"the same {kind}"
         if not rows:
-            rows, lines = list(range(len(writers))), f"{lines}, by writers it trained on"
+            rows, lines = list(range(len(writers))), f"{lines}, by writers known from training"
         elif len(rows) < len(writers):
             cer = _cer(challenger, dataset, rows)
             lines = f"the {len(rows)} {kind} by writers new to both, against {cer:.2%}"

@@ -43,6 +43,8 @@ class Muon(torch.optim.AdamW):
     def __init__(self, network: Network, rate: float, momentum: float, decay: float) -> None:
         trained = [weights for weights in network.parameters() if weights.requires_grad]
         super().__init__(trained, rate, (momentum, 0.999), weight_decay=decay, fused=True)
+        # Otherwise GradScaler would leave it to `step` to unscale, and to skip an overflow.
+        self._step_supports_amp_scaling = False
         hidden = (weights for weights in trained if weights is not network.head.weight)
         self._matrices = [w for w in hidden if w.dim() > 1 and min(w.shape[:2]) > 1]
 

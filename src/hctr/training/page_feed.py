@@ -1,5 +1,6 @@
 """Batches of whole pages for the spotter, with their kernel targets and their lines' strips."""
 
+import logging
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -14,7 +15,7 @@ from hctr.data.batching import shuffled_batches
 from hctr.data.strips import stack_pages, strip_frames, strip_grids
 from hctr.errors import DataError
 from hctr.models.spotter import SpotterOptions
-from hctr.pages.bands import band_of
+from hctr.pages.bands import Band, band_of
 from hctr.pages.kernels import kernel_map
 from hctr.pages.sheets import Sheet, page_scale
 from hctr.settings.model import ModelSettings
@@ -24,7 +25,8 @@ from hctr.training.feed import FRESH, REAL, STORED, Batch, Feed, Order, encode_t
 
 # How far a strip's corners move, in line heights: up or down, inward, and outward.
 _JITTER = (0.15, 0.15, 0.4)
-_MEASURED_PAGES = 50
+_MEASURED_PAGES, _TOLERATED_NARROW_SHARE, _MOST_FRAMES_PER_CHARACTER = 50, 0.02, 16
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,28 @@ class PageFeed(Feed):
             self._tables[STORED] = synthetic.pages
         self._fresh = settings.synthetic.fresh if len(synthetic.templates) else 0
         self.too_narrow = []
+        self._warn_of_narrow_strips()
+
+    def _sampled_rows(self) -> range:
+        return range(0, len(self._tables[REAL]), 1 + len(self._tables[REAL]) // _MEASURED_PAGES)
+
+    def _frames(self, band: Band) -> int:
+        stretch = self._settings.preprocess.stretch
+        return strip_frames(band, self._options.height, stretch, self._stride)
+
+    def _warn_of_narrow_strips(self) -> None:
+        pages, lacks = self._tables[REAL], []
+        texts = pages.strings("text")
+        for row in self._sampled_rows():
+            lines = zip(texts[row].split("\n"), pages.outlines(row), strict=True)
+            lacks += [frames_needed(text) / self._frames(band_of(own)) for text, own in lines]
+        if (share := np.mean(np.array(lacks) > 1)) > _TOLERATED_NARROW_SHARE:
+            log.warning(
+                "%.0f%% of the lines have too few frames for their text, and can be neither learnt "
+                "nor read. Raise preprocess.stretch to about %.1f.",
+                100 * share,
+                min(4, 1.3 * self._settings.preprocess.stretch * np.percentile(lacks, 95)),
+            )
 
     @cached_property
     def _synthesizer(self) -> PageSynthesizer:
@@ -70,7 +94,7 @@ class PageFeed(Feed):
     def line_height(self) -> float:
         """The usual one, as the network sees it."""
         pages, heights = self._tables[REAL], []
-        for index in range(0, len(pages), 1 + len(pages) // _MEASURED_PAGES):
+        for index in self._sampled_rows():
             scale = page_scale((pages.heights[index], pages.widths[index]), self._options.page_size)
             heights += [scale * band_of(outline).height for outline in pages.outlines(index)]
         return float(np.median(heights))
@@ -110,8 +134,9 @@ class PageFeed(Feed):
         pixels = stack_pages([sheet.image for sheet in sheets])
         size, texts = pixels.shape[2:], [text for page in own_texts for text in page]
         bands = [band.jittered(*_JITTER, rng) for sheet in sheets for band in sheet.bands]
-        stretch = self._settings.preprocess.stretch
-        frames = [strip_frames(band, height, stretch, self._stride) for band in bands]
+        # All strips are padded to the widest, so one sliver of an outline could fill the memory.
+        limits = (_MOST_FRAMES_PER_CHARACTER * (len(text) + 1) for text in texts)
+        frames = list(map(min, map(self._frames, bands), limits))
         return PageBatch(
             torch.from_numpy(pixels),
             np.array(frames),
