@@ -21,6 +21,7 @@ from hctr.workspace import PARAMS, Workspace
 
 _PRESETS = files("hctr.presets")
 _DVC_YAML = "dvc.yaml"
+_TEMPLATE = "workspace/stages.yaml"  # under DVC's name, it would count as a pipeline of the checkout
 _DATA = ("train", "simulate", "screen")
 _LINES_OF_FILES = {
     ".gitignore": ["/outputs/", "/checkpoints/", "/mlflow.db*", "/mlartifacts/", "/kubeflow-runs/"],
@@ -83,7 +84,7 @@ def create_workspace(
 
     workspace = Workspace(folder)
     write_atomically(folder / PARAMS, text)
-    write_atomically(folder / _DVC_YAML, (_PRESETS / "workspace" / _DVC_YAML).read_bytes())
+    write_atomically(folder / _DVC_YAML, (_PRESETS / _TEMPLATE).read_bytes())
     update_source_deps(workspace, params, quietly=True)
     for name, lines in _LINES_OF_FILES.items():
         _add_lines(folder / name, lines)
