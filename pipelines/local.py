@@ -33,7 +33,8 @@ def run_locally(params: Params, workspace: Workspace, in_containers: bool) -> Pa
         changes |= {"storage": str(root / "storage"), "tracking_uri": None, "s3_endpoint": None}
         environment = {"DVC_ROOT": str(Tracker(params.tracking, workspace.root).workspace)}
     params = params.model_copy(update={"kubeflow": cluster.model_copy(update=changes)})
-    local.init(runner, str(root), str(root), enable_caching=cluster.cache)
+    # KFP mounts its "workspace" elsewhere and deletes it afterwards, so it cannot be the root.
+    local.init(runner, str(root), str(root / "scratch"), enable_caching=cluster.cache)
     try:
         build_pipeline(params, workspace.commit(), environment)()
     except RuntimeError as error:
