@@ -39,7 +39,8 @@ def test_a_bad_picture_keeps_its_place_and_sets_the_status(hctr, trained, tmp_pa
     assert [bool(line) for line in printed.out.splitlines()] == [False, True]
     assert "gone.png" in printed.err
     failed, read = json.loads(hctr(*arguments, "--format", "json", status=1).out)
-    assert (set(failed), set(read)) == ({"image", "error"}, {"image", "text", "confidence"})
+    assert set(failed) == {"image", "error"}
+    assert set(read) == {"image", "text", "confidence", "characters"}
 
 
 def test_inspect(hctr, tmp_path):
@@ -125,8 +126,14 @@ def test_the_checkout_is_a_demo_workspace(hctr, tmp_path):
         assert (tmp_path / name).read_text("utf-8") == (REPOSITORY / name).read_text("utf-8")
 
 
+@pytest.mark.parametrize("preset", preset_names())
+def test_every_preset_makes_a_valid_workspace(hctr, tmp_path, preset):
+    path, _ = write_list(tmp_path / "data")
+    hctr("init", "ws", "--preset", preset, "--train", path)
+    assert load_params(tmp_path / "ws/params.yaml").ingest.train == [str(path)]
+
+
 def test_the_casia_preset(hctr, tmp_path):
-    assert preset_names() == ["casia", "cpu", "demo"]
     hctr("init", ".", "--preset", "casia")
     params = load_params(tmp_path / "params.yaml")
     assert (list(params.ingest.test), params.synthesize.lines) == (["icdar2013"], 173_383)

@@ -44,6 +44,8 @@ def test_kubeflow_and_dvc_have_the_same_graph(compiled, cluster_workspace, paral
     with Repo(str(cluster_workspace)) as repo:
         for stage, upstream in repo.index.graph.edges:
             dvc.setdefault(stage.name.split("@")[0], set()).add(upstream.name.split("@")[0])
+    if parallelism:  # a loop waits for the inputs of all its steps
+        dvc["search"].add("language-model")
     assert ancestors(kubeflow) == ancestors(dvc)
     assert set(ancestors(dvc)) == STAGES
 

@@ -7,7 +7,7 @@ import torch
 from hctr.alphabet import Alphabet
 from hctr.api import Recognizer
 from hctr.data.preprocess import stack_lines
-from hctr.images import scale_to_height
+from hctr.images import resize, scale_to_height
 from hctr.inference.bundle import ONNX, WEIGHTS, Bundle
 from hctr.inference.export import export_onnx
 from hctr.inference.networks import encode_tensors, network_reader
@@ -61,8 +61,8 @@ def pictures():
     return [tidy_line(np.hstack([square(hand.write(c)) for c in text])).image for text in TEXTS]
 
 
-def batch_for(options, network, count=3):
-    images = [scale_to_height(image, options.height) for image in pictures()[:count]]
+def batch_for(options, network, count=3, lines=None):
+    images = [scale_to_height(image, options.height) for image in (lines or pictures())[:count]]
     pixels, frames = stack_lines(images, PREPROCESS, network.stride)
     targets = [ALPHABET.encode(text) + [0] * (4 - len(text)) for text in TEXTS[:count]]
     lengths = torch.tensor([len(text) for text in TEXTS[:count]])
@@ -138,10 +138,10 @@ def test_gfcn_norms_ignore_padding_in_training(norm):
     torch.testing.assert_close(padded[..., :12], layer(x, None), atol=1e-4, rtol=1e-4)
 
 
-@each_architecture
+@each_variant
 @pytest.mark.parametrize("onnx", [None, "float32"])
-def test_a_saved_bundle_reads_the_same(name, onnx, tmp_path):
-    options, network = small(name)
+def test_a_saved_bundle_reads_the_same(variant, onnx, tmp_path):
+    options, network = small(**variant)
     network = with_lively_statistics(options, network)
     Bundle(tmp_path, options.plain(), ALPHABET, PREPROCESS, True, {}, onnx=onnx).describe()
     if onnx:  # and no weights, so only ONNX can be what reads
@@ -157,7 +157,10 @@ def test_a_saved_bundle_reads_the_same(name, onnx, tmp_path):
 @each_architecture
 def test_a_few_lines_are_learnt_and_read_the_same_alone(name):
     options, network = small(name)
-    batch, optimizer = batch_for(options, network), torch.optim.Adam(network.parameters(), 0.003)
+    # Of one width: a network that learns three lines by heart would learn their padding too.
+    lines = [resize(picture, 256, 64) for picture in pictures()]
+    batch = batch_for(options, network, lines=lines)
+    optimizer = torch.optim.Adam(network.parameters(), 0.003)
     reader = network_reader(network, options, ALPHABET, PREPROCESS)
     for step in range(1, 601):
         optimizer.zero_grad()
@@ -165,10 +168,11 @@ def test_a_few_lines_are_learnt_and_read_the_same_alone(name):
         loss.backward()
         torch.nn.utils.clip_grad_norm_(network.parameters(), 5)
         optimizer.step()
-        if step % 10 == 0 and [reading.text for reading in reader.read(pictures())] == TEXTS:
+        if step % 10 == 0 and [reading.text for reading in reader.read(lines)] == TEXTS:
             break
-    assert [reading.text for reading in reader.read(pictures())] == TEXTS
-    assert [next(reader.read([picture])).text for picture in pictures()] == TEXTS
+    assert [reading.text for reading in reader.read(lines)] == TEXTS
+    together = [reading.text for reading in reader.read(pictures())]
+    assert [next(reader.read([picture])).text for picture in pictures()] == together
 
 
 @each_architecture

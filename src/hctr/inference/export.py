@@ -63,7 +63,11 @@ def export_onnx(network: Network, height: int) -> bytes:
     session = open_session(content, threads=torch.get_num_threads())
     for shape in _CHECKED_SHAPES:
         lines = sample(*shape)
-        ours, theirs = wrapped(lines).numpy(), session.run([OUTPUT], {INPUT: lines.numpy()})[0]
+        try:
+            theirs = session.run([OUTPUT], {INPUT: lines.numpy()})[0]
+        except Exception as error:  # ONNX Runtime's errors share no other base
+            raise ExportFailed(f"ONNX Runtime cannot run the network: {error}") from error
+        ours = wrapped(lines).numpy()
         if ours.shape != theirs.shape or not np.allclose(ours, theirs, rtol=0, atol=_TOLERANCE):
             raise ExportFailed(f"ONNX and torch differ on {shape[0]} lines of {shape[1]} frames.")
     return content

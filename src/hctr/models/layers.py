@@ -66,6 +66,21 @@ class Residual(TakesPadding):
         return torch.relu_(run(self.body, x, padding) + run(self.shortcut, x, padding))
 
 
+class Projection(nn.Conv2d):
+    """A strided 1 × 1 convolution that skips the pixels itself.
+
+    Given a stride and fewer than 16 channels, oneDNN's gradient kernel writes out of bounds:
+    https://github.com/uxlfoundation/oneDNN/issues/6035
+    """
+
+    def __init__(self, inputs: int, outputs: int, stride: Pair) -> None:
+        super().__init__(inputs, outputs, 1, bias=False)
+        self._rows, self._columns = (stride, stride) if isinstance(stride, int) else stride
+
+    def forward(self, x: Tensor) -> Tensor:
+        return super().forward(x[:, :, :: self._rows, :: self._columns])
+
+
 def basic_block(
     inputs: int, outputs: int, *extras: nn.Module, norm: Norm = "batch", stride: Pair = 1
 ) -> Residual:
@@ -78,8 +93,7 @@ def basic_block(
     )
     if inputs == outputs and stride == 1:
         return Residual(body)
-    projection = nn.Conv2d(inputs, outputs, 1, stride, bias=False)
-    return Residual(body, Chain(projection, make_norm(norm, outputs)))
+    return Residual(body, Chain(Projection(inputs, outputs, stride), make_norm(norm, outputs)))
 
 
 def bottleneck_mlp(channels: int, reduction: int = 16) -> nn.Module:

@@ -30,8 +30,9 @@ class GroupNorm(nn.GroupNorm, TakesPadding):
         return super().forward(x.contiguous()).contiguous(memory_format=torch.channels_last)
 
     def _group_mean(self, x: Tensor, padding: Padding | None) -> Tensor:
-        by_group = mean_over_line(x, padding).reshape(len(x), self.num_groups, -1)
-        return by_group.mean(2, keepdim=True).expand_as(by_group).reshape(len(x), -1, 1, 1)
+        by_channel = mean_over_line(x, padding)
+        by_group = by_channel.reshape(-1, self.num_groups, self.num_channels // self.num_groups)
+        return by_group.mean(2, keepdim=True).expand_as(by_group).reshape_as(by_channel)
 
 
 class MaskedBatchNorm(TakesPadding):
