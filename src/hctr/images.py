@@ -155,6 +155,12 @@ def encode_png(image: Gray) -> bytes:
     return cv2.imencode(".png", image)[1].tobytes()
 
 
+def paper_grey(image: Gray) -> int:
+    """The median of a sample of the pixels. Sorting bytes is faster than `np.median`."""
+    sample = np.sort(image[::4, ::4], axis=None, kind="stable")
+    return int(sample[len(sample) // 2])
+
+
 def resize(image: Gray, width: int, height: int) -> Gray:
     if image.shape == (height, width):
         return image

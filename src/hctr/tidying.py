@@ -58,7 +58,9 @@ def _is_light_on_dark(image: Gray) -> bool:
     lighter, darker = (
         counts @ (side * (_SHADES - paper) - _LEAST_CONTRAST).clip(0) ** 2 for side in (1, -1)
     )
-    return bool(lighter > max(_LEAST_CONTRAST * middle.size / 8, darker * (4 if paper < 128 else 9)))
+    return bool(
+        lighter > max(_LEAST_CONTRAST * middle.size / 8, darker * (4 if paper < 128 else 9))
+    )
 
 
 def _within_frame(line: Tidied) -> Tidied:

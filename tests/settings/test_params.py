@@ -27,7 +27,7 @@ from tests.support import REPOSITORY, model_values
             "network.dropout.1: should be less than 1, not 1.5",
         ),
         ("models.a.network.dropout", [0.1], "network.dropout: needs 3 rates"),
-        ("models.a.network.height", 40, "network.height: must be a multiple of 16"),
+        ("models.a.network.height", 44, "network.height: must be a multiple of 8"),
         ("models.a.train.batch_size", 0, "train.batch_size: should be greater than or equal to 1"),
         ("models.a.train.learning_rate", float("nan"), "train.learning_rate: should be a finite"),
         ("models.a.train.epochs", None, "models.a.train: has no budget"),

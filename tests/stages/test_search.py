@@ -47,7 +47,7 @@ def test_from_the_papers_values_to_the_trained_model(searched, stored, tracker, 
     (tmp_path / "search/best.json").write_text(json.dumps(best | {"overrides": chosen}))
     rest = stored.data, stored.synthetic, tmp_path / "search", tmp_path / "m", Shelf(str(tmp_path))
     bundle = train("a", tiny_model(**settings), *rest, tracker)
-    assert bundle.network.dropout == (0.05, 0.4, 0.05)
+    assert list(bundle.network["dropout"]) == [0.05, 0.4, 0.05]
     assert bundle.lineage["settings"]["mixup"]["enabled"]
     with pytest.raises(HctrError, match="a search of other settings"):
         train("a", tiny_model(**settings, train__seed=1), *rest, tracker)

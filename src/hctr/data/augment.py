@@ -3,10 +3,11 @@
 import cv2
 import numpy as np
 
-from hctr.images import WHITE
+from hctr.images import WHITE, paper_grey
 from hctr.records import Gray
 from hctr.settings.model import AugmentSettings
 
+_GREYS = np.linspace(0, 1, 256)
 _PEN = np.ones((2, 2), np.uint8)
 
 
@@ -33,17 +34,17 @@ def distort(image: Gray, strength: float, rng: np.random.Generator) -> Gray:
     down = (y * zoom + height * (0.5 + 0.04 * shift)).astype(np.float32)
     map_x = field[..., 0] + across + (0.25 * slant * y).astype(np.float32)[:, None]
     map_y = field[..., 1] + down[:, None] + (0.1 * slope * height * x / width).astype(np.float32)
-    paper = int(np.median(image[::4, ::4]))
+    paper = paper_grey(image)
     return np.asarray(cv2.remap(image, map_x, map_y, cv2.INTER_LINEAR, borderValue=(paper,)))
 
 
 def vary_ink(image: Gray, strength: float, rng: np.random.Generator) -> Gray:
     """Pen width, darkness, focus and grain."""
-    pen = float(np.clip(strength * rng.uniform(-0.5, 0.7), -0.7, 1))
+    pen = min(max(strength * rng.uniform(-0.5, 0.7), -0.7), 1)
     other_pen = cv2.erode(image, _PEN) if pen > 0 else cv2.dilate(image, _PEN)
     varied = cv2.addWeighted(other_pen, abs(pen), image, 1 - abs(pen), 0)
     gamma = np.exp(strength * rng.uniform(-0.4, 0.5))
-    varied = cv2.LUT(varied, (WHITE * np.linspace(0, 1, 256) ** gamma).round().astype(np.uint8))
+    varied = cv2.LUT(varied, (WHITE * _GREYS**gamma).round().astype(np.uint8))
     if rng.random() < 0.15 * strength:
         varied = cv2.GaussianBlur(varied, (0, 0), rng.uniform(0.4, 0.9))
     if rng.random() < 0.15 * strength:

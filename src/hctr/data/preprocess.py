@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from hctr.images import WHITE, scale_to_height
+from hctr.images import WHITE, paper_grey, scale_to_height
 from hctr.records import Gray
 from hctr.settings.model import PreprocessSettings
 
@@ -40,13 +40,12 @@ def level_line(image: Gray, height: int) -> Gray:
     window = (3 * len(rows) | 1, 1)
     mass, weighted = cv2.blur(cv2.blur(moments[:2], window), window)
     middle = (weighted + 0.005 * len(rows)) / (mass + 0.01)
-    variance = (moments[2] - 2 * middle * moments[1] + middle**2 * moments[0]).sum() / moments[
-        0
-    ].sum()
+    spread = moments[2] - 2 * middle * moments[1] + middle**2 * moments[0]
+    variance = spread.sum() / moments[0].sum()
     kept = int(np.clip(_DEVIATIONS * max(variance, 0) ** 0.5, 0.5 * len(rows), 1.1 * len(rows)))
     from_y = middle + np.arange(kept, dtype=np.float32)[:, None] - np.float32(kept / 2)
     from_x = np.tile(np.arange(image.shape[1], dtype=np.float32), (kept, 1))
-    paper = int(np.median(image[::4, ::4]))
+    paper = paper_grey(image)
     return np.asarray(cv2.remap(image, from_x, from_y, cv2.INTER_LINEAR, borderValue=(paper,)))
 
 

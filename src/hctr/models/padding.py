@@ -34,8 +34,8 @@ def without_padding(x: Tensor, padding: Padding | None) -> Tensor:
 def mean_over_line(x: Tensor, padding: Padding | None) -> Tensor:
     """N × C × 1 × 1, in at least float32."""
     precise = torch.promote_types(x.dtype, torch.float32)
-    if padding is None:
-        return x.mean((2, 3), keepdim=True, dtype=precise)
+    if padding is None:  # in two steps, since ONNX Runtime loses digits in one long sum
+        return x.mean(2, keepdim=True, dtype=precise).mean(3, keepdim=True)
     mask = padding.mask(x)
     total = (x * mask).sum((2, 3), keepdim=True, dtype=precise)
     return total / (mask.sum(3, keepdim=True) * x.shape[2])

@@ -21,7 +21,9 @@ from hctr.workspace import PARAMS, Workspace
 
 _PRESETS = files("hctr.presets")
 _DVC_YAML = "dvc.yaml"
-_TEMPLATE = "workspace/stages.yaml"  # under DVC's name, it would count as a pipeline of the checkout
+_TEMPLATE = (
+    "workspace/stages.yaml"  # under DVC's name, it would count as a pipeline of the checkout
+)
 _DATA = ("train", "simulate", "screen")
 _LINES_OF_FILES = {
     ".gitignore": ["/outputs/", "/checkpoints/", "/mlflow.db*", "/mlartifacts/", "/kubeflow-runs/"],
