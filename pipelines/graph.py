@@ -12,6 +12,7 @@ from components.identify import identify
 from components.ingest import ingest
 from components.language_model import language_model
 from components.nominate import nominate
+from components.pick_settings import pick_settings
 from components.promote import promote
 from components.search import search
 from components.share import share
@@ -81,12 +82,13 @@ def build_pipeline(
         ).output
         sets, models = {"data": data, "synthetic": synthetic, "ngrams": ngrams}, params.models
         if 0 < cluster.parallelism < len(models):  # only a loop can be limited
-            items = [
-                {"key": name, "json": model.model_dump_json()} for name, model in models.items()
-            ]
+            texts = json.dumps({name: model.model_dump_json() for name, model in models.items()})
             searches = any(model.search.is_on for model in models.values())
-            with dsl.ParallelFor(items, name="models", parallelism=cluster.parallelism) as item:
-                model_steps(item.key, item.json, searches, **sets)
+            # Names only: inside an exit handler, KFP compiles an item's fields into inputs that
+            # nothing provides.
+            with dsl.ParallelFor(list(models), name="each", parallelism=cluster.parallelism) as key:
+                own = step(pick_settings, models=texts, name=key).output
+                model_steps(key, own, searches, **sets)
             return
         for name, model in models.items():
             for task in model_steps(name, model.model_dump_json(), model.search.is_on, **sets):

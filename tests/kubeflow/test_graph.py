@@ -50,6 +50,16 @@ def test_kubeflow_and_dvc_have_the_same_graph(compiled, cluster_workspace, paral
     assert set(ancestors(dvc)) == STAGES
 
 
+@pytest.mark.parametrize("parallelism", [0, 1])
+def test_every_input_is_provided(compiled, parallelism):
+    spec, *_ = compiled(kubeflow__parallelism=parallelism)
+    for group in (spec["root"], *spec["components"].values()):
+        provided = set(group.get("inputDefinitions", {}).get("parameters", ()))
+        for task in group.get("dag", {}).get("tasks", {}).values():
+            inputs = task.get("inputs", {}).get("parameters", {}).values()
+            assert {x.get("componentInputParameter") for x in inputs} <= {None, *provided}
+
+
 def test_the_spec_carries_resources_secrets_retries_and_caching(compiled):
     spec, tasks, pods = compiled(kubeflow__parallelism=1)
     containers = {n: e["container"] for n, e in spec["deploymentSpec"]["executors"].items()}
@@ -78,7 +88,7 @@ def test_the_spec_carries_resources_secrets_retries_and_caching(compiled):
         assert task["retryPolicy"]["maxRetryCount"] == 4
         assert task["retryPolicy"]["backoffMaxDuration"] == f"{90 * 24 * 3600}s"
     cached = {name for name, task in tasks.items() if task["cachingOptions"].get("enableCache")}
-    assert cached == STAGES - {"promote"}
+    assert cached == STAGES - {"promote"} | {"pick-settings"}
     assert tasks["promote"]["triggerPolicy"] == {"strategy": "ALL_UPSTREAM_TASKS_COMPLETED"}
     # A cluster starts such a task once for each of its dependencies.
     assert tasks["promote"]["dependentTasks"] == ["exit-handler-1"]

@@ -138,10 +138,15 @@ def test_gfcn_norms_ignore_padding_in_training(norm):
     torch.testing.assert_close(padded[..., :12], layer(x, None), atol=1e-4, rtol=1e-4)
 
 
-@each_variant
-@pytest.mark.parametrize("onnx", [None, "float32"])
-def test_a_saved_bundle_reads_the_same(variant, onnx, tmp_path):
-    options, network = small(**variant)
+@pytest.mark.parametrize(
+    ("name", "onnx", "more"),
+    [
+        *((name, onnx, {}) for name in LINE_NETWORKS for onnx in (None, "float32")),
+        ("resnet1111", "float32", {"norm": "group", "squeeze_excitation": True}),
+    ],
+)
+def test_a_saved_bundle_reads_the_same(name, onnx, more, tmp_path):
+    options, network = small(name, **more)
     network = with_lively_statistics(options, network)
     Bundle(tmp_path, options.plain(), ALPHABET, PREPROCESS, True, {}, onnx=onnx).describe()
     if onnx:  # and no weights, so only ONNX can be what reads

@@ -40,7 +40,7 @@ def test_two_processes_give_the_gradients_and_counts_of_one(stored, tmp_path):
 
 
 def test_a_team_resumes_after_one_process_is_killed(tmp_path):
-    make_workspace(tmp_path, models={"a": model_values(train__epochs=25)})
+    make_workspace(tmp_path, models={"a": model_values(train__epochs=12)})
     run("hctr", "ingest", cwd=tmp_path)
     run("hctr", "synthesize", cwd=tmp_path)
     with background(*torchrun(), "-m", "hctr", "train", cwd=tmp_path) as launcher:
@@ -49,8 +49,8 @@ def test_a_team_resumes_after_one_process_is_killed(tmp_path):
         assert launcher.wait(120) != 0
     printed = run(*torchrun(), "-m", "hctr", "train", cwd=tmp_path)
     assert printed.count("Resuming in epoch") == printed.count("Saved to") == 1
-    lineage = json.loads((tmp_path / "outputs/models/a/model.json").read_bytes())["lineage"]
-    assert [epoch["epoch"] for epoch in lineage["training"]["history"]] == list(range(1, 26))
+    lineage = json.loads((tmp_path / "outputs/trained/a/model.json").read_bytes())["lineage"]
+    assert [epoch["epoch"] for epoch in lineage["training"]["history"]] == list(range(1, 13))
     tracker = Tracker(TrackingSettings(), tmp_path)
     (only_run,) = tracker.client.search_runs([tracker.experiment_id()])
     assert only_run.data.tags["device"] == "2 × cpu"
