@@ -37,6 +37,9 @@ def _as_bytes(content: bytes | str) -> bytes:
 
 
 class ServedModel(PythonModel):
+    # Otherwise MLflow asks for type hints at every load, whatever the warning filters say.
+    _skip_type_hint_validation = True
+
     def load_context(self, context: PythonModelContext) -> None:
         bundle = Bundle.open(Path(context.artifacts["bundle"]))
         self._reader, self._reads_pages = bundle.reader(), bundle.reads_pages
