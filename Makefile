@@ -4,7 +4,8 @@ BIN := $(CURDIR)/$(VENV)/bin
 export PATH := $(BIN):$(PATH)
 export DVC_NO_ANALYTICS := 1
 export MLFLOW_DISABLE_TELEMETRY := true
-# Without bytecode, each stage would spend ten seconds importing MLflow.
+# Bytecode is written at first use, which halves the set-up. Without any, each stage would spend
+# ten seconds importing MLflow.
 unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: run test lint stack-test lock
@@ -34,10 +35,10 @@ lock:
 $(VENV)/.runtime: pyproject.toml requirements.lock
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "hctr needs Python 3.11 or later: try make PYTHON=python3.11")'
 	$(PYTHON) -m venv $(VENV)
-	"$(BIN)/pip" install --quiet --requirement requirements.lock
+	"$(BIN)/pip" install --quiet --no-compile --requirement requirements.lock
 	"$(BIN)/pip" install --quiet --no-deps --editable .
 	touch $@
 
 $(VENV)/.dev: $(VENV)/.runtime requirements-dev.lock
-	"$(BIN)/pip" install --quiet --requirement requirements-dev.lock
+	"$(BIN)/pip" install --quiet --no-compile --requirement requirements-dev.lock
 	touch $@

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -94,7 +95,6 @@ def build_pipeline(
             for task in model_steps(name, model.model_dump_json(), model.search.is_on, **sets):
                 task.set_display_name(f"{task.name.partition('-')[0]} {name}")
 
-    @dsl.pipeline(name="hctr", pipeline_root=cluster.pipeline_root)
     def pipeline() -> None:
         """Trains, compares and promotes recognisers of handwritten text."""
         promoting = step(
@@ -111,7 +111,11 @@ def build_pipeline(
         with dsl.ExitHandler(promoting, name="models"):
             all_but_promotion()
 
-    return pipeline
+    # KFP inspects the whole call stack for every pod setting, which takes seconds under
+    # `python -m`. A new thread's stack is short.
+    trace = dsl.pipeline(name="hctr", pipeline_root=cluster.pipeline_root)
+    with ThreadPoolExecutor(1) as thread:
+        return thread.submit(trace, pipeline).result()
 
 
 def compile_pipeline(params: Params, commit: str, output: Path) -> None:

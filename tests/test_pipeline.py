@@ -60,7 +60,7 @@ def test_a_second_repro_does_nothing_and_the_champion_reads(workspace, tmp_path)
 
 def test_kubeflow_gives_the_same_figures_and_survives_a_failed_model(workspace, tmp_path):
     broken = model_values(preprocess__stretch=0.25)
-    make_workspace(tmp_path, models={"broken": broken, **MODELS})
+    make_workspace(tmp_path, models={**MODELS, "broken": broken})
     printed = run(sys.executable, "-m", "pipelines", "run", cwd=tmp_path, check=False)
     assert "No training line" in printed
     assert "broken did not finish" in printed
@@ -80,7 +80,7 @@ def test_kubeflow_gives_the_same_figures_and_survives_a_failed_model(workspace, 
     assert figures(workspace)["a"]["val/cer"] < 1
     assert all("| simulated |" in file.read_text() for file in tmp_path.rglob("summary"))
 
-    edit_params(tmp_path, models=MODELS, kubeflow__parallelism=1)
+    edit_params(tmp_path, models=MODELS)
     printed = run(sys.executable, "-m", "pipelines", "run", cwd=tmp_path)
     assert "is the champion already" in printed
     assert len(runs_in(tmp_path)) == 2, "the cache should have spared the training"

@@ -54,6 +54,7 @@ def test_from_files_on_s3_to_a_served_champion(tmp_path, monkeypatch):
         },
         kubeflow={
             "image": IMAGE,
+            "parallelism": 1,  # the graph's looped form; tests/test_pipeline.py runs the other
             "tracking_uri": mlflow,
             "storage": "s3://stack/state",
             "s3_endpoint": os.environ["AWS_ENDPOINT_URL"],
