@@ -1,12 +1,13 @@
 """The Python interface for reading lines."""
 
+import io
 import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import cast
 
 import numpy as np
-from PIL import Image
 
 from hctr.errors import HctrError
 from hctr.images import ImageLike, check_line_shape, load_image
@@ -32,8 +33,10 @@ class Recognizer:
 
     def read(self, images: Iterable[ImageLike] | ImageLike) -> list[Reading]:
         """One reading per picture: a path, encoded bytes, a Pillow image or a uint8 array."""
-        if isinstance(images, str | os.PathLike | bytes | Image.Image | np.ndarray):
-            images = [images]
+        if isinstance(images, str | bytes | np.ndarray | io.IOBase) or not isinstance(
+            images, Iterable
+        ):
+            images = [cast(ImageLike, images)]
         lines = (load_line(image, f"image {n}") for n, image in enumerate(images, start=1))
         return list(self._reader.read(lines))
 

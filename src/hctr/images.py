@@ -13,17 +13,34 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 from PIL import ExifTags, Image, UnidentifiedImageError
+from PIL.TiffImagePlugin import TiffImageFile
 
 from hctr import limits
 from hctr.errors import DataError
 from hctr.records import Gray, Picture
 
 WHITE = 255
+WIDEST_REMAP = 32_766  # OpenCV's limit
 IMAGE_SUFFIXES = frozenset(
-    {".png", ".jpg", ".jpeg", ".bmp", ".tif", ".tiff", ".webp", ".pgm", ".gif"}
+    {
+        ".png",
+        ".jpg",
+        ".jpeg",
+        ".bmp",
+        ".tif",
+        ".tiff",
+        ".webp",
+        ".gif",
+        ".jfif",
+        ".pbm",
+        ".pgm",
+        ".pnm",
+        ".ppm",
+    }
 )
 # Pillow would otherwise also hand PostScript to Ghostscript.
 _DECODERS = ("PNG", "JPEG", "BMP", "TIFF", "WEBP", "PPM", "GIF")
+_THUMBNAIL = 1
 _TURNS = {
     2: Image.Transpose.FLIP_LEFT_RIGHT,
     3: Image.Transpose.ROTATE_180,
@@ -49,8 +66,11 @@ def load_image(source: ImageLike, name: str = "image") -> Gray:
             raise DataError(f"{source}: {error.strerror}. Give the path of a picture.") from None
     if isinstance(source, bytes):
         return decode_image(source, name)
-    if isinstance(source, Image.Image):
-        return _to_gray(_upright(source))
+    if isinstance(source, Image.Image) and source.width and source.height:
+        try:
+            return _to_gray(_upright(source))
+        except (OSError, ValueError, SyntaxError, AssertionError):  # the last, if it was closed
+            raise DataError(f"{name}: its file is damaged or closed. Open it again.") from None
     if isinstance(source, np.ndarray) and source.dtype == np.uint8 and source.size:
         if source.ndim == 2 or (source.ndim == 3 and source.shape[2] == 1):
             return source.reshape(source.shape[:2])
@@ -63,6 +83,13 @@ def load_image(source: ImageLike, name: str = "image") -> Gray:
 
 
 def decode_image(content: bytes, name: str, upright: bool = True) -> Gray:
+    if content.startswith(b"%PDF-") or (
+        content[:2] in (b"II", b"MM") and count_pages(content, name) > 1
+    ):
+        raise DataError(
+            f"{name}: a document of pages, where one picture is needed. Save a picture for each "
+            "page, or use `hctr read --page`."
+        )
     with _opened(content, name) as picture:
         return _to_gray(_upright(picture) if upright else picture)
 
@@ -79,7 +106,13 @@ def _upright(picture: Image.Image) -> Image.Image:
 
 def count_pages(content: bytes, name: str) -> int:
     with _opened(content, name) as picture:
-        return int(getattr(picture, "n_frames", 1)) if picture.format == "TIFF" else 1
+        if not isinstance(picture, TiffImageFile):
+            return 1
+        for index in range(picture.n_frames - 1, 0, -1):
+            picture.seek(index)
+            if not picture.tag_v2.get(ExifTags.Base.NewSubfileType, 0) & _THUMBNAIL:
+                return index + 1
+        return 1
 
 
 def decode_page(content: bytes, name: str, index: int = 0) -> Picture:
@@ -151,8 +184,8 @@ def check_line_shape(image: Gray, name: str) -> None:
         )
 
 
-def encode_png(image: Gray) -> bytes:
-    return cv2.imencode(".png", image)[1].tobytes()
+def encode_png(image: Picture) -> bytes:
+    return cv2.imencode(".png", image if image.ndim == 2 else image[..., ::-1])[1].tobytes()
 
 
 def paper_grey(image: Gray) -> int:

@@ -33,8 +33,9 @@ class _ConsoleHandler(logging.Handler):
 def as_program() -> Iterator[None]:
     """Shows hctr's messages, and ends a user's mistake with one message instead of a traceback."""
     for stream in (sys.stdout, sys.stderr):
-        # The locale's encoding, as in a pipe on Windows, may have no Chinese.
-        if isinstance(stream, io.TextIOWrapper) and stream.encoding.lower() != "utf-8":
+        # The locale's encoding, as in a pipe on Windows, may have no Chinese, and a file's
+        # name may be in no encoding at all.
+        if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")
     logger = logging.getLogger("hctr")
     logger.handlers = [_ConsoleHandler()]

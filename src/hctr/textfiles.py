@@ -1,6 +1,7 @@
 """The one place where text files, as people's editors save them, become strings."""
 
 import codecs
+import os
 import re
 
 from hctr.errors import DataError
@@ -20,7 +21,17 @@ _COMMON_GBK = re.compile(rb"[\xa1-\xa3\xb0-\xd7][\xa1-\xfe]")  # marks, and GB23
 _GBK_AS_UTF8 = re.compile(
     "(?=.*[\u0180-\u02ff\u0350-\u0383\u0460-\u052f\u0700-\u07ff])[\0-@\x80-\u07ff]{1,20}", re.S
 )
+_UNDECODED_NAME = re.compile("(?<![^/])[^/\udc80-\udcff]*+[\udc80-\udcff][^/]*")
 _REMEDY = "Save the file with the UTF-8 encoding."
+
+
+def readable_path(path: str | os.PathLike[str]) -> str:
+    """Unpacking an archive from Chinese Windows leaves names in GBK, which no output can hold."""
+
+    def decoded(name: re.Match[str]) -> str:
+        return os.fsencode(name[0]).decode("gbk", "backslashreplace")
+
+    return _UNDECODED_NAME.sub(decoded, os.fspath(path))
 
 
 def decode_text(content: bytes, name: str) -> str:

@@ -2,7 +2,9 @@ import json
 import sys
 
 import pytest
+from PIL import Image
 
+from hctr import HctrError, Recognizer
 from hctr.cli.app import main
 from hctr.models.registry import ARCHITECTURES
 from hctr.presets.scaffold import preset_names
@@ -146,3 +148,29 @@ def test_importing_hctr_switches_telemetry_off(tmp_path):
         "import os; os.environ.clear(); import hctr; print(os.environ['MLFLOW_DISABLE_TELEMETRY'])"
     )
     assert run(sys.executable, "-c", program, cwd=tmp_path) == "true\n"
+
+
+def test_one_file_can_hold_truth_and_predictions(hctr, tmp_path):
+    (tmp_path / "both.csv").write_text("image,label,pred\na.png,ab,ax\nb.png,cd,c\n")
+    assert json.loads(hctr("score", "both.csv", "both.csv", "--json").out)["cer"] == 0.5
+
+
+def test_python_raises_its_own_error_for_what_is_no_picture(trained, tmp_path):
+    Image.effect_noise((90, 30), 50).save(whole := tmp_path / "a.png")
+    (tmp_path / "cut.png").write_bytes(whole.read_bytes()[:400])
+    with Image.open(whole) as closed:
+        pass
+    recognizer = Recognizer.load(trained.good.model)
+    with whole.open("rb") as stream, Image.open(tmp_path / "cut.png") as cut:
+        for source in (None, Image.new("L", (0, 9)), closed, cut, stream):
+            with pytest.raises(HctrError, match=r"image 1: .*(Give a path|Open it again)"):
+                recognizer.read(source)
+
+
+def test_dvc_watches_a_corpus_that_is_named_later(hctr, tmp_path):
+    hctr("init", ".", "--train", write_list(tmp_path / "lines")[0], "--set=ingest.val_fraction=0.3")
+    hctr("ingest")
+    (tmp_path / "news.txt").write_text("一二三四五", "utf-8")
+    edit_params(tmp_path, language_model__corpus=["news.txt"])
+    hctr("language-model")
+    assert "- news.txt" in (tmp_path / "dvc.yaml").read_text("utf-8")

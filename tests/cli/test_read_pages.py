@@ -1,4 +1,5 @@
 import json
+import os
 from xml.etree.ElementTree import fromstring
 
 import numpy as np
@@ -7,6 +8,8 @@ from PIL import Image
 
 from hctr.cli.app import main
 from hctr.evaluation.metrics import compare, summarize
+from hctr.formats.inspection import inspect_source
+from hctr.formats.labelled import pages_in
 from hctr.synthesis.simulated import SimulatedWriter
 
 BLANK = Image.new("L", (300, 200), 255)
@@ -63,7 +66,9 @@ def test_a_folder_of_documents_with_a_bad_one(read, page, tmp_path):
         read("--page", "in", "--format", "alto", "--output", "o", "--overlay", "o", status=1).out
         == ""
     )
-    assert len(list(tmp_path.glob("o/*.alto.xml"))) == len(list(tmp_path.glob("o/*.png"))) == 6
+    assert (
+        len(list(tmp_path.glob("o/*.alto.xml"))) == len(list(tmp_path.glob("o/*.overlay.png"))) == 6
+    )
     assert "--output" in read("--page", "in/doc.tif", "--format", "page", status=1).err
 
 
@@ -71,3 +76,36 @@ def test_a_blank_page_prints_nothing_and_page_options_need_the_flag(read):
     BLANK.save("blank.png")
     assert read("--page", "blank.png").out == ""
     assert "Add --page" in read("blank.png", "--format", "alto", status=1).err
+
+
+def test_a_transcription_is_replaced_only_by_force(read, page, tmp_path):
+    page[0].save("a.png")
+    (tmp_path / "a.txt").write_text("mine")
+    assert "--force" in read("--page", "a.png", "--output", ".", status=1).err
+    assert (tmp_path / "a.txt").read_text() == "mine"
+    read("--page", "a.png", "--output", ".", "--force")
+    assert (tmp_path / "a.txt").read_text("utf-8").count("\n") == 3
+
+
+def test_each_page_of_a_document_is_ingested_with_its_own_picture(read, page, tmp_path):
+    pictures = [page[0], page[0].rotate(0, translate=(40, 9), fillcolor=255)]
+    pictures[0].save("book.tif", save_all=True, append_images=pictures[1:])
+    read("--page", "book.tif", "--format", "page", "--output", "o")
+    found = {x.name: x.image for x in pages_in(["o"])}
+    assert np.array_equal([found["book"], found["book-p2"]], pictures)
+    assert "--page" in read("book.tif", status=1).err
+
+    xml = tmp_path / "o/book-p2.page.xml"
+    xml.write_text(xml.read_text("utf-8").replace("book-p2.rendered.png", "book.tif"), "utf-8")
+    assert "a picture for each page" in inspect_source("o")["problems"][0]
+
+
+def test_a_file_name_in_gbk(read, page, tmp_path):
+    name = os.fsdecode("扫描.png".encode("gbk"))
+    try:
+        page[0].save(name)
+    except OSError:
+        pytest.skip("this file system takes only UTF-8 names")
+    assert json.loads(read(name, "--format", "json").out)[0]["image"] == "扫描.png"
+    read("--page", name, "--format", "page", "--output", ".")
+    assert [x.name for x in pages_in(["."])] == ["扫描"]

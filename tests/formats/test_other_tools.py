@@ -161,3 +161,27 @@ def test_real_iam_lists(samples, split, count):
 def test_real_files(samples, source, lines, problems):
     summary = Counter(inspect_source(str(samples / source)))
     assert (summary["lines"], len(summary["problems"])) == (lines, problems)
+
+
+def test_a_picture_both_above_and_below_a_list_is_ambiguous(tmp_path):
+    picture(tmp_path / "1.png")
+    (tmp_path / "set").mkdir()
+    (tmp_path / "set/list.txt").write_text("1.png\ta\n")
+    assert inspect_source(str(tmp_path / "set/list.txt"))["problems"] == []
+    picture(tmp_path / "set/images/1.png")
+    (problem,) = inspect_source(str(tmp_path / "set/list.txt"))["problems"]
+    assert "images/1.png or ../1.png" in problem
+
+
+def test_paddles_detection_labels_are_not_taken_for_text(tmp_path):
+    picture(tmp_path / "p.png")
+    (tmp_path / "Label.txt").write_text('p.png\t[{"transcription": "a", "points": [[1, 2]]}]\n')
+    assert "rec_gt.txt" in inspect_source(str(tmp_path))["problems"][0]
+
+
+def test_a_picture_in_a_list_and_a_pair_counts_once(tmp_path):
+    for name in "abc":
+        picture(tmp_path / f"{name}.png")
+        (tmp_path / f"{name}.gt.txt").write_text(name)
+    (tmp_path / "list.txt").write_text("a.png\ta\nb.png\tb\n")
+    assert sorted(line.text for line in lines_in([str(tmp_path)])) == ["a", "b", "c"]

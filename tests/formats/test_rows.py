@@ -59,6 +59,8 @@ def test_a_list_reads_the_same_however_it_was_saved(tmp_path, form):
         ('path\ttext\na.png\t"I go\nb.png\thome"', ['"I go', 'home"']),
         ("a.png , and\nb.png hello\nc.png ; so", [", and", "hello", "; so"]),
         ("a.pgn\tx\nb.png\ty\nc.png\tz", ["x", "y", "z"]),
+        ("img/1\tw\na.png\tx\nb.png\ty\nc.png\tz", ["w", "x", "y", "z"]),
+        ("path,text\na.png,x,1\nb.png,y,2", ["x,1", "y,2"]),
         ("a1 x <space> <unk>\na2 y z", ["x <unk>", "yz"]),
     ],
 )
@@ -85,9 +87,15 @@ def test_what_is_written_is_read_back(tmp_path, texts):
         ("a.png\tмама мыла раму\n".encode("cp1251"), "line 1.*UTF-8"),
         ("Bild,Inhalt,Teil\na.png,x,val\nb.png,y, z,val\n", "3 columns. Add a header"),
         ("a.png,x,0.9\nb.png,y,0.8\n", "3 columns. Add a header"),
+        ("path,text,note\na.png,x\nb.png,y,blurred\n", "header's columns"),
         ("text,path\na,b,c.png\nd,e.png\n", "header's columns"),
     ],
 )
 def test_an_ambiguous_file_names_the_cause(tmp_path, content, cause):
     with pytest.raises(DataError, match=cause):
         read(tmp_path, content, "rows.csv")
+
+
+def test_a_cell_beyond_the_header_is_reported(tmp_path):
+    (tmp_path / "a.txt").write_text("path\ttext\na.png\tx\ty\nb.png\tz\n")
+    assert "line 2: more than two" in next(read_rows(DiskFile(tmp_path / "a.txt"))).message

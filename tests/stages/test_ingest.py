@@ -9,6 +9,7 @@ from hctr.records import Glyph, Line
 from hctr.settings.data import IngestSettings
 from hctr.stages.ingest import ingest
 from hctr.synthesis.simulated import SimulatedWriter
+from tests.support import write_list
 
 
 def ink(seed):
@@ -104,3 +105,10 @@ def test_one_writers_pages_are_split_whole(tmp_path):
     ingest(IngestSettings(train=[str(file) for file in tmp_path.iterdir()]), tmp_path / "out")
     dataset = Dataset(tmp_path / "out")
     assert (len(dataset.train_pages), len(dataset.val_pages), len(dataset.val)) == (3, 1, 3)
+
+
+def test_training_on_a_list_called_test_gets_a_warning(tmp_path, caplog):
+    for writer, name in enumerate(("train.txt", "test.txt"), start=900):
+        write_list(tmp_path / "set", name=name, writer=writer)
+    ingest(IngestSettings(train=[str(tmp_path / "set")]), tmp_path / "data")
+    assert caplog.text.count("is trained on") == caplog.text.count("test.txt is trained on") == 1

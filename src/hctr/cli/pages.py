@@ -10,11 +10,13 @@ from typing import Any
 from hctr.cli.output import print_error, print_json
 from hctr.errors import DataError, HctrError
 from hctr.files import write_atomically
-from hctr.formats.documents import open_pages
+from hctr.formats.documents import is_one_picture, open_pages
 from hctr.formats.layout_xml import encode_alto, encode_page_xml
+from hctr.images import encode_png
 from hctr.inference.reader import Reader
 from hctr.pages.overlay import draw_overlay
 from hctr.records import PageReading, Picture
+from hctr.textfiles import readable_path
 
 _WRITERS: dict[str, tuple[str, Callable[[PageReading], str]]] = {
     "text": (".txt", lambda page: "".join(f"{line.text}\n" for line in page.lines)),
@@ -30,6 +32,7 @@ def read_pages(
     format: str,
     output: Path | None,
     overlay: Path | None,
+    force: bool,
 ) -> bool:
     """Returns whether everything could be read."""
     suffix, encode = _WRITERS[format]
@@ -39,7 +42,13 @@ def read_pages(
     for path, number, picture in _pictures(paths):
         if isinstance(picture, DataError):
             print_error(picture)
-            results.append({"image": str(path), "page": number, "error": str(picture)})
+            results.append({"image": readable_path(path), "page": number, "error": str(picture)})
+            is_whole = False
+            continue
+        stem = _unused(path.stem + (f"-p{number}" if number > 1 else ""), stems)
+        if output and not force and (output / f"{stem}{suffix}").exists():
+            # It may be a transcription, or a result that somebody has corrected.
+            print_error(f"{output / stem}{suffix} exists and is kept. To replace it, add --force.")
             is_whole = False
             continue
         errors: list[str] = []
@@ -47,8 +56,12 @@ def read_pages(
         for error in errors:
             print_error(f"{path}, page {number}, {error}")
             is_whole = False
-        page = PageReading(str(path), number, picture.shape[1], picture.shape[0], tuple(lines))
-        stem = _unused(path.stem + (f"-p{number}" if number > 1 else ""), stems)
+        image = readable_path(path)
+        if output and suffix.endswith(".xml") and (number > 1 or not is_one_picture(path)):
+            # XML can name a picture, but not a page of a document.
+            write_atomically(output / f"{stem}.rendered.png", encode_png(picture))
+            image = readable_path(f"{stem}.rendered.png")
+        page = PageReading(image, number, picture.shape[1], picture.shape[0], tuple(lines))
         if overlay:
             drawn = draw_overlay(picture, [line.outline for line in lines])
             write_atomically(overlay / f"{stem}.overlay.png", drawn)

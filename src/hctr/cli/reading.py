@@ -1,5 +1,6 @@
 """Commands that use a trained model or its predictions."""
 
+import logging
 from collections.abc import Iterator, Sequence, Set
 from dataclasses import asdict
 from enum import StrEnum
@@ -11,6 +12,7 @@ import typer
 from hctr.cli.output import JsonFlag, print_error, print_figures, print_json
 from hctr.errors import DataError, HctrError
 from hctr.records import Gray
+from hctr.textfiles import readable_path
 
 if TYPE_CHECKING:
     from hctr.evaluation.metrics import Comparison
@@ -21,6 +23,9 @@ ModelOption = Annotated[
     typer.Option(help="A bundle folder or models:/NAME@ALIAS. Default: the workspace's champion."),
 ]
 DeviceOption = Annotated[str, typer.Option(help="auto, cpu, cuda or mps.")]
+_OUR_PICTURES = (".overlay.png", ".rendered.png")
+_PAGE_HEIGHT = 400
+log = logging.getLogger(__name__)
 
 
 class Format(StrEnum):
@@ -37,6 +42,7 @@ def read(
     format: Annotated[Format, typer.Option(help="page and alto need --page.")] = Format.text,
     output: Annotated[Path | None, typer.Option(help="A folder for a file per page.")] = None,
     overlay: Annotated[Path | None, typer.Option(help="A folder for outlined pages.")] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace files in --output.")] = False,
     device: DeviceOption = "auto",
     lm: Annotated[bool, typer.Option(help="Use the model's language model.")] = True,
 ) -> None:
@@ -53,7 +59,7 @@ def read(
         from hctr.formats.documents import DOCUMENT_SUFFIXES
 
         paths = list(_files_in(images, DOCUMENT_SUFFIXES))
-        is_whole = read_pages(reader, paths, format, output, overlay)
+        is_whole = read_pages(reader, paths, format, output, overlay, force)
     else:
         is_whole = _read_lines(reader, list(_files_in(images, IMAGE_SUFFIXES)), format)
     if not is_whole:
@@ -72,7 +78,7 @@ def _files_in(places: list[Path], suffixes: Set[str]) -> Iterator[Path]:
                 f"{place} holds no pictures. Name a folder with PNG, JPEG or TIFF files."
             )
         yield from (
-            file for file in files if file == place or not file.name.endswith(".overlay.png")
+            file for file in files if file == place or not file.name.endswith(_OUR_PICTURES)
         )
 
 
@@ -84,14 +90,18 @@ def _read_lines(reader: "Reader", images: list[Path], format: Format) -> bool:
     def readable() -> Iterator[Gray]:
         for index, path in enumerate(images):
             try:
-                yield load_line(path, str(path))
+                image = load_line(path, str(path))
+                if len(image) > max(_PAGE_HEIGHT, image.shape[1] / 2):
+                    log.warning("%s is read as one line. If it has several, add --page.", path)
+                yield image
             except DataError as error:
                 errors[index] = str(error)
                 print_error(error)
 
     readings = iter(list(reader.read(readable())))
     results = [
-        {"image": str(path)} | ({"error": errors[i]} if i in errors else asdict(next(readings)))
+        {"image": readable_path(path)}
+        | ({"error": errors[i]} if i in errors else asdict(next(readings)))
         for i, path in enumerate(images)
     ]
     if format is Format.json:

@@ -68,7 +68,8 @@ def score_lines(reader: Reader, lines: Iterable[Line], fold: bool) -> list[Compa
 
 def score_lists(truth: Path, predictions: Path, fold: bool) -> list[Comparison]:
     """Joins two list files by name. A line without a prediction counts as read empty."""
-    true_texts, predicted = _texts_by_name(truth, fold), _texts_by_name(predictions, fold)
+    true_texts = _texts_by_name(truth, fold, predictions=False)
+    predicted = _texts_by_name(predictions, fold, predictions=True)
     if strangers := [name for name in predicted if name not in true_texts]:
         raise DataError(
             f"{predictions}: {len(strangers)} names, such as '{strangers[0]}', are not in {truth}. "
@@ -82,9 +83,9 @@ def score_lists(truth: Path, predictions: Path, fold: bool) -> list[Comparison]:
     return [compare(text, predicted.get(name, ""), name) for name, text in true_texts.items()]
 
 
-def _texts_by_name(path: Path, fold: bool) -> dict[str, str]:
+def _texts_by_name(path: Path, fold: bool, predictions: bool) -> dict[str, str]:
     texts: dict[str, str] = {}
-    for row in read_rows(DiskFile(path)):
+    for row in read_rows(DiskFile(path), predictions):
         if isinstance(row, Skip):
             raise DataError(row.message)
         name = normalize_text(row.name, fold_full_width=False)

@@ -37,6 +37,13 @@ def open_pages(path: Path) -> Iterator[Callable[[], Picture]]:
         yield partial(decode_page, content, name, index)
 
 
+def is_one_picture(path: Path) -> bool:
+    try:
+        return count_pages(DiskFile(path).read(_LARGEST_DOCUMENT), str(path)) == 1
+    except DataError:
+        return False
+
+
 def _pdf_pages(content: bytes, name: str) -> Iterator[Callable[[], Picture]]:
     import pypdfium2
 

@@ -14,7 +14,7 @@ from typing import IO, Any
 
 from hctr import limits, s3
 from hctr.errors import DataError
-from hctr.textfiles import decode_start, decode_text
+from hctr.textfiles import decode_start, decode_text, readable_path
 
 _SNIFFED_BYTES = 8192
 _CHUNK_BYTES = 4 << 20
@@ -46,7 +46,7 @@ class DataFile(ABC):
 
     @property
     def path(self) -> PurePosixPath:
-        return PurePosixPath(self.label.replace("\\", "/"))
+        return PurePosixPath(readable_path(self.label.replace("\\", "/")))
 
     @contextmanager
     def open(self) -> Iterator[IO[bytes]]:

@@ -20,6 +20,11 @@ def read_list(file: DataFile) -> Iterator[Record]:
     for row in rows:
         if isinstance(row, Skip):
             yield row
+        elif row.text.startswith("[{") and '"points"' in row.text:
+            raise DataError(
+                f"{row.place}: these are PaddleOCR's labels for detection. Give its list for "
+                "recognition, which PPOCRLabel exports as rec_gt.txt."
+            )
         else:
             find = partial(find_picture, file, row.name)
             yield labelled_line(find, row.place, row.name, row.text, row.writer)

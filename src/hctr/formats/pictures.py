@@ -9,6 +9,7 @@ from hctr.errors import DataError
 from hctr.formats.files import DataFile
 from hctr.images import IMAGE_SUFFIXES, decode_image
 from hctr.records import Line, Skip
+from hctr.textfiles import readable_path
 
 _PROCESSED = (".bin", ".nrm")  # OCRopus and Calamari put these before the suffix
 
@@ -20,9 +21,11 @@ def is_picture(name: str) -> bool:
 def find_picture(file: DataFile, name: str) -> DataFile:
     """The path may lack its suffix or folder, start elsewhere, or differ in case or accents."""
     name = name.replace("\\", "/")
-    for relative in (name, f"../{name}"):
-        if is_picture(name) and (picture := file.sibling(relative)).exists():
-            return picture
+    if is_picture(name) and file.sibling(name).exists():
+        return file.sibling(name)
+    above = [f"../{name}"] if is_picture(name) and file.sibling(f"../{name}").exists() else []
+    if above and "/" in name:
+        return file.sibling(above[0])
     wanted = _folded(name).split("/")
     # One path must end the other: test/1.png is no stand-in for train/1.png.
     found = [
@@ -36,6 +39,7 @@ def find_picture(file: DataFile, name: str) -> DataFile:
     own_folder = file.path.stem.removesuffix("gt").removesuffix("_")
     for is_nearer in (lambda path: "/" not in path, lambda path: path.startswith(own_folder)):
         found = list(filter(is_nearer, found)) or found
+    found += above
     if len({_stem(path) for path in found}) > 1:
         raise DataError(f"'{name}' could be {found[0]} or {found[1]}. Write the path in full.")
     if found:
@@ -62,7 +66,7 @@ def labelled_line(
 
 
 def _folded(name: str) -> str:
-    return unicodedata.normalize("NFC", name).casefold()
+    return unicodedata.normalize("NFC", readable_path(name)).casefold()
 
 
 def _stem(path: str) -> str:

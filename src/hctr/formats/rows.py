@@ -21,9 +21,10 @@ _TITLES = {
     "name": "path file filename filepath image imagepath imagefile imagename img imgpath imgname "
     "picture fname 图片名称 图片 图像 文件 文件名 路径 图片路径 图片名 name id",
     "text": "text transcription transcript groundtruth gt truth label labels words sentence "
-    "caption prediction 文本 文字 标签 内容 标注",
+    "caption 文本 文字 标签 内容 标注",
     "writer": "writer writerid author 书写者 书写人",
 }
+_PREDICTION_TITLES = "prediction predictions predicted pred hypothesis hyp output 预测 识别结果"
 _MOST_TITLE_ROWS, _SAMPLED_ROWS = 10, 200
 _SPACE_TOKENS = {"<space>", "{space}", "<SPACE>", "<sp>"}
 
@@ -47,15 +48,16 @@ def names_pictures(start: str) -> bool:
     return 2 * naming >= max(1, len(lines) - 3) or _header(lines) is not None
 
 
-def read_rows(file: DataFile) -> Iterator[Row | Skip]:
+def read_rows(file: DataFile, predictions: bool = False) -> Iterator[Row | Skip]:
+    """`predictions` chooses the column where a header names both the truth and a prediction."""
     content = file.text()
     if content.count("\n") > limits.LIST_ROWS:
         raise DataError(f"{file.label} has more than {limits.LIST_ROWS:,} rows. Split it.")
     lines = content.split("\n")
     filled = [line for line in lines[: 10 * _SAMPLED_ROWS] if line.strip(" \t,;")][:_SAMPLED_ROWS]
-    if header := _header(filled):
+    if header := _header(filled, predictions):
         title, delimiter, columns = header
-        first = lines.index(title) + 1
+        first, titles = lines.index(title) + 1, title.split(delimiter)
     else:
         delimiter, columns = _delimiter(filled), {}
         first = _first_row(lines, filled, delimiter)
@@ -63,11 +65,13 @@ def read_rows(file: DataFile) -> Iterator[Row | Skip]:
         if sum(map(bool, titles)) > 2:
             raise _untitled_columns(file, first, len(titles))
     cells = _as_spreadsheet(lines, first, delimiter, bool(header))
+    if header and any("".join(own[len(titles) :]).strip() for _, own in cells):
+        cells = []
     if cells and not header:
         columns = _columns(file, cells, delimiter)
     if not (cells and columns):
         # Written plainly: all after the name is the text, whatever it holds.
-        if header and (columns["name"], columns["text"], len(columns)) != (0, 1, 2):
+        if header and (columns != {"name": 0, "text": 1} or "".join(titles[2:]).strip()):
             raise DataError(
                 f"{file.label}: its rows do not all have the header's columns. Put quotes around "
                 f"texts that hold {delimiter!r}, or save it from a spreadsheet."
@@ -79,7 +83,8 @@ def read_rows(file: DataFile) -> Iterator[Row | Skip]:
         ):  # a CSV file, though not every row is quoted as it should be
             cells = [(n, [_unquoted(cell) for cell in own]) for n, own in cells]
         columns = {"name": 0, "text": 1}
-    rows = [_row(f"{file.label}, line {n}", own, columns, bool(header)) for n, own in cells]
+    width = len(titles) if header else None
+    rows = [_row(f"{file.label}, line {n}", own, columns, width) for n, own in cells]
     yield from _without_tokens(rows, delimiter)
 
 
@@ -95,13 +100,15 @@ def _untitled_columns(file: DataFile, line: int, width: int) -> DataError:
     )
 
 
-def _header(lines: list[str]) -> tuple[str, str, dict[str, int]] | None:
+def _header(lines: list[str], predictions: bool = False) -> tuple[str, str, dict[str, int]] | None:
+    texts = [_TITLES["text"], _PREDICTION_TITLES]
+    preferred = _TITLES | {"text": " ".join(reversed(texts) if predictions else texts)}
     for line in lines[:_MOST_TITLE_ROWS]:
         for delimiter in "\t,;| ":
             titles = [re.sub(r"[\W_]", "", cell.casefold()) for cell in line.split(delimiter)]
             known = {
                 kind: [titles.index(word) for word in words.split() if word in titles]
-                for kind, words in _TITLES.items()
+                for kind, words in preferred.items()
             }
             if known["name"] and known["text"] and (delimiter != " " or len(titles) == 2):
                 return line, delimiter, {kind: found[0] for kind, found in known.items() if found}
@@ -126,9 +133,13 @@ def _first_row(lines: list[str], filled: list[str], delimiter: str) -> int:
     for line in filled[:_MOST_TITLE_ROWS]:
         is_title = delimiter not in line.rstrip(",;") and not _is_only_a_name(line.strip())
         is_path = re.match(rf"[\w/\\-]+\.\w{{2,4}}{re.escape(delimiter)}", line)
+        is_in_folder = delimiter != " " and re.match(
+            rf"[\w.-]*[/\\]\S*{re.escape(delimiter)}", line
+        )
         if (
             re.search(_SUFFIX, line)
             or is_path
+            or is_in_folder
             or not (has_pictures or is_title or line.startswith("sep="))
         ):
             return lines.index(line)
@@ -193,18 +204,19 @@ def _is_only_a_name(cell: str) -> bool:
     return is_picture(cell) or bool(re.fullmatch(r"[\w#-]*\d[\w#-]*", cell, re.ASCII))
 
 
-def _row(place: str, cells: list[str], columns: dict[str, int], titled: bool) -> Row | Skip:
+def _row(place: str, cells: list[str], columns: dict[str, int], width: int | None) -> Row | Skip:
+    """`width` is the header's number of columns, if there is a header."""
     found = {kind: cells[i].strip() if i < len(cells) else "" for kind, i in columns.items()}
     # Editors strip the tab from a row whose text is empty.
     if not found["name"] or (len(cells) == 1 and not _is_only_a_name(found["name"])):
         return Skip("bad row", f"{place}: expected a path, a tab and the text. Fix the row.")
-    if not titled and sum(bool(cell.strip()) for cell in cells) > 2:
+    if sum(bool(cell.strip()) for cell in cells) > (width or 2):
         return Skip(
             "bad row",
             f"{place}: more than two columns. Keep only path and text, or add a header that "
             "names them.",
         )
-    text = found["text"] or ("" if titled else "".join(cells[max(columns.values()) + 1 :]).strip())
+    text = found["text"] or ("" if width else "".join(cells[max(columns.values()) + 1 :]).strip())
     return Row(place, found["name"].replace("\\", "/"), text, found.get("writer", ""))
 
 

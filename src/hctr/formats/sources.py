@@ -205,4 +205,22 @@ def _without_copies(parts: list[Part]) -> list[Part]:
             folder = folder.parent if folder.name.lower() in ("page", "alto") else folder
             key = (folder, page_stem(part.file))
         kept.setdefault(key, part)
-    return list(kept.values())
+    return _without_listed_pairs(list(kept.values()))
+
+
+def _without_listed_pairs(parts: list[Part]) -> list[Part]:
+    """A folder may label a picture twice: in a file of its own, and in a list."""
+    if not any(part.format.read is named.read_pair for part in parts):
+        return parts
+    listed: set[str] = set()
+    for part in parts:
+        if part.format.read is lists.read_list:
+            with suppress(DataError):  # reading it will say what is wrong
+                listed |= {os.path.normpath(x.label) for x in lists.listed_pictures(part.file)}
+
+    def is_listed(pair: DataFile) -> bool:
+        return any(os.path.normpath(x.label) in listed for x in named.paired_pictures(pair))
+
+    return [
+        p for p in parts if not (listed and p.format.read is named.read_pair and is_listed(p.file))
+    ]

@@ -1,6 +1,7 @@
 """Ingest: data files to the Arrow store, with splits, an alphabet and a report."""
 
 import logging
+import re
 import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
@@ -21,6 +22,9 @@ from hctr.synthesis.simulated import write_simulated_files
 
 REPORT = "report.json"
 _LISTED_FAULTS = 1000
+_HELD_OUT_LIST = re.compile(
+    r"(?i)(.*_)?(test|val|valid|validation|dev)(_.*)?(?<!\d)\.(txt|tsv|csv|lst)"
+)
 log = logging.getLogger(__name__)
 
 
@@ -79,6 +83,12 @@ def _without(train: list[Part], held_out: Iterable[list[Part]], intake: Intake) 
     kept = [part for part in train if Path(part.file.label).resolve() not in taken]
     if len(kept) < len(train):
         intake.skipped["training file that is also held out"] += len(train) - len(kept)
+    for part in kept:
+        if _HELD_OUT_LIST.fullmatch(part.file.path.name):
+            log.warning(
+                "%s is trained on. To hold it out, name it under ingest.val or ingest.test.",
+                part.file.label,
+            )
     return kept
 
 
