@@ -3,10 +3,12 @@
 ARG BASE_IMAGE=debian:bookworm-slim
 FROM ${BASE_IMAGE}
 
-# git is for data that a run names by revision.
+# git is for data that a run names by revision. A secret can supply its login.
 RUN apt-get update \
     && apt-get install --yes --no-install-recommends ca-certificates git python3 python3-venv \
     && rm -rf /var/lib/apt/lists/* \
+    && git config --system credential.helper \
+        '!f() { echo "username=${GIT_USERNAME:-git}"; echo "password=$GIT_TOKEN"; }; f' \
     && python3 -m venv /opt/hctr
 ENV PATH=/opt/hctr/bin:$PATH
 

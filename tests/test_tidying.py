@@ -82,3 +82,7 @@ def test_levelling_takes_the_slope_out():
         [0.5] * 2, abs=0.06
     )
     assert level.any(axis=1).mean() > 0.75
+
+
+def test_a_line_too_wide_to_level_is_only_scaled():
+    assert level_line(np.tile(LINE[:20, :40], 190), 64).shape == (96, 36480)

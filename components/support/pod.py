@@ -1,6 +1,7 @@
 """A pod's stand-ins for the command line: set-up, the tracker, and showing figures."""
 
 import os
+import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -8,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from kfp.dsl import Markdown, Metrics
 
-from hctr.machine import usable_cores
+from hctr.machine import usable_cores, usable_threads
 from hctr.progress import as_program
 from hctr.settings.base import flatten
 from hctr.settings.params import TrackingSettings
@@ -23,6 +24,8 @@ _SHOWN = ("cer", "cer_low", "cer_high", "ar", "cr", "wer", "line_accuracy")
 def in_pod() -> Iterator[None]:
     if usable_cores() < (os.cpu_count() or 1):  # torch would start a thread per core of the node
         os.environ.setdefault("OMP_NUM_THREADS", str(usable_cores()))
+        if torch := sys.modules.get("torch"):  # which read that variable when it was imported
+            torch.set_num_threads(usable_threads())
     with as_program():
         yield
 

@@ -1,6 +1,7 @@
 import os
 import signal
 import sys
+from types import SimpleNamespace
 
 import pytest
 
@@ -85,3 +86,19 @@ def test_a_password_stays_out_of_messages(tmp_path, monkeypatch):
     with pytest.raises(TrackingError) as raised, tracker.explained():
         tracker.experiment_id()
     assert "secret" not in str(raised.value)
+
+
+def test_a_server_that_hangs_is_not_tried_after_every_epoch(tracker, monkeypatch):
+    clock = SimpleNamespace(now=0, monotonic=lambda: clock.now)
+
+    def hang(*_):
+        clock.now += 180
+        raise TrackingError("no answer")
+
+    monkeypatch.setattr("hctr.tracking.model_runs.time", clock)
+    monkeypatch.setattr("hctr.tracking.model_runs.open_model_run", hang)
+    curves = LiveCurves(tracker, {})
+    for _ in range(20):
+        clock.now += 60
+        curves.update([])
+    assert clock.now == 20 * 60 + 180

@@ -1,6 +1,7 @@
 """Run by torchrun: one step, with its gradients and the validation CER saved by each process."""
 
 import sys
+import time
 from pathlib import Path
 
 import safetensors.torch
@@ -32,5 +33,7 @@ def one_step(data, synthetic, team):
 
 if __name__ == "__main__":
     data, synthetic, output = map(Path, sys.argv[1:])
+    with join_team("cpu") as team:  # an earlier model, whose bundle the leader takes time to write
+        time.sleep(team.leads)
     with join_team("cpu") as team:
         safetensors.torch.save_file(one_step(data, synthetic, team), output / str(team.rank))

@@ -146,7 +146,7 @@ def test_an_absent_device_is_refused():
     assert choose_precision("float16", choose_device("cpu")) == torch.float16
 
 
-@pytest.mark.parametrize("optimizer", ["adamw", "muon"])
+@pytest.mark.parametrize("optimizer", ["adamw", "muon", "sgd"])
 def test_float16_with_loss_scaling_learns(stored, tmp_path, optimizer):
     changes = {"train__precision": "float16", "train__optimizer": optimizer}
     history = fitted(stored, Shelf(str(tmp_path)), **changes).state.history

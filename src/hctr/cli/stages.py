@@ -72,9 +72,11 @@ def ingest(
 
 def synthesize() -> None:
     """Make new lines from real lines and isolated characters."""
+    from hctr.presets.scaffold import update_source_deps
     from hctr.stages.synthesize import SHEET, synthesize
 
     workspace, params = open_workspace()
+    update_source_deps(workspace, params)
     counts = synthesize(params.synthesize, workspace.data, workspace.synthetic)
     print(
         f"Templates: {counts['templates']:,}. Characters cut or drawn: {counts['glyphs']:,}. "
@@ -86,9 +88,11 @@ def synthesize() -> None:
 
 def language_model() -> None:
     """Build the character n-gram model from the training text and any corpus."""
+    from hctr.presets.scaffold import update_source_deps
     from hctr.stages.language_model import ARPA, language_model
 
     workspace, params = open_workspace()
+    update_source_deps(workspace, params)
     summary = language_model(params.language_model, workspace.data, workspace.language_model)
     if not summary["ngrams"]:
         print("language_model names no text, so there is none.")

@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 
-from hctr.images import WHITE, paper_grey
+from hctr.images import WHITE, WIDEST_REMAP, paper_grey
 from hctr.records import Gray
 from hctr.settings.model import AugmentSettings
 
@@ -13,7 +13,7 @@ _PEN = np.ones((2, 2), np.uint8)
 
 def augment(image: Gray, settings: AugmentSettings, rng: np.random.Generator) -> Gray:
     """Keeps the picture's size, so that a batch stays as even as it was planned."""
-    if settings.geometry:
+    if settings.geometry and image.shape[1] <= WIDEST_REMAP:
         image = distort(image, settings.geometry, rng)
     if settings.ink:
         image = vary_ink(image, settings.ink, rng)

@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from hctr.images import WHITE, paper_grey, scale_to_height
+from hctr.images import WHITE, WIDEST_REMAP, paper_grey, scale_to_height
 from hctr.records import Gray
 from hctr.settings.model import PreprocessSettings
 
@@ -35,7 +35,7 @@ def level_line(image: Gray, height: int) -> Gray:
     rows = np.arange(len(image), dtype=np.float32)
     ink = cv2.LUT(image, (2 * _ink_values(image, "contrast") - 0.6).clip(0, 1))  # less the grain
     moments = np.stack([np.ones_like(rows), rows, rows * rows]) @ ink
-    if moments[0].sum() < 1:
+    if moments[0].sum() < 1 or image.shape[1] > WIDEST_REMAP:
         return image
     window = (3 * len(rows) | 1, 1)
     mass, weighted = cv2.blur(cv2.blur(moments[:2], window), window)

@@ -35,14 +35,16 @@ class LiveCurves:
         self._next_attempt = 0.0
 
     def update(self, history: Sequence[Mapping[str, float]]) -> None:
-        if time.monotonic() < self._next_attempt:
+        if (started := time.monotonic()) < self._next_attempt:
             return
-        self._next_attempt = time.monotonic() + _SECONDS_BETWEEN_ATTEMPTS
         run, self._run = self._run, None
         with self._tracker.if_reachable():
             run = run or open_model_run(self._tracker, self._lineage)
             run.log_curves(history)
-            self._run, self._next_attempt = run, 0.0
+            self._run = run
+        if self._run is None:  # a server that hangs must not use up a budget of minutes
+            now = time.monotonic()
+            self._next_attempt = now + max(_SECONDS_BETWEEN_ATTEMPTS, 10 * (now - started))
 
 
 def record_model(tracker: Tracker, bundle: Bundle, evaluation: Path | None = None) -> Run:

@@ -31,7 +31,7 @@ class CompactCtc:
     def __init__(
         self, scores: Tensor, frames: NDArray[np.int64], targets: Tensor, lengths: Tensor
     ) -> None:
-        """`scores` are N × frames × classes. The others stay on the host, so nothing waits."""
+        """`scores` are N × frames × classes. The others stay on the host, where CTC needs them."""
         labels = targets.numpy()
         used = np.union1d(labels, [BLANK])
         repeats = ((labels[:, 1:] == labels[:, :-1]) & (labels[:, 1:] != BLANK)).sum(axis=1)

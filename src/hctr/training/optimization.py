@@ -16,7 +16,11 @@ def make_optimizer(network: Network, settings: TrainSettings) -> torch.optim.Opt
     if settings.optimizer == "muon":
         return Muon(network, rate, settings.momentum, decay)
     if settings.optimizer == "sgd":
-        return torch.optim.SGD(weights, rate, settings.momentum, weight_decay=decay, fused=True)
+        sgd = torch.optim.SGD(weights, rate, settings.momentum, weight_decay=decay, fused=True)
+        # torch leaves these uninitialised when float16's loss scaling skips the first step.
+        for own in weights if settings.momentum else ():
+            sgd.state[own]["momentum_buffer"] = torch.zeros_like(own)
+        return sgd
     if settings.optimizer == "rmsprop":
         return torch.optim.RMSprop(weights, rate, alpha=0.9, weight_decay=decay, foreach=True)
     adam = torch.optim.AdamW if settings.optimizer == "adamw" else torch.optim.Adam

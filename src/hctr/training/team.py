@@ -1,5 +1,6 @@
 """The processes that train one model together under torchrun. Alone, a process is a team of one."""
 
+import atexit
 import logging
 import os
 from collections.abc import Iterator
@@ -75,11 +76,11 @@ def join_team(device_name: str) -> Iterator[Team]:
     else:
         device = torch.device("cpu")
     backend = "nccl" if device.type == "cuda" else "gloo"
-    # The others wait while the leader uploads a checkpoint.
-    distributed.init_process_group(backend, timeout=timedelta(minutes=30))
+    # One group serves every model: in a second, the others could look for a leader not yet there.
+    if not distributed.is_initialized():
+        # The others wait while the leader uploads a checkpoint.
+        distributed.init_process_group(backend, timeout=timedelta(minutes=30))
+        atexit.register(distributed.destroy_process_group)
     if distributed.get_rank():  # the leader speaks for all
         logging.getLogger("hctr").setLevel(logging.ERROR)
-    try:
-        yield Team(device, distributed.get_rank(), distributed.get_world_size())
-    finally:
-        distributed.destroy_process_group()
+    yield Team(device, distributed.get_rank(), distributed.get_world_size())
