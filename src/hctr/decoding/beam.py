@@ -8,7 +8,6 @@ from hctr.alphabet import BLANK, Alphabet
 from hctr.decoding.lattice import Lattice, Peak
 from hctr.decoding.ngram import END, NgramModel, State
 
-_LEAST_SHARE = 1e-5  # of the best prefix's score, below which one is dropped
 _REMEMBERED_STEPS = 200_000
 
 _Trail = tuple[Peak, "_Trail"] | None
@@ -34,6 +33,8 @@ class BeamSearch:
     ) -> None:
         self.model, self.weight, self.bonus, self.width = model, weight, bonus, width
         self._tokens = [END, *map(model.token, alphabet.characters)]
+        self._largest_factor = math.exp(bonus)
+        self._least_share = width**-2.0  # of the best prefix's score, below which one is dropped
         self._step = lru_cache(_REMEMBERED_STEPS)(self._factor)
 
     def _factor(self, state: State, label: int) -> tuple[float, State]:
@@ -74,18 +75,20 @@ class BeamSearch:
                     trail = Peak(trail[0].label, frame, again), trail[1]
             stays = (old.ends_blank + old.ends_label) * blank
             following[key] = _Prefix(stays, repeated, old.state, trail, stays + repeated)
-        floor = _LEAST_SHARE * max(prefix.largest for prefix in following.values())
+        floor = self._least_share * max(prefix.largest for prefix in following.values())
         for key, old in beam.items():
             last, total = (
                 old.trail[0].label if old.trail else BLANK,
                 old.ends_blank + old.ends_label,
             )
             for label, probability in probabilities.items():
+                if total * probability * self._largest_factor <= floor:
+                    break  # the likeliest come first, so the model need not see the rest
                 factor, state = self._step(old.state, label)
                 score = (old.ends_blank if label == last else total) * probability * factor
                 if score <= floor:
                     continue
-                floor = max(floor, _LEAST_SHARE * score)
+                floor = max(floor, self._least_share * score)
                 trail = Peak(label, frame, probability), old.trail
                 if (known := following.get(longer := key + chr(label))) is None:
                     following[longer] = _Prefix(0.0, score, state, trail, score)
@@ -102,7 +105,7 @@ class BeamSearch:
         best = scores[keys[0]]
         if not best:
             return {keys[0]: prefixes[keys[0]]}
-        kept = {key: prefixes[key] for key in keys if scores[key] >= _LEAST_SHARE * best}
+        kept = {key: prefixes[key] for key in keys if scores[key] >= self._least_share * best}
         for prefix in kept.values():
             prefix.ends_blank /= best
             prefix.ends_label /= best

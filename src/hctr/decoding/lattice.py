@@ -14,7 +14,7 @@ from hctr.records import Box, Character, Reading
 _LEAST_PROBABILITY, _MOST_CANDIDATES = 1e-4, 12
 
 Candidates = list[list[tuple[int, float]]]
-"""For each frame, its likely classes and their probabilities."""
+"""For each frame, its likely classes and their probabilities, the likeliest first."""
 
 
 class Peak(NamedTuple):
