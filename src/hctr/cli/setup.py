@@ -87,7 +87,8 @@ def ui(port: Annotated[int, typer.Option(min=1, max=65535, help="On localhost.")
         return
     with tracker.explained():
         experiment = tracker.experiment_id()
-    print(f"Open http://127.0.0.1:{port}/#/experiments/{experiment}/runs", flush=True)
+    view = "workflowType=machine_learning&orderByKey=metrics.%60val%2Fcer%60&orderByAsc=true"
+    print(f"Open http://127.0.0.1:{port}/#/experiments/{experiment}/runs?{view}", flush=True)
     arguments = ["--backend-store-uri", tracker.uri, "--port", str(port), "--workers", "1"]
     # MLflow's job runner serves features that hctr does not use, and starts many processes.
     environment = {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false", **os.environ}
