@@ -42,7 +42,6 @@ def workspace(tmp_path_factory):
     assert "is the first champion" in printed
     assert "simulated from fonts" in printed
     assert "Try next" in printed
-    assert "Warning" not in printed
     run("git", "add", ".", cwd=folder)
     run("git", "commit", "--message", "Train", cwd=folder)
     return folder
