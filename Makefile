@@ -4,7 +4,7 @@ BIN := $(CURDIR)/$(VENV)/bin
 export PATH := $(BIN):$(PATH)
 export DVC_NO_ANALYTICS := 1
 export MLFLOW_DISABLE_TELEMETRY := true
-# Bytecode is written at first use, which halves the set-up. Without any, each stage would spend
+# Bytecode is written at first use, which shortens the set-up. Without any, each stage would spend
 # ten seconds importing MLflow.
 unexport PYTHONDONTWRITEBYTECODE
 
