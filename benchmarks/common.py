@@ -25,11 +25,16 @@ def hctr(folder: Path, *arguments: object) -> float:
     return time.monotonic() - started
 
 
-def run_cpu_preset(folder: Path, train: Path, data: Path, settings: Sequence[str]) -> Any:
+def training_rows(data: Path) -> list[tuple[str, str]]:
+    rows = (row.split("\t") for row in (data / "train.txt").read_text("utf-8").splitlines())
+    return [(str(data / name), text) for name, text in rows]
+
+
+def run_scratch_preset(folder: Path, train: Path, data: Path, settings: Sequence[str]) -> Any:
     """The stages up to evaluation, with `data`'s val.txt and test.txt. Returns the figures."""
     folder.mkdir(parents=True)
     sources = ("--train", train, "--val", data / "val.txt", "--test", data / "test.txt")
-    hctr(folder, "init", ".", "--preset=cpu", *sources, *(f"--set={x}" for x in settings))
+    hctr(folder, "init", ".", "--preset=scratch", *sources, *(f"--set={x}" for x in settings))
     for stage in ("ingest", "synthesize", "language-model", "train", "evaluate"):
         hctr(folder, stage)
     return read_json(folder / "outputs/evaluations/swift/metrics.json", "")

@@ -1,4 +1,4 @@
-"""kraken and the cpu preset on car-b, a core each: 20 minutes for kraken, and a fifth for hctr.
+"""kraken and the scratch preset on car-b, a core each: 20 minutes for kraken, and a fifth for hctr.
 
 Usage: python -m benchmarks.kraken FOLDER KETOS [RUN]…
 
@@ -57,6 +57,7 @@ def ours(folder: Path) -> tuple[float, float]:
         folder,
         "init",
         ".",
+        "--preset=scratch",
         "--train",
         data / "train.txt",
         "--val",

@@ -8,21 +8,18 @@ import random
 import sys
 from pathlib import Path
 
-from benchmarks.common import print_markdown, run_cpu_preset, samples
+from benchmarks.common import print_markdown, run_scratch_preset, samples, training_rows
 from hctr.files import read_json, write_atomically
 from hctr.formats.rows import encode_rows
 
 MINUTES = 1.5
 
 
-def _rows(data: Path) -> list[tuple[str, str]]:
-    rows = (row.split("\t") for row in (data / "train.txt").read_text("utf-8").splitlines())
-    return [(str(data / name), text) for name, text in rows]
-
-
 def fine_tuning(folder: Path, start: str) -> None:
     data, rows = samples("place-names"), []
-    write_atomically(folder / "train.txt", encode_rows(random.Random(0).sample(_rows(data), 200)))
+    write_atomically(
+        folder / "train.txt", encode_rows(random.Random(0).sample(training_rows(data), 200))
+    )
     for name, more in {
         "scratch": [],
         "fine-tuned": [f"models.swift.start_from.model={Path(start).resolve()}"],
@@ -33,14 +30,14 @@ def fine_tuning(folder: Path, start: str) -> None:
             "language_model.transcripts=false",
             *more,
         ]
-        figures = run_cpu_preset(folder / name, folder / "train.txt", data, settings)
+        figures = run_scratch_preset(folder / name, folder / "train.txt", data, settings)
         rows.append((name, *(f"{figures[split]['cer']:.1%}" for split in ("val", "test"))))
     print_markdown(("Start", "Validation CER", "Test CER"), rows)
 
 
 def suspects(folder: Path) -> None:
     data = samples("car-b")
-    rows = _rows(data)
+    rows = training_rows(data)
     # Ten pairs trade their labels. All twenty differ, so each is wrong afterwards.
     chosen = random.Random(0).sample(
         sorted({text: i for i, (_, text) in enumerate(rows)}.values()), 20
@@ -48,7 +45,7 @@ def suspects(folder: Path) -> None:
     for a, b in zip(chosen[::2], chosen[1::2], strict=True):
         rows[a], rows[b] = (rows[a][0], rows[b][1]), (rows[b][0], rows[a][1])
     write_atomically(folder / "train.txt", encode_rows(rows))
-    run_cpu_preset(
+    run_scratch_preset(
         folder / "run", folder / "train.txt", data, [f"models.swift.train.minutes={MINUTES}"]
     )
     first = read_json(folder / "run/outputs/trained/swift/suspects.json", "")[:40]

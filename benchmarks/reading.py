@@ -22,7 +22,6 @@ from hctr.evaluation.metrics import compare, summarize
 from hctr.images import load_image
 from hctr.inference.bundle import LANGUAGE_MODEL, ONNX, Bundle
 from hctr.inference.export import export_onnx, quantize
-from hctr.inference.networks import load_network
 from hctr.machine import usable_threads
 
 CLASSES = 7375
@@ -51,7 +50,7 @@ def widened(bundle: Bundle, folder: Path, paths: list[str]) -> Path:
     """The same model with a head of 7,375 classes. The added ones are never likely."""
     from hctr.data.preprocess import prepare_line, stack_lines
 
-    network, options = load_network(bundle)
+    network, options = bundle.load_network()
     old, head = network.head, torch.nn.Linear(network.head.in_features, CLASSES)
     head.bias.fill_(-30)
     head.weight[: old.out_features], head.bias[: old.out_features] = old.weight, old.bias

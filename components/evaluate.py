@@ -6,6 +6,7 @@ from kfp.dsl import HTML, Artifact, Dataset, Input, Markdown, Metrics, Model, Ou
 def evaluate(
     settings: str,
     tracking: str,
+    storage: str,
     data: Input[Dataset],
     trained: Input[Model],
     ngrams: Input[Artifact],
@@ -21,11 +22,13 @@ def evaluate(
     from components.support.pod import in_pod, show_figures, tracker
     from hctr.evaluation.report import REPORT
     from hctr.settings.params import EvaluateSettings
+    from hctr.shelf import Shelf
     from hctr.stages import evaluate as stage
 
     with in_pod():
         inputs = Path(data.path), Path(trained.path), Path(ngrams.path)
         folders = *inputs, Path(model.path), Path(evaluation.path)
         typed = EvaluateSettings.model_validate_json(settings)
-        show_figures(stage.evaluate(typed, *folders, tracker(tracking)), metrics, summary)
+        figures = stage.evaluate(typed, *folders, tracker(tracking), Shelf(storage))
+        show_figures(figures, metrics, summary)
         shutil.copyfile(Path(evaluation.path, REPORT), report.path)

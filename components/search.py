@@ -1,6 +1,6 @@
 """The search stage as a Kubeflow component."""
 
-from kfp.dsl import Artifact, Dataset, Input, Output
+from kfp.dsl import Artifact, Dataset, Input, Model, Output
 
 
 def search(
@@ -11,6 +11,7 @@ def search(
     data: Input[Dataset],
     synthetic: Input[Dataset],
     best: Output[Artifact],
+    parent: Input[Model] = None,
 ) -> None:
     from pathlib import Path
 
@@ -22,4 +23,6 @@ def search(
     with in_pod():
         folders = Path(data.path), Path(synthetic.path), Path(best.path)
         typed = ModelSettings.model_validate_json(settings)
-        stage.search(name, typed, *folders, Shelf(storage), tracker(tracking))
+        stage.search(
+            name, typed, *folders, Shelf(storage), tracker(tracking), parent and Path(parent.path)
+        )

@@ -12,11 +12,18 @@ def train(
     synthetic: Input[Dataset],
     best: Input[Artifact],
     model: Output[Model],
+    parent: Input[Model] = None,
 ) -> None:
     from components.support.launch import train_on_every_gpu
     from components.support.pod import in_pod
 
     with in_pod():
-        folders = [data.path, synthetic.path, best.path, model.path]
+        folders = [
+            data.path,
+            synthetic.path,
+            best.path,
+            model.path,
+            *([parent.path] if parent else []),
+        ]
         train_on_every_gpu([name, settings, tracking, storage, *folders])
     model.framework = "hctr"

@@ -3,11 +3,12 @@
 import ipaddress
 import re
 from collections.abc import Iterator
-from pathlib import PurePosixPath
+from pathlib import Path, PurePosixPath
 from urllib.parse import urlsplit
 
 from hctr import s3
 from hctr.errors import SettingsError
+from hctr.settings.model import PRETRAINED
 from hctr.settings.params import Params
 from hctr.workspace import PARAMS
 
@@ -42,14 +43,16 @@ def cluster_problems(params: Params, on_this_machine: bool = False) -> list[str]
                 f"kubeflow.{name}: in a pod, {url.hostname} is the pod itself. Use the service's "
                 "name in the cluster."
             )
+    parents = params.parents(Path())
     for name, model in params.models.items():
         device = model.train.device
         if device == "mps" or (device == "cuda" and not cluster.training_pods.gpus):
             problems.append(f"models.{name}.train.device: its pod has no {device}. Use auto.")
-        if model.start_from and not re.fullmatch(r"models:/[^/@]+/\d+", model.start_from.model):
+        start = model.start_from.model if model.start_from and name not in parents else PRETRAINED
+        if start != PRETRAINED and not re.fullmatch(r"models:/[^/@]+/\d+", start):
             problems.append(
                 f"models.{name}.start_from.model: pods have no local folders, and the cache cannot "
-                "see an alias move. Write models:/NAME/VERSION."
+                "see an alias move. Write models:/NAME/VERSION, pretrained or a model's name."
             )
     return problems
 

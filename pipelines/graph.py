@@ -57,6 +57,7 @@ def build_pipeline(
             min(gpus, 1),
             settings=params.evaluate.model_dump_json(),
             tracking=tracking,
+            storage=storage,
             data=sets["data"],
             trained=training.output,
             ngrams=ngrams,
@@ -82,18 +83,28 @@ def build_pipeline(
             language_model, settings=modelling, content=content["text"], storage=storage, data=data
         ).output
         sets, models = {"data": data, "synthetic": synthetic, "ngrams": ngrams}, params.models
-        if 0 < cluster.parallelism < len(models):  # only a loop can be limited
-            texts = json.dumps({name: model.model_dump_json() for name, model in models.items()})
-            searches = any(model.search.is_on for model in models.values())
+        parents, trained = params.parents(Path()), dict[str, Any]()
+        unlooped = [name for name in models if name not in parents] + list(parents)
+        if 0 < cluster.parallelism < len(models):
+            # Only a loop can be limited, and the turns of a loop cannot wait for each other.
+            unlooped = [name for name in unlooped if name in {*parents, *parents.values()}]
+        for name in unlooped:
+            model, start = (
+                models[name],
+                {"parent": trained[parents[name]]} if name in parents else {},
+            )
+            tasks = model_steps(name, model.model_dump_json(), model.search.is_on, **sets, **start)
+            trained[name] = tasks[1].output
+            for task in tasks:
+                task.set_display_name(f"{task.name.partition('-')[0]} {name}")
+        if looped := {name: model for name, model in models.items() if name not in unlooped}:
+            texts = json.dumps({name: model.model_dump_json() for name, model in looped.items()})
+            searches = any(model.search.is_on for model in looped.values())
             # Names only: inside an exit handler, KFP compiles an item's fields into inputs that
             # nothing provides.
-            with dsl.ParallelFor(list(models), name="each", parallelism=cluster.parallelism) as key:
+            with dsl.ParallelFor(list(looped), name="each", parallelism=cluster.parallelism) as key:
                 own = step(pick_settings, models=texts, name=key).output
                 model_steps(key, own, searches, **sets)
-            return
-        for name, model in models.items():
-            for task in model_steps(name, model.model_dump_json(), model.search.is_on, **sets):
-                task.set_display_name(f"{task.name.partition('-')[0]} {name}")
 
     def pipeline() -> None:
         """Trains, compares and promotes recognisers of handwritten text."""

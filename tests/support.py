@@ -1,6 +1,7 @@
 """Helpers that several test modules share."""
 
 import contextlib
+import copy
 import os
 import signal
 import socket
@@ -51,7 +52,7 @@ def tiny_model(**changes):
 def edit_params(workspace, **changes):
     values = YAML(typ="safe").load(workspace / "params.yaml")
     for name, value in changes.items():
-        assign(values, name.replace("__", "."), value)
+        assign(values, name.replace("__", "."), copy.deepcopy(value))
     YAML(typ="safe").dump(values, workspace / "params.yaml")
 
 

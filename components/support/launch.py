@@ -14,7 +14,7 @@ from hctr.stages.train import train
 
 
 def train_on_every_gpu(arguments: list[str], processes: int | None = None) -> None:
-    """`arguments` are the name, settings, tracking, storage, and the train stage's four folders."""
+    """`arguments` are the name, settings, tracking, storage, and the train stage's folders."""
     processes = processes or torch.cuda.device_count()
     if processes <= 1:
         _train(*arguments)
@@ -26,11 +26,11 @@ def train_on_every_gpu(arguments: list[str], processes: int | None = None) -> No
 
 
 def _train(name: str, settings: str, tracking: str, storage: str, *folders: str) -> None:
-    data, synthetic, best, model = map(Path, folders)
+    data, synthetic, best, model, *parent = map(Path, folders)
     typed = ModelSettings.model_validate_json(settings)
     # The pod can still be lost while Kubeflow uploads the model, so the checkpoint stays.
     places = data, synthetic, best, model, Shelf(storage), tracker(tracking)
-    train(name, typed, *places, keep_checkpoint=True)
+    train(name, typed, *places, keep_checkpoint=True, parent=next(iter(parent), None))
 
 
 if __name__ == "__main__":

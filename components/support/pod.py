@@ -12,6 +12,7 @@ from kfp.dsl import Markdown, Metrics
 from hctr.machine import usable_cores, usable_threads
 from hctr.progress import as_program
 from hctr.settings.base import flatten
+from hctr.settings.model import PRETRAINED
 from hctr.settings.params import TrackingSettings
 
 if TYPE_CHECKING:
@@ -41,7 +42,9 @@ def show_figures(
 ) -> None:
     rows = [("set", "lines", *_SHOWN), ("---",) * (2 + len(_SHOWN))]
     for name, own in figures.items():
-        rows.append((name, str(own["lines"]), *(f"{own[key]:.2%}" for key in _SHOWN)))
+        for title, shown in ((name, own), (f"{name}, untuned {PRETRAINED}", own.get(PRETRAINED))):
+            if shown:
+                rows.append((title, str(shown["lines"]), *(f"{shown[key]:.2%}" for key in _SHOWN)))
         for key, figure in flatten(own).items():
             if key.rpartition(".")[2] in (*_SHOWN, "detection_f"):
                 metrics.log_metric(f"{name}/{key.replace('.', '/')}", figure)

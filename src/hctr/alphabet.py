@@ -17,6 +17,15 @@ def normalize_text(text: str, fold_full_width: bool) -> str:
     return " ".join(text.split())
 
 
+def fold_character(character: str) -> str:
+    return character.translate(_FULL_WIDTH)
+
+
+def is_cjk(character: str) -> bool:
+    """Chinese and Japanese characters and their punctuation, which need no spaces around them."""
+    return unicodedata.east_asian_width(character) in ("W", "F")
+
+
 class Alphabet:
     """Maps characters to class numbers. The CTC blank is class 0, so appending moves no class."""
 

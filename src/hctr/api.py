@@ -1,22 +1,27 @@
 """The Python interface for reading lines."""
 
 import io
+import logging
 import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import cast
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
-from hctr.errors import HctrError
 from hctr.images import ImageLike, check_line_shape, load_image
+from hctr.inference import pretrained
 from hctr.inference.bundle import Bundle
 from hctr.inference.reader import Reader
 from hctr.records import Gray, Reading
 from hctr.workspace import PARAMS, Workspace
 
+if TYPE_CHECKING:
+    from hctr.tracking.tracker import Tracker
+
 ModelReference = str | os.PathLike[str] | None
+log = logging.getLogger(__name__)
 
 
 class Recognizer:
@@ -27,7 +32,10 @@ class Recognizer:
 
     @classmethod
     def load(cls, model: ModelReference = None, *, device: str = "auto") -> "Recognizer":
-        """Loads a bundle folder, `models:/NAME@ALIAS`, or by default the workspace's champion."""
+        """Loads a bundle folder, `models:/NAME@ALIAS` or `pretrained`.
+
+        The default is the workspace's champion, or the pretrained model if there is none.
+        """
         with open_bundle(model) as bundle:
             return cls(bundle.reader(device))
 
@@ -49,25 +57,32 @@ def load_line(source: ImageLike, name: str) -> Gray:
 
 @contextmanager
 def open_bundle(model: ModelReference, pages: bool = False) -> Iterator[Bundle]:
-    if model is not None and not str(model).startswith("models:"):
-        yield Bundle.open(Path(model))
-        return
-    # Only the registry needs these, and they take seconds to import.
+    workspace = Workspace.around(Path.cwd())
+    if model is None and workspace:
+        # Only the registry needs MLflow, which takes seconds to import.
+        from hctr.tracking.registry import default_model
+
+        model = default_model(_tracker(workspace, is_named=False), pages)
+    if model is None:
+        place = "This workspace has no champion yet" if workspace else "No model is named"
+        log.warning("%s, so the pretrained one reads (%s, untuned).", place, pretrained.NAME)
+        yield pretrained.open_pretrained()
+    elif str(model).startswith("models:"):
+        from hctr.tracking.registry import fetch_bundle
+
+        with fetch_bundle(_tracker(workspace, is_named=True), str(model)) as bundle:
+            yield bundle
+    else:
+        yield pretrained.open_local(model)
+
+
+def _tracker(workspace: Workspace | None, is_named: bool) -> "Tracker":
+    """A model that is named needs nothing from `params.yaml`, which may then be broken."""
     from hctr.settings.base import validated
     from hctr.settings.params import TrackingSettings, read_yaml
-    from hctr.tracking.registry import default_model, fetch_bundle
     from hctr.tracking.tracker import Tracker
 
-    workspace, settings = Workspace.around(Path.cwd()), TrackingSettings()
-    if model is None:
-        if workspace is None:
-            raise HctrError(
-                f"No model is named, and {Path.cwd()} is not in a workspace. Name a bundle folder "
-                "or models:/NAME@ALIAS."
-            )
-        values = read_yaml(workspace.root / PARAMS)
-        section = values.get("tracking") if isinstance(values, dict) else None
-        settings = validated(TrackingSettings, section, f"{PARAMS}: tracking")
-    tracker = Tracker(settings, workspace.root if workspace else Path.cwd())
-    with fetch_bundle(tracker, str(model or default_model(tracker, pages))) as bundle:
-        yield bundle
+    values = read_yaml(workspace.root / PARAMS) if workspace and not is_named else None
+    section = values.get("tracking") if isinstance(values, dict) else None
+    settings = validated(TrackingSettings, section, f"{PARAMS}: tracking")
+    return Tracker(settings, workspace.root if workspace else Path.cwd())

@@ -71,7 +71,6 @@ def test_architectures(hctr):
     ("arguments", "message"),
     [
         ("train", "There is no params.yaml"),
-        ("read a.png", "not in a workspace"),
         ("read a.png --model nowhere", "nowhere/model.json does not exist"),
         ("read a.png --model models:/x", "write models:/NAME@ALIAS"),
         ("score a b", "a does not exist"),
@@ -140,7 +139,7 @@ def test_the_casia_preset(hctr, tmp_path):
     params = load_params(tmp_path / "params.yaml")
     assert (list(params.ingest.test), params.synthesize.lines) == (["icdar2013"], 173_383)
     architectures = {model.network["architecture"] for model in params.models.values()}
-    assert architectures == set(ARCHITECTURES) - {"swift"}
+    assert architectures == set(ARCHITECTURES) - {"swift", "ppocrv6"}
 
 
 def test_importing_hctr_switches_telemetry_off(tmp_path):

@@ -37,6 +37,15 @@ def test_a_table_spans_shards_and_names_a_lost_one(tmp_path, monkeypatch):
         tables.Table(tmp_path, entry).line(0)
 
 
+@pytest.mark.parametrize(("lines", "expected"), [(2000, None), (600, 100), (100, 25)])
+def test_a_small_validation_set_grows_as_far_as_training_can_spare(lines, expected):
+    names, writers = [str(n) for n in range(lines)], [""] * lines
+    plain = choose_validation(names, writers, 0.1)
+    grown = choose_validation(names, writers, 0.1, [10] * lines, 1000)
+    assert all(now for before, now in zip(plain, grown, strict=True) if before)
+    assert sum(grown) == (expected or sum(plain))
+
+
 def test_validation_takes_whole_writers_and_more_data_moves_nobody():
     def held_out(count):
         writers = [str(number // 3) for number in range(3 * count)]

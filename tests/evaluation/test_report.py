@@ -51,7 +51,7 @@ def test_labels_stay_text_in_html_and_csv(trained, stored, tmp_path):
     assert "<script" not in page
     assert page.count("&lt;script&gt;字") == 5
     assert page.count("src=") == page.count('src="data:image/png') == 2
-    write_results(tmp_path, bundle, {"val": lines}, figures, {})
+    write_results(tmp_path, bundle, {"val": lines}, {}, figures, {})
     _, row = csv.reader(io.StringIO((tmp_path / "lines/val.csv").read_text("utf-8-sig")))
     assert row[:4] == [f"'{attack}"] * 3 + ["'@x<b>"]
 

@@ -25,6 +25,7 @@ TEXTS = ["十人", "人一一", "一十人十"]
 SMALL = {
     "gfcn": {"width": 0.25, "ending_gates": 2},
     "gated-crnn": {"width": 0.5},
+    "ppocrv6": {"width": 0.25},
     "densenet-tcn": {"width": 0.0625, "growth": 8, "blocks": [1, 2, 2]},
 }
 LINE_NETWORKS = [name for name, own in ARCHITECTURES.items() if not own.options.reads_pages]

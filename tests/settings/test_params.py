@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import pytest
 
 from hctr.errors import SettingsError
@@ -51,7 +53,7 @@ def test_a_wrong_setting_is_named(name, value, message):
     values = {"ingest": {"train": "data"}, "models": {"a": model_values(mixup__enabled=True)}}
     assign(values, name, value)
     with pytest.raises(SettingsError, match=r"^params\.yaml: ") as raised:
-        check_params(values, "params.yaml")
+        check_params(values, Path("params.yaml"))
     assert message in str(raised.value)
 
 

@@ -36,7 +36,7 @@ def test_validation_picks_and_a_second_time_changes_nothing(challenge, trained, 
     (version,) = tracker.client.search_model_versions()
     assert version.description == first.reason
     # This store saw no training: the runs were rebuilt from the bundles, and only once.
-    assert len(tracker.client.search_runs([tracker.experiment_id()])) == 2
+    assert len(tracker.client.search_runs([tracker.experiment_id()])) == 3, "with the baseline"
     assert len(tracker.client.get_metric_history(version.run_id, "epoch/loss")) == 5
 
 

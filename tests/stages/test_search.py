@@ -1,5 +1,6 @@
 import contextlib
 import json
+from pathlib import Path
 
 import optuna
 import pytest
@@ -141,5 +142,5 @@ def test_a_grid_averages_its_seeds(searched):
 )
 def test_the_papers_tables_are_valid_and_whole(table, architecture, rows):
     model = model_values(network={"architecture": architecture}, search__table=table)
-    params = check_params({"ingest": {"train": "x"}, "models": {"a": model}}, "params.yaml")
+    params = check_params({"ingest": {"train": "x"}, "models": {"a": model}}, Path("params.yaml"))
     assert len(grid_points(params.models["a"], "a")) == rows

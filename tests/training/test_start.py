@@ -4,7 +4,6 @@ import torch
 from hctr.alphabet import Alphabet
 from hctr.errors import HctrError
 from hctr.inference.bundle import Bundle
-from hctr.inference.networks import load_network
 from hctr.models.registry import create_network
 from hctr.settings.model import StartSettings
 from hctr.settings.params import PromoteSettings
@@ -16,11 +15,11 @@ from tests.support import tiny_model
 
 
 @pytest.mark.parametrize(("mode", "size"), [("grow", 8), ("replace", 3)])
-def test_shared_rows_are_kept(trained, mode, size):
+def test_shared_rows_are_kept(stored, trained, mode, size):
     bundle = Bundle.open(trained.good.model)
     start, (earlier, options) = (
-        Start.of(StartSettings(model="m", alphabet=mode), bundle),
-        load_network(bundle),
+        Start.of(StartSettings(model="m", alphabet=mode), bundle, stored.dataset),
+        bundle.load_network(),
     )
     alphabet = start.alphabet_with(Alphabet("新三"))
     network = create_network(options, alphabet.classes)
@@ -46,9 +45,7 @@ def test_a_registered_model_goes_on_and_frozen_stages_stay(
     start = {"model": "models:/hctr@champion", "freeze": ["stem", "stage1"]}
     tuned = tune(start_from=start, train__learning_rate=1e-4, train__optimizer="muon")
     assert tuned.lineage["training"]["figures"]["train/best_val_cer"] < 0.3
-    before, after = (
-        load_network(x)[0].state_dict() for x in (Bundle.open(trained.good.model), tuned)
-    )
+    before, after = (x.read_weights() for x in (Bundle.open(trained.good.model), tuned))
     changed = {name.split(".")[1] for name in before if not torch.equal(before[name], after[name])}
     assert changed == {"stage2", "stage3", "context", "weight", "bias"}
 

@@ -9,6 +9,7 @@ from hctr.tracking.tracker import Tracker
 from hctr.training.team import Team
 from tests.support import (
     REPOSITORY,
+    SIMULATE,
     background,
     free_port,
     make_workspace,
@@ -37,6 +38,18 @@ def test_two_processes_give_the_gradients_and_counts_of_one(stored, tmp_path):
         together = safetensors.torch.load_file(tmp_path / rank)
         assert together["val_cer"] == alone["val_cer"] != 1
         torch.testing.assert_close(together, alone, atol=1e-3, rtol=1e-3)
+
+
+def test_two_processes_tune_the_pretrained_model(tmp_path):
+    tuned = {"start_from": {"model": "pretrained"}, "synthetic": {"stored": False}}
+    tuned["train"] = {"epochs": 1, "batch_size": 4, "learning_rate": 1e-4}
+    make_workspace(tmp_path, models={"a": tuned}, ingest__simulate=SIMULATE | {"writers": 5})
+    run("hctr", "ingest", cwd=tmp_path)
+    run("hctr", "synthesize", cwd=tmp_path)
+    run(*torchrun(), "-m", "hctr", "train", cwd=tmp_path)
+    lineage = json.loads((tmp_path / "outputs/trained/a/model.json").read_bytes())["lineage"]
+    assert lineage["training"]["device"] == "2 × cpu"
+    assert lineage["training"]["history"][0]["val_cer"] < 0.5
 
 
 def test_a_team_resumes_after_one_process_is_killed(tmp_path):

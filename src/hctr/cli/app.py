@@ -30,6 +30,7 @@ _COMMANDS: dict[str, list[Any]] = {
 for panel, commands in _COMMANDS.items():
     for command in commands:
         app.command(rich_help_panel=panel)(command)
+app.command(hidden=True)(stages.mark_start)
 
 
 def _print_version(asked: bool) -> None:

@@ -20,7 +20,10 @@ if TYPE_CHECKING:
 
 ModelOption = Annotated[
     str | None,
-    typer.Option(help="A bundle folder or models:/NAME@ALIAS. Default: the workspace's champion."),
+    typer.Option(
+        help="A bundle folder, models:/NAME@ALIAS or pretrained. "
+        "Default: the workspace's champion, or else pretrained."
+    ),
 ]
 DeviceOption = Annotated[str, typer.Option(help="auto, cpu, cuda or mps.")]
 _OUR_PICTURES = (".overlay.png", ".rendered.png")

@@ -19,7 +19,7 @@ def init(
     preset: Annotated[
         str | None,
         typer.Option(
-            help="demo, cpu, pages, screen, casia, iam, rimes or digits. "
+            help="demo, quick, cpu, scratch, pages, screen, casia, iam, rimes or digits. "
             "Default: cpu with --train, else demo."
         ),
     ] = None,

@@ -27,6 +27,15 @@ def open_workspace() -> "tuple[Workspace, Params]":
     return Workspace(Path()), load_params(Path(PARAMS))
 
 
+def open_for_stage() -> "tuple[Workspace, Params]":
+    from hctr.presets.dvc_file import update_dvc_file
+
+    workspace, params = open_workspace()
+    if os.environ.get("RANK", "0") == "0":  # under torchrun, one process is enough
+        update_dvc_file(workspace, params)
+    return workspace, params
+
+
 def open_tracker(workspace: Workspace, params: "Params") -> "Tracker":
     from hctr.tracking.tracker import Tracker
 
@@ -37,7 +46,9 @@ def _chosen(names: list[str] | None, params: "Params") -> list[str]:
     for name in names or []:
         if name not in params.models:
             raise HctrError(f"{PARAMS} has no model '{name}'. {suggest(name, params.models)}")
-    return names or list(params.models)
+    children = list(params.parents(Path()))
+    in_order = [name for name in params.models if name not in children] + children
+    return sorted(names, key=in_order.index) if names else in_order
 
 
 def ingest(
@@ -48,13 +59,11 @@ def ingest(
 ) -> None:
     """Read the data files into the store, and split them."""
     from hctr.data.export import check_export_folder, export_lists
-    from hctr.presets.scaffold import update_source_deps
     from hctr.stages.ingest import REPORT, ingest
 
     if export:
         check_export_folder(export := export.resolve())
-    workspace, params = open_workspace()
-    update_source_deps(workspace, params)
+    workspace, params = open_for_stage()
     report = ingest(params.ingest, workspace.data)
     counts = ("pages", "lines", "characters", "writers")
     rows = [
@@ -72,11 +81,9 @@ def ingest(
 
 def synthesize() -> None:
     """Make new lines from real lines and isolated characters."""
-    from hctr.presets.scaffold import update_source_deps
     from hctr.stages.synthesize import SHEET, synthesize
 
-    workspace, params = open_workspace()
-    update_source_deps(workspace, params)
+    workspace, params = open_for_stage()
     counts = synthesize(params.synthesize, workspace.data, workspace.synthetic)
     print(
         f"Templates: {counts['templates']:,}. Characters cut or drawn: {counts['glyphs']:,}. "
@@ -88,11 +95,9 @@ def synthesize() -> None:
 
 def language_model() -> None:
     """Build the character n-gram model from the training text and any corpus."""
-    from hctr.presets.scaffold import update_source_deps
     from hctr.stages.language_model import ARPA, language_model
 
-    workspace, params = open_workspace()
-    update_source_deps(workspace, params)
+    workspace, params = open_for_stage()
     summary = language_model(params.language_model, workspace.data, workspace.language_model)
     if not summary["ngrams"]:
         print("language_model names no text, so there is none.")
@@ -105,13 +110,15 @@ def language_model() -> None:
 
 def search(names: Names = None) -> None:
     """Search each model's dropout, mixup and other settings with Optuna."""
+    from hctr.stages.parents import trained_parent
     from hctr.stages.search import search
 
-    workspace, params = open_workspace()
+    workspace, params = open_for_stage()
     for name in _chosen(names, params):
         folders = workspace.data, workspace.synthetic, workspace.output("search", name)
-        tracker = open_tracker(workspace, params)
-        best = search(name, params.models[name], *folders, workspace.shelf, tracker)
+        tracker, model = open_tracker(workspace, params), params.models[name]
+        parent = trained_parent(workspace, params, name, required=model.search.is_on)
+        best = search(name, model, *folders, workspace.shelf, tracker, parent)
         if not best["table"]:
             print(f"{name}: no search is set.")
             continue
@@ -127,19 +134,38 @@ def _shown(overrides: dict[str, object]) -> str:
 
 def train(names: Names = None) -> None:
     """Train each model, or resume its training."""
+    from hctr.stages.parents import trained_parent
+    from hctr.stages.search import search
     from hctr.stages.train import train
 
-    workspace, params = open_workspace()
+    workspace, params = open_for_stage()
     for name in _chosen(names, params):
         inputs = workspace.data, workspace.synthetic, workspace.output("search", name)
-        places = workspace.output("trained", name), workspace.shelf, open_tracker(workspace, params)
-        if bundle := train(name, params.models[name], *inputs, *places, workspace.commit()):
+        services, model = (workspace.shelf, open_tracker(workspace, params)), params.models[name]
+        parent, output = trained_parent(workspace, params, name), workspace.output("trained", name)
+        if bundle := train(
+            name, model, *inputs, output, *services, workspace.commit(), parent=parent
+        ):
+            if parent and not model.search.is_on:
+                # A `dvc repro` that began before dvc.yaml had the order ran this too early.
+                search(name, model, *inputs, *services, parent)
             figures = bundle.lineage["training"]["figures"]
             print(
                 f"{name}: validation CER {figures['train/best_val_cer']:.2%} in epoch "
                 f"{figures['train/best_epoch']}, after {figures['train/minutes']:.1f} minutes. "
                 f"Saved to {bundle.folder}."
             )
+
+
+def mark_start(name: str, parent: str | None = None) -> None:
+    """Write the file through which DVC makes a model wait for its parent."""
+    from hctr.files import write_atomically
+    from hctr.inference.bundle import Bundle
+
+    workspace = Workspace.current()
+    mark = Bundle.open(workspace.output("trained", parent)).hash if parent else name
+    file = workspace.output("starts", name, "parent.txt" if parent else "model.txt")
+    write_atomically(file, mark.encode())
 
 
 def evaluate(
@@ -168,13 +194,15 @@ def evaluate(
         inputs = workspace.data, workspace.output("trained", name), workspace.language_model
         outputs = workspace.output("models", name), workspace.output("evaluations", name)
         results[name] = evaluate(
-            params.evaluate, *inputs, *outputs, open_tracker(workspace, params)
+            params.evaluate, *inputs, *outputs, open_tracker(workspace, params), workspace.shelf
         )
     if as_json:
         print_json(results)
         return
     for name, figures in results.items():
         print_figures(name, figures)
+        if _is_tuned(workspace, name):
+            print(f"{name} {_OUTSIDE_NOTE}")
         print(f"Report: {workspace.output('evaluations', name, REPORT)}")
     if Dataset(workspace.data).simulated:
         print(SIMULATED_NOTE)
@@ -190,8 +218,10 @@ def promote(
 ) -> None:
     """Register the best model as the champion, if it beats the current one."""
     from hctr.data.store import Dataset
+    from hctr.evaluation.comparison import BASELINE_ROW
     from hctr.evaluation.results import METRICS
     from hctr.files import read_json
+    from hctr.settings.model import PRETRAINED
     from hctr.stages.promote import COMPARISON, Candidate, promote, roll_back
 
     workspace, params = open_workspace()
@@ -211,11 +241,17 @@ def promote(
         ranked = sorted(decision.val_cer, key=decision.val_cer.__getitem__)
         figures = {name: read_json(candidates[name].evaluation / METRICS, "") for name in ranked}
         sets = list(figures[decision.challenger])
+        shown = {n + " *" * _is_tuned(workspace, n): own for n, own in figures.items()}
+        challenger = figures[decision.challenger].items()
+        if baseline := {s: own[PRETRAINED] for s, own in challenger if PRETRAINED in own}:
+            shown[f"{BASELINE_ROW} *"] = baseline
         rows = [
             (name, *(f"{own[s]['cer']:.2%}" if s in own else "" for s in sets))
-            for name, own in figures.items()
+            for name, own in shown.items()
         ]
         print_table((f"model of {kind}", *(f"{name} CER" for name in sets)), rows)
+        if any(name.endswith("*") for name in shown):
+            print(f"* {_OUTSIDE_NOTE}")
         print(f"\n{decision.reason}")
         if decision.champion_version:
             reference = f"models:/{params.tracking.registered_name(kind == 'pages')}@champion"
@@ -227,6 +263,13 @@ def promote(
         print(f"\n{_NEXT_STEPS}")
 
 
+def _is_tuned(workspace: Workspace, name: str) -> bool:
+    from hctr.inference.bundle import Bundle
+
+    return bool(Bundle.open(workspace.output("models", name)).lineage.get("pretrained"))
+
+
+_OUTSIDE_NOTE = "has outside weights, which may have seen public test sets."
 _NEXT_STEPS = """Try next:
   hctr ui                           compare the runs in MLflow
   hctr read LINE.png                read a line with the champion

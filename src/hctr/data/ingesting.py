@@ -91,14 +91,17 @@ class Intake:
         return {"glyphs": writer.finish()}
 
 
-def split_off_validation(lines: Table, pages: Table, fraction: float, folder: Path) -> Entries:
+def split_off_validation(
+    lines: Table, pages: Table, settings: IngestSettings, folder: Path
+) -> Entries:
     names = ("train", "val", f"train{PAGES}", f"val{PAGES}")
     tables = {name: TableWriter(folder, name) for name in names}
     line_pages, writers = lines.strings("page"), lines.strings("writer")
     splits_of: dict[str, set[str]] = {}
     keys = line_pages if len(set(line_pages)) > 1 else lines.strings("name")
     keys = [key or name for key, name in zip(keys, lines.strings("name"), strict=True)]
-    for index, is_val in enumerate(choose_validation(keys, writers, fraction)):
+    size = list(map(len, lines.strings("text"))), settings.val_characters
+    for index, is_val in enumerate(choose_validation(keys, writers, settings.val_fraction, *size)):
         split = "val" if is_val else "train"
         tables[split].add(lines.row(index))
         splits_of.setdefault(line_pages[index], set()).add(split)

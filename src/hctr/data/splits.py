@@ -3,12 +3,14 @@
 import hashlib
 import itertools
 import logging
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from hctr.data.tables import Table
 from hctr.errors import DataError
 
+_LARGEST_SPARED_SHARE = 0.25
 log = logging.getLogger(__name__)
 
 
@@ -17,8 +19,17 @@ def _position(key: str) -> float:
     return int.from_bytes(hashlib.sha256(key.encode()).digest()[:8]) / 2**64
 
 
-def choose_validation(names: Sequence[str], writers: Sequence[str], fraction: float) -> list[bool]:
-    """Which lines validate. A line whose writer is unknown is drawn by its own name."""
+def choose_validation(
+    names: Sequence[str],
+    writers: Sequence[str],
+    fraction: float,
+    lengths: Sequence[int] = (),
+    least_characters: int = 0,
+) -> list[bool]:
+    """Which lines validate. A line whose writer is unknown is drawn by its own name.
+
+    Further writers join until validation has `least_characters`, as far as training can spare them.
+    """
     keys = [writer or name for name, writer in zip(names, writers, strict=True)]
     if len(set(keys)) < 2 or not any(writers):
         log.warning(
@@ -35,6 +46,14 @@ def choose_validation(names: Sequence[str], writers: Sequence[str], fraction: fl
     ranked = sorted(positions, key=positions.__getitem__)
     # With few writers, the threshold alone could take none or all of them.
     chosen = {key for key in ranked[:-1] if positions[key] < fraction} or {ranked[0]}
+    sizes = Counter[str]()
+    for key, length in zip(keys, lengths, strict=False):
+        sizes[key] += length
+    size, most = sum(sizes[key] for key in chosen), _LARGEST_SPARED_SHARE * sizes.total()
+    for key in ranked[len(chosen) : -1]:
+        if size < least_characters and size + sizes[key] <= most:
+            chosen.add(key)
+            size += sizes[key]
     return [key in chosen for key in keys]
 
 

@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass
 from functools import lru_cache
 
-from hctr.alphabet import BLANK, Alphabet
+from hctr.alphabet import BLANK, Alphabet, fold_character
 from hctr.decoding.lattice import Lattice, Peak
-from hctr.decoding.ngram import END, NgramModel, State
+from hctr.decoding.ngram import END, UNKNOWN, NgramModel, State
 
 _REMEMBERED_STEPS = 200_000
 
@@ -32,7 +32,9 @@ class BeamSearch:
         self, model: NgramModel, alphabet: Alphabet, weight: float, bonus: float, width: int
     ) -> None:
         self.model, self.weight, self.bonus, self.width = model, weight, bonus, width
-        self._tokens = [END, *map(model.token, alphabet.characters)]
+        # A network that writes ， may have a language model of folded text, which knows only ",".
+        spelt = (fold_character(c) if model.token(c) == UNKNOWN else c for c in alphabet.characters)
+        self._tokens = [END, *map(model.token, spelt)]
         self._largest_factor = math.exp(bonus)
         self._least_share = width**-2.0  # of the best prefix's score, below which one is dropped
         self._step = lru_cache(_REMEMBERED_STEPS)(self._factor)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hctr.alphabet import Alphabet
+from hctr.alphabet import Alphabet, is_cjk
 from hctr.records import Box, Character, Reading
 
 _LEAST_PROBABILITY, _MOST_CANDIDATES = 1e-4, 12
@@ -23,6 +23,18 @@ class Peak(NamedTuple):
     label: int
     frame: int
     probability: float
+
+
+def without_cjk_spaces(peaks: Sequence[Peak], alphabet: Alphabet) -> list[Peak]:
+    """Wide gaps in Chinese writing are no spaces. Those between Latin words stay."""
+    text, kept = alphabet.decode(peak.label for peak in peaks), []
+    for place, peak in enumerate(peaks):
+        if text[place].isspace():
+            neighbours = text[:place].rstrip()[-1:] + text[place:].lstrip()[:1]
+            if any(map(is_cjk, neighbours)):
+                continue
+        kept.append(peak)
+    return kept
 
 
 @dataclass(frozen=True)
@@ -55,6 +67,7 @@ class Lattice:
         """The frames lie side by side in `area` of the picture, from its left edge."""
         kept: list[tuple[str, Peak]] = []
         for text, peak in zip(alphabet.decode(peak.label for peak in peaks), peaks, strict=True):
+            text = " " if text.isspace() else text
             if text != " " or (kept and kept[-1][0] != " "):
                 kept.append((text, peak))
         if kept and kept[-1][0] == " ":

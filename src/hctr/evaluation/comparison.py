@@ -1,6 +1,6 @@
 """Comparing models on the same lines, with paired-bootstrap intervals of their differences."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Set
 from pathlib import Path
 from typing import Any
 
@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hctr.evaluation.report import render
-from hctr.evaluation.results import read_edits, read_hashes
+from hctr.evaluation.results import read_baseline_edits, read_edits, read_hashes
 
+BASELINE_ROW = "pretrained, untuned"
 _ROUNDS = 2000
 
 
@@ -26,18 +27,22 @@ def compare_models(evaluations: Mapping[str, Path], best: str) -> dict[str, list
     """For each set, the models that were scored on the same data as `best`, against it."""
     edits = {name: read_edits(folder) for name, folder in evaluations.items()}
     hashes = {name: read_hashes(folder) for name, folder in evaluations.items()}
+    edits[BASELINE_ROW], hashes[BASELINE_ROW] = read_baseline_edits(evaluations[best]), hashes[best]
     tables = {}
     for split, reference in edits[best].items():
         rows: list[dict[str, Any]] = [
             {"model": name, "cer": float(np.divide(*own[split].sum(axis=0)))}
             | paired_difference(own[split], reference)
             for name, own in edits.items()
-            if hashes[name].get(split) == hashes[best][split]
+            if split in own and hashes[name][split] == hashes[best][split]
         ]
         tables[split] = sorted(rows, key=lambda row: row["cer"])
     return tables
 
 
-def render_comparison(kinds: Mapping[str, tuple[str, Any]], simulated: bool) -> bytes:
+def render_comparison(
+    kinds: Mapping[str, tuple[str, Any]], tuned: Set[str], simulated: bool
+) -> bytes:
     """`kinds` hold, for line and for page models, the best one's name and its tables."""
-    return render("comparison.html", kinds=kinds, simulated=simulated)
+    outside = {*tuned, BASELINE_ROW}
+    return render("comparison.html", kinds=kinds, outside=outside, simulated=simulated)

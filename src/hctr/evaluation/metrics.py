@@ -43,6 +43,8 @@ class Comparison:
     """Of the line in its table, or of its page, on which it lies at `box`."""
     box: Box | None = None
     detection: Detection | None = None
+    confidences: tuple[float, ...] = ()
+    """Of each character of the prediction, where they are known."""
 
     @property
     def edits(self) -> int:
@@ -103,6 +105,15 @@ def bootstrap_interval(lines: Sequence[Comparison], rounds: int = _ROUNDS) -> Fi
     )
     low, high = np.percentile(sums[:, 0] / sums[:, 1].clip(1), [2.5, 97.5]).tolist()
     return {"cer_low": low, "cer_high": high}
+
+
+def edits_by_row(lines: Sequence[Comparison]) -> list[tuple[int, int]]:
+    """The edits and characters of each line, or each page, which all models have in common."""
+    edits, characters = Counter[int](), Counter[int]()
+    for line in lines:
+        edits[line.row] += line.edits
+        characters[line.row] += len(line.truth)
+    return [(edits[row], characters[row]) for row in sorted(edits)]
 
 
 def by_writer(lines: Sequence[Comparison]) -> dict[str, Figures]:

@@ -13,10 +13,9 @@ from hctr.data.preprocess import prepare_line, stack_lines
 from hctr.data.store import Dataset
 from hctr.evaluation.metrics import summarize
 from hctr.evaluation.scoring import score_lines
-from hctr.inference.bundle import ONNX, WEIGHTS, Bundle
+from hctr.inference.bundle import NOTICE, ONNX, WEIGHTS, Bundle
 from hctr.inference.devices import choose_device
 from hctr.inference.export import ExportFailed, export_onnx, quantize
-from hctr.inference.networks import load_network
 from hctr.inference.reader import Reader
 
 _CALIBRATION_LINES = 32
@@ -27,10 +26,12 @@ log = logging.getLogger(__name__)
 def package(trained: Bundle, folder: Path, dataset: Dataset, int8: bool) -> Bundle:
     """Fills `folder` with all but the bundle's description."""
     shutil.copyfile(trained.weights, folder / WEIGHTS)
-    bundle = replace(trained, folder=folder, onnx=None, decoder=None)
+    if notice := trained.read_notice():
+        (folder / NOTICE).write_text(notice, "utf-8")
+    bundle = replace(trained, folder=folder, onnx=None, decoder=None, calibrations={})
     if bundle.reads_pages:
         return bundle
-    network, options = load_network(trained)
+    network, options = trained.load_network()
     try:
         exact = export_onnx(network, options.height)
     except ExportFailed as error:
@@ -38,7 +39,7 @@ def package(trained: Bundle, folder: Path, dataset: Dataset, int8: bool) -> Bund
         return bundle
     (folder / ONNX).write_bytes(exact)
     bundle = replace(bundle, onnx="float32")
-    if not int8:
+    if not (int8 and options.quantizes):
         return bundle
 
     def cer() -> float:

@@ -10,6 +10,7 @@ from hctr.data.store import Dataset
 from hctr.data.tables import Table
 from hctr.evaluation.analysis import align, by_confidence, by_frequency, count_steps
 from hctr.evaluation.metrics import Comparison, Figures, by_writer
+from hctr.evaluation.reliability import reliability
 from hctr.images import encode_png, scale_to_height
 from hctr.inference.bundle import Bundle
 from hctr.records import Gray
@@ -49,6 +50,7 @@ def render_report(
             "writers": writers[:_WRITERS] if any(line.writer for line in lines) else [],
             "frequencies": by_frequency(steps, frequencies),
             "confidences": by_confidence(lines),
+            "reliability": reliability(lines),
         }
     return render(
         "report.html",

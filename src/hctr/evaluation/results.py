@@ -2,7 +2,6 @@
 
 import csv
 import io
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
@@ -10,12 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hctr.errors import HctrError
-from hctr.evaluation.metrics import Comparison, Figures, by_writer
+from hctr.evaluation.metrics import Comparison, Figures, by_writer, edits_by_row
+from hctr.evaluation.reliability import reliability
 from hctr.files import read_json, write_json
 from hctr.formats.rows import encode_rows
 from hctr.inference.bundle import Bundle
 
 METRICS, _ORIGIN, _EDITS = "metrics.json", "lines/origin.json", "lines/edits.json"
+_BASELINE, _RELIABILITY = "lines/baseline.json", "lines/reliability.json"
 _REMEDY = "Run `dvc repro` or `hctr evaluate`."
 _COLUMNS = ("name", "writer", "truth", "prediction", "edits", "confidence")
 
@@ -24,6 +25,7 @@ def write_results(
     folder: Path,
     bundle: Bundle,
     scored: Mapping[str, Sequence[Comparison]],
+    baseline: Mapping[str, Sequence[Comparison]],
     figures: Mapping[str, Figures],
     hashes: Mapping[str, str],
 ) -> None:
@@ -37,21 +39,14 @@ def write_results(
     ]
     write_json(folder / "writers.json", writers)
     write_json(folder / _ORIGIN, {"model": bundle.hash, "data": hashes})
-    write_json(folder / _EDITS, {name: _by_row(lines) for name, lines in scored.items()})
+    write_json(folder / _EDITS, {name: edits_by_row(lines) for name, lines in scored.items()})
+    write_json(folder / _BASELINE, {name: edits_by_row(lines) for name, lines in baseline.items()})
+    write_json(folder / _RELIABILITY, {name: reliability(lines) for name, lines in scored.items()})
     for name, lines in scored.items():
         (folder / "lines" / f"{name}.csv").write_bytes(_spreadsheet(lines))
         for kind in ("truth", "prediction"):
             rows = ((line.name, getattr(line, kind)) for line in lines)
             (folder / "lines" / f"{name}.{kind}.txt").write_bytes(encode_rows(rows))
-
-
-def _by_row(lines: Sequence[Comparison]) -> list[tuple[int, int]]:
-    """The edits and characters of each line, or each page, which all models have in common."""
-    edits, characters = Counter[int](), Counter[int]()
-    for line in lines:
-        edits[line.row] += line.edits
-        characters[line.row] += len(line.truth)
-    return [(edits[row], characters[row]) for row in sorted(edits)]
 
 
 def _spreadsheet(lines: Sequence[Comparison]) -> bytes:
@@ -82,3 +77,9 @@ def read_hashes(folder: Path) -> dict[str, str]:
 def read_edits(folder: Path) -> dict[str, NDArray[np.int64]]:
     """For each set, a row of edits and characters for each line or page."""
     return {name: np.array(rows) for name, rows in read_json(folder / _EDITS, _REMEDY).items()}
+
+
+def read_baseline_edits(folder: Path) -> dict[str, NDArray[np.int64]]:
+    """The same of the untuned pretrained model, for the sets on which it was scored."""
+    edits = read_json(folder / _BASELINE, _REMEDY) if (folder / _BASELINE).exists() else {}
+    return {name: np.array(rows) for name, rows in edits.items()}

@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from hctr.alphabet import normalize_text
 from hctr.errors import DataError
@@ -57,8 +58,15 @@ def judge(reader: Reader, observed: Iterable[Observation], fold: bool) -> list[C
         if detection is Detection.CORRECT and len(text) < _LEAST_LENGTH_SHARE * len(truth):
             detection = Detection.SHORT
         confidence = min((reading.confidence for reading in readings), default=0.0)
-        facts = {"confidence": confidence, "row": own.row, "box": own.box, "detection": detection}
-        comparisons.append(replace(compare(truth, text, own.name, own.writer), **facts))  # type: ignore[arg-type]
+        facts: dict[str, Any] = {
+            "confidence": confidence,
+            "row": own.row,
+            "box": own.box,
+            "detection": detection,
+        }
+        each = tuple(x.confidence for reading in readings for x in reading.characters)
+        facts["confidences"] = each if len(each) == len(text) else ()  # normalising may join some
+        comparisons.append(replace(compare(truth, text, own.name, own.writer), **facts))
     return comparisons
 
 

@@ -1,12 +1,15 @@
 """The model bundle: a folder with weights and all that reading needs to know."""
 
 import hashlib
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from hctr.alphabet import Alphabet
 from hctr.decoding.beam import BeamSearch
+from hctr.decoding.calibration import Calibration
 from hctr.decoding.ngram import NgramModel
 from hctr.errors import HctrError, SettingsError
 from hctr.files import fingerprint, read_versioned, write_json
@@ -14,7 +17,12 @@ from hctr.inference.reader import LineReader, Reader
 from hctr.settings.base import validated
 from hctr.settings.model import PreprocessSettings
 
-DESCRIPTION, WEIGHTS = "model.json", "weights.safetensors"
+if TYPE_CHECKING:
+    from torch import Tensor
+
+    from hctr.models.base import Network, NetworkOptions
+
+DESCRIPTION, WEIGHTS, NOTICE = "model.json", "weights.safetensors", "NOTICE.txt"
 ONNX, LANGUAGE_MODEL = "model.onnx", "language-model.safetensors"
 _FORMAT, _VERSION = "hctr model bundle", 1
 _REMEDY = "Give the folder of a trained model, such as outputs/models/NAME, or run `dvc repro`."
@@ -36,6 +44,8 @@ class Bundle:
     """`float32` or `int8`, if the network is exported."""
     decoder: dict[str, Any] | None = None
     """The `weight`, `bonus` and `width` of the beam search, if there is a language model."""
+    drops_cjk_spaces: bool = False
+    calibrations: dict[str, Calibration] = field(default_factory=dict)
 
     @classmethod
     def open(cls, folder: Path) -> "Bundle":
@@ -52,6 +62,11 @@ class Bundle:
                 content["line_height"],
                 content["onnx"],
                 decoder and {name: decoder[name] for name in ("weight", "bonus", "width")},
+                content["text"].get("drops_cjk_spaces", False),
+                {
+                    decoding: Calibration(float(own["temperature"]), float(own["bias"]))
+                    for decoding, own in dict(content.get("calibration", {})).items()
+                },
             )
         except (KeyError, TypeError, ValueError, SettingsError) as error:
             raise HctrError(f"{folder / DESCRIPTION} is damaged ({error}). {_REMEDY}") from None
@@ -63,10 +78,14 @@ class Bundle:
             "network": self.network,
             "alphabet": self.alphabet.characters,
             "preprocess": self.preprocess.plain(),
-            "text": {"fold_full_width": self.fold_full_width},
+            "text": {
+                "fold_full_width": self.fold_full_width,
+                "drops_cjk_spaces": self.drops_cjk_spaces,
+            },
             "line_height": self.line_height,
             "onnx": self.onnx,
             "decoder": self.decoder,
+            "calibration": {name: own._asdict() for name, own in self.calibrations.items()},
             "lineage": self.lineage,
         }
         write_json(self.folder / DESCRIPTION, description)
@@ -88,25 +107,69 @@ class Bundle:
                 digests.append(hashlib.file_digest(file, "sha256").hexdigest())
         return fingerprint(digests, self.onnx, self.decoder)
 
+    def read_notice(self) -> str | None:
+        """What the licence of the outside weights requires, if the model started from any."""
+        if not self.lineage.get("pretrained"):
+            return None
+        with self._whole(NOTICE):
+            return (self.folder / NOTICE).read_text("utf-8")
+
+    def read_onnx(self) -> bytes:
+        return (self.folder / ONNX).read_bytes()
+
+    def read_weights(self) -> "dict[str, Tensor]":
+        import safetensors.torch
+
+        return safetensors.torch.load(self.weights.read_bytes())
+
+    def load_network(self, device: str = "cpu") -> "tuple[Network, NetworkOptions]":
+        from hctr.inference.devices import choose_device
+        from hctr.inference.networks import restore_network, to_device
+        from hctr.models.registry import network_options
+
+        try:
+            options = network_options(self.network)
+        except SettingsError as error:
+            raise HctrError(f"{self.folder} describes an unknown network: {error}") from None
+        with self._whole(WEIGHTS):
+            network = restore_network(options, self.alphabet.classes, self.read_weights())
+        return to_device(network, choose_device(device)), options
+
     def reader(self, device: str = "auto", language_model: bool = True) -> Reader:
         """An exported network runs in ONNX Runtime, unless a GPU is asked for by name."""
         reader: Reader
         if self.onnx and device in ("auto", "cpu"):
             from hctr.inference.runtime import OnnxEngine
 
+            with self._whole(ONNX):
+                engine = OnnxEngine(self.read_onnx(), self.preprocess)
             reader = LineReader(
                 alphabet=self.alphabet,
                 preprocess=self.preprocess,
                 height=self.network["height"],
-                engine=OnnxEngine(self.folder / ONNX, self.preprocess),
+                engine=engine,
             )
         else:
-            from hctr.inference.networks import load_network, network_reader
+            from hctr.inference.networks import network_reader
 
             facts = self.alphabet, self.preprocess, self.line_height or 0
-            network, options = load_network(self, device)
+            network, options = self.load_network(device)
             reader = network_reader(network, options, *facts)
+        reader = replace(
+            reader, drops_cjk_spaces=self.drops_cjk_spaces, calibrations=self.calibrations
+        )
         if not (self.decoder and language_model):
             return reader
         model = NgramModel.load(self.folder / LANGUAGE_MODEL)
         return replace(reader, search=BeamSearch(model, self.alphabet, **self.decoder))
+
+    @contextmanager
+    def _whole(self, name: str) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:  # ONNX Runtime's and safetensors' errors have no common base
+            problem = str(error).partition("\n")[0]
+            raise HctrError(
+                f"{self.folder / name} is missing, damaged or from another model ({problem}). "
+                "Copy the whole bundle again."
+            ) from None

@@ -3,28 +3,22 @@
 import itertools
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import safetensors.torch
 import torch
-from safetensors import SafetensorError
 
 from hctr.alphabet import Alphabet
 from hctr.data.batching import batches_within
 from hctr.data.preprocess import stack_lines
 from hctr.decoding.lattice import Lattice
-from hctr.errors import HctrError, SettingsError
-from hctr.inference.devices import choose_device, exact_floats
+from hctr.inference.devices import exact_floats
 from hctr.inference.reader import Finish, LineReader, Reader
 from hctr.models.base import Network, NetworkOptions
 from hctr.models.padding import Padding
-from hctr.models.registry import create_network, network_options
+from hctr.models.registry import create_network
 from hctr.models.spotter import Spotter, SpotterOptions
 from hctr.records import Gray
 from hctr.settings.model import PreprocessSettings
-
-if TYPE_CHECKING:
-    from hctr.inference.bundle import Bundle
 
 _LINES_SORTED_TOGETHER = 512
 _BATCH_PIXELS = {"cpu": 200_000, "mps": 1_000_000, "cuda": 2_000_000}
@@ -35,21 +29,16 @@ def encode_tensors(tensors: Mapping[str, torch.Tensor], **metadata: str) -> byte
     return safetensors.torch.save(packed, metadata or None)
 
 
-def load_network(bundle: "Bundle", device: str = "cpu") -> tuple[Network, NetworkOptions]:
-    try:
-        options = network_options(bundle.network)
-    except SettingsError as error:
-        raise HctrError(f"{bundle.folder} describes an unknown network: {error}") from None
-    network = create_network(options, bundle.alphabet.classes)
-    try:
-        network.load_state_dict(safetensors.torch.load_file(bundle.weights))
-    except (OSError, SafetensorError, RuntimeError) as error:
-        raise HctrError(
-            f"{bundle.weights} is missing, damaged or from another model "
-            f"({str(error).splitlines()[0]}). Copy the whole bundle again."
-        ) from None
-    network.to(choose_device(device), memory_format=torch.channels_last)  # type: ignore[call-overload]
-    return network.eval(), options
+def restore_network(
+    options: NetworkOptions, classes: int, weights: Mapping[str, torch.Tensor]
+) -> Network:
+    network = create_network(options, classes)
+    network.load_state_dict(weights)
+    return network.eval()
+
+
+def to_device(network: Network, device: torch.device) -> Network:
+    return network.to(device, memory_format=torch.channels_last)  # type: ignore[call-overload]
 
 
 def network_reader(

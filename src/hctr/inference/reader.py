@@ -2,8 +2,8 @@
 
 from abc import ABC, abstractmethod
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import ClassVar, NamedTuple, Protocol
 
@@ -14,8 +14,9 @@ from numpy.typing import NDArray
 from hctr.alphabet import Alphabet
 from hctr.data.preprocess import prepare_line
 from hctr.decoding.beam import BeamSearch
+from hctr.decoding.calibration import Calibration
 from hctr.decoding.greedy import decode_greedy
-from hctr.decoding.lattice import Lattice
+from hctr.decoding.lattice import Lattice, without_cjk_spaces
 from hctr.errors import DataError
 from hctr.images import WHITE, check_line_shape
 from hctr.pages.bands import Band
@@ -65,6 +66,9 @@ class Reader(ABC):
     search: BeamSearch | None = None
     keeps_candidates: bool = False
     """For trying language models on what was seen."""
+    drops_cjk_spaces: bool = False
+    calibrations: Mapping[str, Calibration] = field(default_factory=dict)
+    """By the `decoding` that they were fitted to."""
 
     @abstractmethod
     def see(self, images: Iterable[Gray]) -> Iterator[Seen]:
@@ -80,8 +84,16 @@ class Reader(ABC):
     def _finish(self) -> Finish:
         return partial(Lattice.of, with_candidates=self.keeps_candidates or bool(self.search))
 
+    @property
+    def decoding(self) -> str:
+        return "beam" if self.search else "greedy"
+
     def decode(self, seen: Seen) -> Reading:
         peaks = self.search.decode(seen.lattice) if self.search else decode_greedy(seen.lattice)
+        if self.drops_cjk_spaces:
+            peaks = without_cjk_spaces(peaks, self.alphabet)
+        if calibrated := self.calibrations.get(self.decoding):
+            peaks = [peak._replace(probability=calibrated(peak.probability)) for peak in peaks]
         return seen.lattice.reading(peaks, self.alphabet, seen.area, seen.frame_width)
 
     def read(self, images: Iterable[Gray]) -> Iterator[Reading]:

@@ -4,13 +4,11 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from itertools import chain, islice
-from pathlib import Path
 
 import onnxruntime
 
 from hctr.data.preprocess import stack_lines
 from hctr.decoding.lattice import Lattice
-from hctr.errors import HctrError
 from hctr.inference.reader import Finish
 from hctr.machine import usable_threads
 from hctr.records import Gray
@@ -30,16 +28,10 @@ def open_session(content: bytes, threads: int) -> onnxruntime.InferenceSession:
 class OnnxEngine:
     """Runs each line alone, so none needs padding, and several lines side by side on the cores."""
 
-    def __init__(self, path: Path, preprocess: PreprocessSettings) -> None:
+    def __init__(self, content: bytes, preprocess: PreprocessSettings) -> None:
         self._preprocess, self._threads = preprocess, usable_threads()
-        try:
-            self._session = open_session(path.read_bytes(), threads=1)
-            self.stride = int(self._session.get_modelmeta().custom_metadata_map["stride"])
-        except Exception as error:  # ONNX Runtime's errors have no common base
-            problem = str(error).partition("\n")[0]
-            raise HctrError(
-                f"{path} is missing or damaged ({problem}). Copy the whole bundle again."
-            ) from None
+        self._session = open_session(content, threads=1)
+        self.stride = int(self._session.get_modelmeta().custom_metadata_map["stride"])
 
     def run(self, lines: Iterable[Gray], finish: Finish) -> Iterator[Lattice]:
         def run_one(line: Gray) -> Lattice:

@@ -23,6 +23,8 @@ class NetworkOptions(Settings):
     """Where mixup may blend lines: `input`, or the name of the stage whose output is blended."""
     height_step: ClassVar[int] = 1
     reads_pages: ClassVar[bool] = False
+    quantizes: ClassVar[bool] = True
+    """Whether int8 is worth trying."""
 
     architecture: str
     height: int

@@ -8,7 +8,15 @@ from pydantic import Field
 from torch import Tensor, nn
 
 from hctr.models.base import Counts, LineNetwork, NetworkOptions, Rates
-from hctr.models.layers import Conv, EvenConv, FlattenRows, Residual, bottleneck_mlp, conv_unit
+from hctr.models.layers import (
+    Conv,
+    EvenConv,
+    FlattenRows,
+    Residual,
+    bottleneck_mlp,
+    conv_unit,
+    self_attention,
+)
 from hctr.models.padding import Chain, Padding, TakesPadding, mean_over_line
 
 _COMPRESSION = 0.7
@@ -75,8 +83,6 @@ def _tcn_block(channels: int, dilation: int, rate: float) -> Residual:
 
 
 class EncoderLayer(nn.Module):
-    """Written out because ONNX export freezes the width of torch's own encoder."""
-
     def __init__(self, size: int, heads: int, rate: float) -> None:
         super().__init__()
         self.heads = heads
@@ -86,9 +92,8 @@ class EncoderLayer(nn.Module):
         self.drop = nn.Dropout(rate)
 
     def forward(self, x: Tensor, mask: Tensor | None) -> Tensor:
-        query, key, value = self.project(x).unflatten(2, (3, self.heads, -1)).permute(2, 0, 3, 1, 4)
-        attended = nn.functional.scaled_dot_product_attention(query, key, value, mask)
-        x = self.attention_norm(x + self.drop(self.merge(attended.transpose(1, 2).flatten(2))))
+        attended = self_attention(self.project(x), self.heads, mask)
+        x = self.attention_norm(x + self.drop(self.merge(attended)))
         return self.feed_forward_norm(x + self.drop(self.feed_forward(x)))
 
 

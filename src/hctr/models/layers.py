@@ -110,6 +110,16 @@ class SqueezeExcitation(TakesPadding):
         return x * self.excite(mean_over_line(x, padding)).sigmoid()
 
 
+def self_attention(projected: Tensor, heads: int, mask: Tensor | None) -> Tensor:
+    """Takes queries, keys and values side by side: N × W × 3C.
+
+    Written out because ONNX export freezes the width of torch's own attention layers.
+    """
+    query, key, value = projected.unflatten(2, (3, heads, -1)).permute(2, 0, 3, 1, 4)
+    attended = nn.functional.scaled_dot_product_attention(query, key, value, mask)
+    return attended.transpose(1, 2).flatten(2)
+
+
 class FlattenRows(nn.Module):
     def forward(self, x: Tensor) -> Tensor:
         return x.flatten(1, 2).unsqueeze(2)  # N × (C·H) × 1 × W

@@ -12,6 +12,7 @@ from hctr.models.cnn_ctc import ResNetOptions, VggOptions, build_cnn_ctc
 from hctr.models.densenet_tcn import DenseNetTcnOptions, build_densenet_tcn
 from hctr.models.gated_crnn import GatedCrnnOptions, build_gated_crnn
 from hctr.models.gfcn import GfcnOptions, build_gfcn
+from hctr.models.ppocr import PpOcrOptions, build_ppocr
 from hctr.models.resnet_gru import ResNetGruOptions, build_resnet_gru
 from hctr.models.spotter import Spotter, SpotterOptions
 from hctr.models.swift import SwiftOptions, build_swift
@@ -37,6 +38,7 @@ ARCHITECTURES = {
     "densenet-tcn": Architecture(DenseNetTcnOptions, build_densenet_tcn),
     "spotter": Architecture(SpotterOptions, Spotter),
     "swift": Architecture(SwiftOptions, build_swift),
+    "ppocrv6": Architecture(PpOcrOptions, build_ppocr),
 }
 
 

@@ -1,4 +1,5 @@
-# Your own data on a processor: `dvc repro` takes under 20 minutes on two cores.
+# Your own data on a processor: the pretrained model tuned, and the faster swift from nothing.
+# `dvc repro` takes under 20 minutes on two cores.
 # Every setting is described in hctr's docs/settings.md.
 version: 1
 
@@ -7,10 +8,11 @@ ingest:
   val: []
   test: {}
   val_fraction: 0.1
+  val_characters: 1000
   skip_corrupt: false
 
 synthesize:
-  lines: 0  # the model makes fresh lines in every epoch instead
+  lines: 0  # the models make fresh lines in every epoch instead
   height: 60
   corpus: []
   writers: mixed
@@ -23,6 +25,21 @@ language_model:
   order: 5
 
 models:
+  tuned:
+    start_from: {model: pretrained, alphabet: auto}
+    synthetic: {fresh: 1500, fresh_characters: 8}
+    augment: {geometry: 0.9, ink: 0.7}
+    search: {trials: 0, minutes: 2}
+    train:
+      minutes: 9.5
+      epochs: 10
+      batch_pixels: 150000
+      optimizer: adamw
+      learning_rate: 0.0001
+      schedule: cosine
+      warmup: 0.05
+      clip_norm: 1
+      loss_per: character
   swift:
     network: {architecture: swift, height: 40, width: 0.75, dropout: [0.0, 0.1, 0.15]}
     preprocess: {normalize: contrast, padding: white, level: true}
@@ -31,7 +48,7 @@ models:
     mixup: {enabled: false}
     search: {trials: 0, minutes: 2}
     train:
-      minutes: 16.5
+      minutes: 4.5
       epochs: 100
       batch_pixels: 100000
       optimizer: muon

@@ -1,6 +1,5 @@
 """Writing a workspace: `params.yaml` from a preset, `dvc.yaml`, and git and DVC around them."""
 
-import io
 import logging
 import re
 from collections.abc import Sequence
@@ -8,19 +7,17 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-from ruamel.yaml import YAML
-
 from hctr import s3
 from hctr.errors import HctrError, SettingsError, suggest
 from hctr.files import write_atomically
-from hctr.formats.sources import open_source, paths_read_by
+from hctr.formats.sources import open_source
+from hctr.presets.dvc_file import DVC_YAML, refuse_if_around, update_dvc_file
 from hctr.settings.base import assign
-from hctr.settings.params import Params, parse_yaml, read_yaml
+from hctr.settings.params import dump_yaml, parse_yaml, round_trip_yaml
 from hctr.stages.params import check_params
 from hctr.workspace import PARAMS, Workspace
 
 _PRESETS = files("hctr.presets")
-_DVC_YAML = "dvc.yaml"
 _TEMPLATE = (
     "workspace/stages.yaml"  # under DVC's name, it would count as a pipeline of the checkout
 )
@@ -39,23 +36,6 @@ def preset_names() -> list[str]:
     return sorted(name.removesuffix(".yaml") for name in names if name.endswith(".yaml"))
 
 
-def _round_trip() -> YAML:
-    """Keeps comments and layout."""
-    yaml = YAML()
-    yaml.width = 4096
-    yaml.indent(mapping=2, sequence=4, offset=2)
-    yaml.representer.add_representer(
-        type(None), lambda dumper, _: dumper.represent_scalar("tag:yaml.org,2002:null", "null")
-    )
-    return yaml
-
-
-def _dump(values: Any) -> bytes:
-    stream = io.BytesIO()
-    _round_trip().dump(values, stream)
-    return stream.getvalue()
-
-
 def create_workspace(
     folder: Path,
     preset: str,
@@ -69,10 +49,10 @@ def create_workspace(
         raise SettingsError(
             f"--preset: unknown preset '{preset}'. {suggest(preset, preset_names())}"
         )
-    for name in (PARAMS, _DVC_YAML):
+    for name in (PARAMS, DVC_YAML):
         if (folder / name).exists():
             raise HctrError(f"{folder / name} exists already. Edit it, or choose a new folder.")
-    values = parse_yaml((_PRESETS / f"{preset}.yaml").read_text("utf-8"), preset, _round_trip())
+    values = parse_yaml((_PRESETS / f"{preset}.yaml").read_text("utf-8"), preset, round_trip_yaml())
     _set_sources(values["ingest"], folder, train, val, test)
     for assignment in assignments:
         name, equals, value = assignment.partition("=")
@@ -81,13 +61,13 @@ def create_workspace(
         assign(values, name.strip(), parse_yaml(value, f"--set {name}"))
     if isinstance(ingest := values["ingest"], dict) and not any(map(ingest.get, _DATA)):
         raise SettingsError(f"The {preset} preset needs training data. Name it with --train PATH.")
-    text = _dump(values)
-    params = check_params(parse_yaml(text.decode(), PARAMS), PARAMS)
+    text = dump_yaml(values)
+    params = check_params(parse_yaml(text.decode(), PARAMS), folder / PARAMS)
 
     workspace = Workspace(folder)
     write_atomically(folder / PARAMS, text)
-    write_atomically(folder / _DVC_YAML, (_PRESETS / _TEMPLATE).read_bytes())
-    update_source_deps(workspace, params, quietly=True)
+    write_atomically(folder / DVC_YAML, (_PRESETS / _TEMPLATE).read_bytes())
+    update_dvc_file(workspace, params, quietly=True)
     for name, lines in _LINES_OF_FILES.items():
         _add_lines(folder / name, lines)
     if not (folder / ".dvc/config").exists():
@@ -110,7 +90,7 @@ def _set_sources(
         if s3.is_s3(location):
             return location
         path, root = Path(location).resolve(), folder.resolve()
-        _refuse_if_around(root, location, path)
+        refuse_if_around(root, location, path)
         return str(path.relative_to(root) if path.is_relative_to(root) else path)
 
     if train:  # none of the preset's own data belongs with the user's
@@ -134,14 +114,6 @@ def _set_sources(
         ingest["test"].setdefault(name, []).append(stored(location))
 
 
-def _refuse_if_around(root: Path, location: str, path: Path) -> None:
-    if root.is_relative_to(path):
-        raise SettingsError(
-            f"The data folder {location} holds the workspace, so DVC would take results for data. "
-            "Put the workspace elsewhere, or name the files and folders inside."
-        )
-
-
 def _add_lines(path: Path, lines: list[str]) -> None:
     present = path.read_text("utf-8").splitlines() if path.exists() else []
     joined = [*present, *(line for line in lines if line not in present)]
@@ -157,32 +129,6 @@ def _start_repository(workspace: Workspace) -> None:
     for setting, fallback in (("user.name", "hctr"), ("user.email", "hctr@localhost")):
         if not workspace.git("config", setting):
             workspace.git("config", setting, fallback)
-    workspace.git("add", PARAMS, _DVC_YAML, ".dvc/config", *_LINES_OF_FILES)
+    workspace.git("add", PARAMS, DVC_YAML, ".dvc/config", *_LINES_OF_FILES)
     if workspace.git("commit", "--quiet", "--message", "Start an hctr workspace") is None:
         log.warning("git made no first commit. Commit the workspace before `dvc exp run`.")
-
-
-def update_source_deps(workspace: Workspace, params: Params, quietly: bool = False) -> None:
-    """Lists the data files as deps in `dvc.yaml`, which cannot take a list from `params.yaml`."""
-    path = workspace.root / _DVC_YAML
-    if not path.exists():
-        return
-    pipeline = read_yaml(path, _round_trip())
-    changed, root = False, workspace.root.resolve()
-    for location in params.ingest.sources:
-        _refuse_if_around(root, location, (root / location).resolve())
-    for name, locations in params.sources.items():
-        stage = pipeline["stages"].get(name, {})
-        deps = list(stage.get("deps", []))
-        kept = [dep for dep in deps if dep.startswith("outputs/")]
-        if name == "ingest":
-            locations = [
-                read for place in locations for read in paths_read_by(place, workspace.root)
-            ]
-        watched = [place.replace("${", r"\${") for place in locations]
-        if (wanted := list(dict.fromkeys(kept + watched))) != deps:
-            stage["deps"], changed = wanted, True
-    if changed:
-        write_atomically(path, _dump(pipeline))
-        if not quietly:
-            log.info("%s now lists the data files that %s names.", _DVC_YAML, PARAMS)

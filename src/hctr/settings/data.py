@@ -54,6 +54,7 @@ class IngestSettings(Settings):
     simulate: SimulateSettings | None = None
     screen: ScreenSettings | None = None
     val_fraction: float = Field(0.1, gt=0, lt=1)
+    val_characters: int = Field(0, ge=0)
     writer_pattern: str = DEFAULT_WRITER_PATTERN
     fold_full_width: bool = True
     skip_corrupt: bool = False

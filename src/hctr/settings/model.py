@@ -6,6 +6,8 @@ from pydantic import Field, model_validator
 
 from hctr.settings.base import Probability, Settings
 
+PRETRAINED, PRETRAINED_ARCHITECTURE = "pretrained", "ppocrv6"
+
 
 class PreprocessSettings(Settings):
     normalize: Literal["fixed", "standard", "contrast"] = "fixed"
@@ -27,9 +29,12 @@ class StartSettings(Settings):
     """An earlier model to go on from."""
 
     model: str = Field(min_length=1)
-    alphabet: Literal["grow", "replace"] = "grow"
+    alphabet: Literal["auto", "grow", "replace"] = "auto"
     reset_head: bool = False
-    freeze: list[str] = []
+    freeze: list[str] | None = None
+    # Left out of dumps where they change nothing, since a dump is part of a checkpoint's key.
+    freeze_head: bool | None = Field(None, exclude_if=lambda value: value is None)
+    blend: float | None = Field(None, gt=0, le=1, exclude_if=lambda value: value is None)
 
 
 class AugmentSettings(Settings):
@@ -138,6 +143,20 @@ class ModelSettings(Settings):
     augment: AugmentSettings = AugmentSettings()
     mixup: MixupSettings = MixupSettings()
     search: SearchSettings = SearchSettings()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _pretrained_brings_its_network(cls, values: Any) -> Any:
+        start = values.get("start_from") if isinstance(values, dict) else None
+        if not (isinstance(start, dict) and start.get("model") == PRETRAINED):
+            return values
+        network, preprocess = (values.get(name) or {} for name in ("network", "preprocess"))
+        if not (isinstance(network, dict) and isinstance(preprocess, dict)):
+            return values
+        network = {"architecture": PRETRAINED_ARCHITECTURE} | network
+        if network["architecture"] != PRETRAINED_ARCHITECTURE:
+            return values
+        return values | {"network": network, "preprocess": {"padding": "white"} | preprocess}
 
     @model_validator(mode="after")
     def _batches_hold_partners(self) -> Self:

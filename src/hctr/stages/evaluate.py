@@ -6,9 +6,11 @@ from pathlib import Path
 
 from hctr.data.store import Dataset, open_test_sets
 from hctr.data.tables import Table
+from hctr.evaluation.baseline import score_baseline
 from hctr.evaluation.metrics import Comparison, Figures, bootstrap_interval, summarize
 from hctr.evaluation.packaging import package, scoring_reader
 from hctr.evaluation.pages import Boxes, observe_pages, observe_table
+from hctr.evaluation.reliability import fit_calibration
 from hctr.evaluation.report import REPORT, render_report
 from hctr.evaluation.results import write_results
 from hctr.evaluation.scoring import Observation, judge, score_lines
@@ -16,7 +18,9 @@ from hctr.evaluation.tuning import tune_search
 from hctr.files import read_json, replacing_folder
 from hctr.inference.bundle import LANGUAGE_MODEL, Bundle
 from hctr.inference.reader import Reader
+from hctr.settings.model import PRETRAINED
 from hctr.settings.params import EvaluateSettings
+from hctr.shelf import Shelf
 from hctr.stages.language_model import open_language_model
 from hctr.stages.train import SUSPECTS
 from hctr.tracking.model_runs import record_model
@@ -34,6 +38,7 @@ def evaluate(
     model: Path,
     output: Path,
     tracker: Tracker,
+    cache: Shelf | None = None,
 ) -> dict[str, Figures]:
     """Writes the bundle to `model` and the results to `output`. Returns each set's figures."""
     dataset, ngrams = Dataset(data), open_language_model(language_model)
@@ -59,15 +64,25 @@ def evaluate(
             reader, bundle = replace(reader, search=search), replace(bundle, decoder=decoder)
         elif ngrams:
             log.info("The language model does not lower the validation CER, so it is left out.")
+        calibrations = {
+            own.decoding: fit_calibration(judge(own, observed["val"], fold))
+            for own in (replace(reader, search=None), reader)
+        }
+        reader = replace(reader, calibrations=calibrations)
+        bundle = replace(bundle, calibrations=calibrations)
         bundle.describe()
 
         scorer = _Scorer(reader, fold, settings.bootstrap, has_language_model=ngrams is not None)
-        scored, figures = {}, {}
+        scored, baseline, figures = {}, {}, {}
         for name, table in tables.items():
             scored[name], figures[name] = scorer.score(observed[name])
+            if settings.baseline:
+                baseline[name] = score_baseline(table, bundle.reads_pages, fold, cache)
+                figures[name][PRETRAINED] = scorer.figures(baseline[name])
             for boxes in _GIVEN_BOXES if bundle.reads_pages else ():
                 figures[name][boxes] = scorer.score(observe_pages(reader, table.pages(), boxes))[1]
-        write_results(folder, bundle, scored, figures, {n: t.hash for n, t in tables.items()})
+        hashes = {name: table.hash for name, table in tables.items()}
+        write_results(folder, bundle, scored, baseline, figures, hashes)
         sets = {name: (table, scored[name]) for name, table in tables.items()}
         suspects = _suspects(trained, bundle, dataset, replace(reader, search=None))
         (folder / REPORT).write_bytes(render_report(bundle, dataset, sets, figures, suspects))
@@ -97,9 +112,12 @@ class _Scorer:
     rounds: int
     has_language_model: bool
 
+    def figures(self, lines: list[Comparison]) -> Figures:
+        return summarize(lines) | bootstrap_interval(lines, self.rounds)
+
     def score(self, observed: list[Observation]) -> tuple[list[Comparison], Figures]:
         lines = judge(self.reader, observed, self.fold)
-        figures = summarize(lines) | bootstrap_interval(lines, self.rounds)
+        figures = self.figures(lines)
         if self.has_language_model:
             greedy = replace(
                 self, reader=replace(self.reader, search=None), has_language_model=False

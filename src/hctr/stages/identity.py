@@ -25,4 +25,7 @@ def work_key(
     *more: Any,
 ) -> str:
     values = settings.model_dump(mode="json", exclude=_INCIDENTAL)
+    if start:  # what was chosen, and not whether `auto` chose it
+        chosen = {"alphabet": start.alphabet_mode, "freeze": start.frozen_stages}
+        values["start_from"] = values["start_from"] | chosen
     return fingerprint(values, data_hashes(dataset, synthetic), start and start.hash, *more)

@@ -22,6 +22,7 @@ from hctr.synthesis.simulated import write_simulated_files
 
 REPORT = "report.json"
 _LISTED_FAULTS = 1000
+_ENOUGH_VAL_CHARACTERS = 1000  # one error is then the default promote.margin
 _HELD_OUT_LIST = re.compile(
     r"(?i)(.*_)?(test|val|valid|validation|dev)(_.*)?(?<!\d)\.(txt|tsv|csv|lst)"
 )
@@ -110,7 +111,7 @@ def _write_training(
     if val:
         return intake.write_split("train", train, folder) | intake.write_split("val", val, folder)
     lines, pages = (Table(scratch, x) for x in intake.write_split("train", train, scratch).values())
-    return split_off_validation(lines, pages, settings.val_fraction, folder)
+    return split_off_validation(lines, pages, settings, folder)
 
 
 def _report(folder: Path, intake: Intake) -> dict[str, Any]:
@@ -150,6 +151,13 @@ def _warn(report: dict[str, Any], settings: IngestSettings) -> None:
                 overlap["writers"],
                 overlap["images"],
             )
+    characters = report["splits"]["val"]["characters"]
+    if characters < _ENOUGH_VAL_CHARACTERS and not report["simulated"]:
+        log.warning(
+            "Validation has only %d characters, so one error moves its CER by %.2f points. That "
+            "is too few to choose between close epochs or models. Label more lines to trust it.",
+            *(characters, 100 / max(1, characters)),
+        )
     if settings.expected_characters not in (None, report["alphabet"]):
         log.warning(
             "The alphabet has %d characters, and ingest.expected_characters is %d. Check that "

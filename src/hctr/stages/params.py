@@ -10,20 +10,24 @@ from hctr.settings.model import ModelSettings
 from hctr.settings.params import Params, read_yaml
 from hctr.training.ablations import grid_points
 from hctr.training.spaces import SearchSpace, apply_overrides
+from hctr.training.start import check_same_layers
 
 
 def load_params(path: Path) -> Params:
-    return check_params(read_yaml(path), str(path))
+    return check_params(read_yaml(path), path)
 
 
-def check_params(values: Any, file_name: str) -> Params:
+def check_params(values: Any, path: Path) -> Params:
     try:
         params = validated(Params, values)
         for name, model in params.models.items():
             _check_model(model, f"models.{name}")
+        for name, parent in params.parents(path.parent).items():
+            ours, theirs = (network_options(params.models[n].network) for n in (name, parent))
+            check_same_layers(ours, theirs.plain(), parent, f"models.{name}")
     except SettingsError as error:
         lines = str(error).splitlines()
-        raise SettingsError("\n".join(f"{file_name}: {line}" for line in lines)) from None
+        raise SettingsError("\n".join(f"{path}: {line}" for line in lines)) from None
     return params
 
 
@@ -49,6 +53,15 @@ def _check_against_network(model: ModelSettings, where: str) -> None:
     if options.reads_pages and (model.preprocess.level or model.train.batch_pixels):
         raise SettingsError(
             f"{where}: preprocess.level and train.batch_pixels are for line networks. Remove them."
+        )
+    if (
+        (start := model.start_from)
+        and start.freeze_head
+        and (options.reads_pages or start.reset_head)
+    ):
+        raise SettingsError(
+            f"{where}.start_from.freeze_head needs a line network whose head is not reset. "
+            "Remove it."
         )
     for point in model.mixup.positions:
         if point not in options.mix_points:

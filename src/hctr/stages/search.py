@@ -14,6 +14,7 @@ from optuna.trial import Trial
 from hctr.data.store import Dataset
 from hctr.errors import DataError, HctrError, SettingsError, TrainingDiverged
 from hctr.files import read_json, replacing_folder, write_json
+from hctr.inference.bundle import Bundle
 from hctr.inference.devices import choose_device, is_out_of_memory
 from hctr.settings.model import ModelSettings
 from hctr.shelf import Shelf
@@ -46,14 +47,17 @@ def search(
     output: Path,
     shelf: Shelf,
     tracker: Tracker,
+    parent: Path | None = None,
 ) -> dict[str, Any]:
     """Returns the best settings and the table of all that were tried."""
     if not settings.search.is_on:
+        # With the parent's hash in it, new weights there make DVC train this model again.
+        start_hash = {"parent": Bundle.open(parent).hash} if parent else {}
         with replacing_folder(output) as folder:
-            write_json(folder / BEST, {"overrides": {}})
+            write_json(folder / BEST, {"overrides": {}} | start_hash)
         return {"overrides": {}, "table": []}
     dataset = Dataset(data)
-    start = open_start(name, settings, tracker)
+    start = open_start(name, settings, dataset, tracker, parent)
     objective = _Objective(name, settings, dataset, SyntheticSet(synthetic, dataset), start)
     key = work_key(settings, dataset, objective.synthetic, start)
     places = len(objective.grid) or settings.search.trials
@@ -132,9 +136,8 @@ class _Objective:
 
         try:
             settings = apply_overrides(self._settings, budget | overrides, f"models.{self._name}")
-            trainer = Trainer(
-                settings, self._dataset, self.synthetic, self._team, start=self._start
-            )
+            start = self._start and self._start.with_settings(settings.start_from)
+            trainer = Trainer(settings, self._dataset, self.synthetic, self._team, start=start)
             trainer.fit(f"{self._name}, trial {trial.number}", on_epoch)
         except (TrainingDiverged, SettingsError, DataError, MemoryError, RuntimeError) as error:
             if isinstance(error, RuntimeError) and not is_out_of_memory(error):

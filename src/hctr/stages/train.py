@@ -2,6 +2,7 @@
 
 import logging
 import uuid
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,7 @@ from hctr import __version__
 from hctr.data.store import Dataset
 from hctr.errors import HctrError, TrainingDiverged
 from hctr.files import replacing_folder, write_json
-from hctr.inference.bundle import WEIGHTS, Bundle
+from hctr.inference.bundle import NOTICE, WEIGHTS, Bundle
 from hctr.inference.devices import is_out_of_memory
 from hctr.inference.networks import encode_tensors
 from hctr.settings.model import ModelSettings
@@ -43,14 +44,16 @@ def train(
     tracker: Tracker,
     commit: str = "",
     keep_checkpoint: bool = False,
+    parent: Path | None = None,
 ) -> Bundle | None:
     """Returns the bundle, or None in the processes of a torchrun team that do not lead it."""
     dataset = Dataset(data)
     synthetic_set = SyntheticSet(synthetic, dataset)
-    start = open_start(name, settings, tracker)
+    start = open_start(name, settings, dataset, tracker, parent)
     search_key = work_key(settings, dataset, synthetic_set, start) if settings.search.is_on else ""
     overrides = read_best(search, search_key) if search_key else {}
     settings = apply_overrides(settings, overrides, f"models.{name}")
+    start = start and start.with_settings(settings.start_from)
 
     with join_team(settings.train.device) as team:
         # A checkpoint lies under the hash of what made it, where no other training looks.
@@ -71,9 +74,13 @@ def train(
             "data": data_hashes(dataset, synthetic_set),
             "writers": sorted(dataset.training_writers().union(start.writers if start else ())),
             "started_from": start and start.hash,
+            "pretrained": start and start.pretrained,
+            "start": start and start.choices(),
             "data_settings": {"synthesize": synthetic_set.manifest["settings"]},
             "settings": settings.model_dump(mode="json", exclude={"search"}),
         }
+        if start and start.pretrained:
+            log.info("%s: %s", name, start.explain(trainer.alphabet))
         _warn_of_narrow_lines(name, trainer.feed.too_narrow)
         _fit(trainer, name, LiveCurves(tracker, lineage))
         lineage["training"] = _summary(trainer) | {"device": f"{team.size} × {team.device.type}"}
@@ -81,7 +88,10 @@ def train(
     with replacing_folder(output) as folder:
         facts = trainer.options.plain(), trainer.alphabet, settings.preprocess
         line_height = trainer.feed.line_height() if isinstance(trainer.feed, PageFeed) else None
-        Bundle(folder, *facts, dataset.fold_full_width, lineage, line_height).describe()
+        bundle = Bundle(folder, *facts, dataset.fold_full_width, lineage, line_height)
+        replace(bundle, drops_cjk_spaces=bool(start and start.drops_cjk_spaces)).describe()
+        if start and start.notice:
+            (folder / NOTICE).write_text(start.notice, "utf-8")
         (folder / WEIGHTS).write_bytes(encode_tensors(trainer.best_weights))
         names, suspects = dataset.train.strings("name"), hardest(trainer.ledger.sums, _SUSPECTS)
         write_json(
@@ -122,6 +132,12 @@ def _fit(trainer: Trainer, name: str, curves: LiveCurves | None) -> None:
             f"models.{name}: the device ran out of memory. Lower train.batch_size, and raise "
             "train.accumulate to keep the size of an update."
         ) from None
+    if trainer.state.history and not trainer.state.best["epoch"]:
+        log.warning(
+            "models.%s: no epoch read the validation lines as well as the model that it started "
+            "from, whose weights are therefore kept.",
+            name,
+        )
     if trainer.state.too_narrow:
         log.warning(
             "%d times a line had too few frames and added no loss.", trainer.state.too_narrow
@@ -147,6 +163,7 @@ def _summary(trainer: Trainer) -> dict[str, Any]:
             "parameters": sum(weights.numel() for weights in trainer.network.parameters()),
             "train/best_epoch": state.best["epoch"],
             "train/best_val_cer": state.best["val_cer"],
+            **({} if state.start_val_cer is None else {"train/start_val_cer": state.start_val_cer}),
             "train/diverged": int(state.diverged),
             "train/minutes": state.seconds / 60,
             "train/too_narrow_lines": len(trainer.feed.too_narrow) + state.too_narrow,

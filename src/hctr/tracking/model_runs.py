@@ -7,8 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from hctr.evaluation.results import read_figures, read_hashes
+from hctr.files import fingerprint
+from hctr.inference import pretrained
 from hctr.inference.bundle import Bundle
 from hctr.settings.base import flatten
+from hctr.settings.model import PRETRAINED
 from hctr.tracking.runs import Run
 from hctr.tracking.tracker import Tracker
 
@@ -22,7 +25,11 @@ def open_model_run(tracker: Tracker, lineage: Mapping[str, Any]) -> Run:
         tags["mlflow.source.git.commit"] = lineage["commit"]
     if lineage["search"]:
         tags["hctr.search"] = lineage["search"]
-    params = lineage["settings"] | lineage["data_settings"]
+    if lineage["started_from"]:
+        tags["started_from"] = lineage["started_from"]
+    if lineage.get("pretrained"):
+        tags["outside_weights"] = lineage["pretrained"]["name"]
+    params = lineage["settings"] | lineage["data_settings"] | {"start": lineage.get("start") or {}}
     return Run(tracker, lineage["run_key"], lineage["name"], params, tags)
 
 
@@ -56,9 +63,25 @@ def record_model(tracker: Tracker, bundle: Bundle, evaluation: Path | None = Non
     run.set_tags({"device": training["device"], "precision": training["precision"]})
     if evaluation:
         figures = read_figures(evaluation, bundle)
-        run.log_figures({name.replace(".", "/"): x for name, x in flatten(figures).items()})
+        run.log_figures(_as_metrics(figures))
         run.set_tags({"onnx": bundle.onnx or "none", "decoder": json.dumps(bundle.decoder)})
         run.set_tags({f"data.{name}": digest for name, digest in read_hashes(evaluation).items()})
         run.log_folder(evaluation, "evaluation")
     run.finish()
     return run
+
+
+def record_baseline(tracker: Tracker, bundle: Bundle, evaluation: Path) -> None:
+    """A run for the untuned model on the same data, which so has a row among the others."""
+    figures = read_figures(evaluation, bundle)
+    if baseline := {name: own[PRETRAINED] for name, own in figures.items() if PRETRAINED in own}:
+        tags = {f"data.{name}": digest for name, digest in read_hashes(evaluation).items()}
+        name = f"{PRETRAINED}-pages" if bundle.reads_pages else PRETRAINED
+        tags |= {"outside_weights": pretrained.NAME, "baseline": "true"}
+        run = Run(tracker, fingerprint(name, tags), name, {}, tags)
+        run.log_figures(_as_metrics(baseline))
+        run.finish()
+
+
+def _as_metrics(figures: Mapping[str, Any]) -> dict[str, float]:
+    return {name.replace(".", "/"): figure for name, figure in flatten(figures).items()}

@@ -129,13 +129,14 @@ class Registry:
             yield Bundle.open(Path(folder))
 
 
-def default_model(tracker: Tracker, pages: bool) -> str:
-    """The champion of the kind asked for, or else that of the other kind."""
-    names = [tracker.settings.registered_name(kind) for kind in (pages, not pages)]
-    if not tracker.is_new:
-        with tracker.explained():
-            names = [name for name in names if Registry(tracker, name).aliased()] or names
-    return f"models:/{names[0]}@{CHAMPION}"
+def default_model(tracker: Tracker, pages: bool) -> str | None:
+    """The champion of the kind asked for, or else that of the other kind, if there is one."""
+    if tracker.is_new:
+        return None
+    names = (tracker.settings.registered_name(kind) for kind in (pages, not pages))
+    with tracker.explained():
+        crowned = (name for name in names if Registry(tracker, name).aliased())
+        return next((f"models:/{name}@{CHAMPION}" for name in crowned), None)
 
 
 @contextmanager

@@ -23,11 +23,14 @@ class TrainingState:
     plateaus: int = 0
     diverged: bool = False
     history: list[Epoch] = field(default_factory=list)
+    start_val_cer: float | None = None
+    """Of the weights that a tuning starts from, which compete as epoch 0."""
 
     @property
     def best(self) -> Epoch:
         """The epoch with the lowest validation CER; of equals, the latest."""
-        return min(reversed(self.history), key=lambda epoch: epoch["val_cer"])
+        start = [] if self.start_val_cer is None else [{"epoch": 0, "val_cer": self.start_val_cer}]
+        return min(reversed(start + self.history), key=lambda epoch: epoch["val_cer"])
 
     def finish_epoch(self, val_cer: float, plateau_epochs: int) -> Epoch:
         loss = self.loss_sum / max(1, self.lines)

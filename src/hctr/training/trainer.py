@@ -1,17 +1,19 @@
 """The training loop. The train stage and every search trial run it."""
 
+import copy
 import itertools
 import logging
 import math
 import time
-from collections.abc import Callable, Sequence
-from contextlib import nullcontext
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 
 import cv2
 import numpy as np
 import torch
 from torch.nn.parallel import DistributedDataParallel
 
+from hctr.alphabet import Alphabet
 from hctr.data.store import Dataset
 from hctr.errors import TrainingDiverged
 from hctr.evaluation.pages import observe_table
@@ -19,6 +21,7 @@ from hctr.evaluation.scoring import judge
 from hctr.inference.devices import choose_precision
 from hctr.inference.networks import network_reader
 from hctr.machine import usable_cores
+from hctr.models.base import LineNetwork
 from hctr.models.registry import create_network, network_options
 from hctr.models.spotter import SpotterOptions
 from hctr.progress import progress_bar
@@ -27,6 +30,7 @@ from hctr.shelf import Shelf
 from hctr.synthesis.store import SyntheticSet
 from hctr.training.checkpoint import Checkpoint
 from hctr.training.feed import Batch, Feed, Loader, Order
+from hctr.training.frozen_head import FrozenHead
 from hctr.training.line_feed import LineFeed
 from hctr.training.loss import Loss, batch_loss, page_loss
 from hctr.training.mixup import Mix, draw_mix
@@ -60,11 +64,14 @@ class Trainer:
         cv2.setNumThreads(0)  # its threads would only fight torch's for the cores
         self.alphabet = start.alphabet_with(synthetic.alphabet) if start else synthetic.alphabet
         self.network = create_network(self.options, self.alphabet.classes)
-        self._frozen = freeze(self.network, start.settings.freeze if start else [])
+        self._frozen = freeze(self.network, start.frozen_stages if start else [])
         if start:
             start.load_into(self.network, self.alphabet)
-        self.network.to(team.device, memory_format=torch.channels_last)  # type: ignore[call-overload]
-        sources, stride = (dataset, synthetic, settings, self.alphabet), self.network.stride
+        learner, labels = self._learner(start, synthetic.alphabet)
+        learner.to(team.device, memory_format=torch.channels_last)  # type: ignore[call-overload]
+        self._start = start
+        self._start_weights = copy.deepcopy(self.network.state_dict()) if start else {}
+        sources, stride = (dataset, synthetic, settings, labels), self.network.stride
         self.feed: Feed = (
             PageFeed(*sources, self.options, stride)
             if isinstance(self.options, SpotterOptions)
@@ -77,10 +84,17 @@ class Trainer:
         self.state = TrainingState()
         self.best_weights: dict[str, torch.Tensor] = {}
         self._resume()
-        self._shared_network = team.wrap(self.network)
+        self._shared_network = team.wrap(learner)
         self._forward: torch.nn.Module = self._shared_network
         if self._train.compile:
             self._forward = torch.compile(self._shared_network, dynamic=True)  # type: ignore[assignment]
+
+    def _learner(self, start: Start | None, labels: Alphabet) -> tuple[torch.nn.Module, Alphabet]:
+        """What the loss runs, and the alphabet of its scores."""
+        if start and start.freezes_head and isinstance(self.network, LineNetwork):
+            alphabets = self.alphabet, start.alphabet, labels
+            return FrozenHead(self.network, *alphabets, self._dataset.fold_full_width), labels
+        return self.network, self.alphabet
 
     def fit(self, title: str, on_epoch: Callable[[Epoch], None] = lambda _: None) -> None:
         """Trains until the budget is spent or validation stops improving."""
@@ -92,9 +106,13 @@ class Trainer:
             workers = min(8, max(1, usable_cores() // self._team.size - 1)) if on_gpu else 0
         loader = Loader(self.feed, workers, pin_memory=self._team.device.type == "cuda")
         with progress_bar(title) as show:
+            if self._start and not (self.state.seconds or self._start.settings.reset_head):
+                self.state.start_val_cer = self.validate()
+                self._keep_as_best()
             while not self._is_finished():
                 self._train_epoch(loader, show)
-                self._finish_epoch(self.validate())
+                with self._blended_with_start():
+                    self._finish_epoch(self.validate())
                 self._save()  # first, so that an epoch is never reported and then lost
                 on_epoch(self.state.history[-1])
 
@@ -212,8 +230,24 @@ class Trainer:
         self._account(0.0, 0, 0)  # validation counts against the budget
         epoch = self.state.finish_epoch(val_cer, self._train.decay_epochs)
         if epoch is self.state.best:
-            weights = self.network.state_dict()
-            self.best_weights = {name: t.to("cpu", copy=True) for name, t in weights.items()}
+            self._keep_as_best()
+
+    def _keep_as_best(self) -> None:
+        weights = self.network.state_dict()
+        self.best_weights = {name: t.to("cpu", copy=True) for name, t in weights.items()}
+
+    @contextmanager
+    def _blended_with_start(self) -> Iterator[None]:
+        """Weights partway back to the start keep most of the gain, and forget far less."""
+        if not self._start or self._start.blend == 1:
+            yield
+            return
+        tuned = copy.deepcopy(self.network.state_dict())
+        for name, weights in self.network.state_dict().items():
+            if weights.is_floating_point():
+                weights.lerp_(self._start_weights[name], 1 - self._start.blend)
+        yield
+        self.network.load_state_dict(tuned)
 
     def _save(self) -> None:
         self._saved_at = self.state.seconds

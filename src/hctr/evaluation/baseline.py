@@ -1,0 +1,31 @@
+"""The untuned pretrained model's readings, beside which every model is shown."""
+
+import json
+from dataclasses import astuple, replace
+
+from hctr import __version__
+from hctr.data.tables import Table
+from hctr.evaluation.metrics import Comparison, Detection
+from hctr.evaluation.packaging import scoring_reader
+from hctr.evaluation.pages import observe_table
+from hctr.evaluation.scoring import judge
+from hctr.files import fingerprint
+from hctr.inference.pretrained import SHA256, open_pretrained
+from hctr.shelf import Shelf
+
+_READING_VERSION = 1
+"""Raise it when the pretrained model would read or be scored differently."""
+
+
+def score_baseline(table: Table, pages: bool, fold: bool, cache: Shelf | None) -> list[Comparison]:
+    """All models share the result through `cache`. Pages are read with the classical finder."""
+    key = fingerprint(SHA256, __version__, _READING_VERSION, table.hash, pages, fold)
+    name = f"baseline/{key}.json"
+    if cache and (content := cache.get(name)):
+        lines = [Comparison(*row) for row in json.loads(content)]
+        return [replace(x, detection=x.detection and Detection(x.detection)) for x in lines]
+    reader = scoring_reader(open_pretrained())
+    lines = judge(reader, observe_table(reader, table, range(len(table)), pages), fold)
+    if cache:
+        cache.put(name, json.dumps([astuple(replace(x, confidences=())) for x in lines]).encode())
+    return lines

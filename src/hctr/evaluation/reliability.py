@@ -1,0 +1,55 @@
+"""How well confidences tell the share of characters that are right, and fitting them to it."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import optimize, special, stats
+
+from hctr.decoding.calibration import Calibration, logit
+from hctr.evaluation.analysis import align
+from hctr.evaluation.metrics import Comparison
+
+_BAND_EDGES = (0.0, 0.5, 0.8, 0.95, 1.0)
+_SLOPES = (0.1, 10.0)
+
+
+def _outcomes(lines: Sequence[Comparison]) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
+    """For each character that was read, its confidence and whether it is right."""
+    confidences, is_right = list[float](), list[bool]()
+    for line in lines:
+        if line.confidences:
+            steps = align(line.truth, line.prediction)
+            is_right += [step.kind == "equal" for step in steps if step.prediction]
+            confidences += line.confidences
+    return np.array(confidences), np.array(is_right, bool)
+
+
+def fit_calibration(lines: Sequence[Comparison]) -> Calibration:
+    """By maximum likelihood. A prior keeps it near no change where errors are few."""
+    confidences, is_right = _outcomes(lines)
+    odds, signs = np.array([logit(x) for x in confidences]), np.where(is_right, 1, -1)
+
+    def cost(values: NDArray[np.float64]) -> float:
+        slope, bias = values
+        likelihood = special.log_expit(signs * (slope * odds + bias)).sum()
+        return float(2 * np.log(slope) ** 2 + bias**2 / 2 - likelihood)
+
+    slope, bias = optimize.minimize(cost, [1.0, 0.0], bounds=[_SLOPES, (None, None)]).x.tolist()
+    return Calibration(round(1 / slope, 3), round(bias, 3))
+
+
+def reliability(lines: Sequence[Comparison]) -> list[dict[str, Any]]:
+    """For each band of confidence, its mean and the share that is right, with Wilson's interval."""
+    confidences, is_right = _outcomes(lines)
+    bands, rows = np.digitize(confidences, _BAND_EDGES[1:-1]), []
+    for band, edges in enumerate(pairwise(_BAND_EDGES)):
+        if count := int((bands == band).sum()):
+            right = int(is_right[bands == band].sum())
+            low, high = stats.binomtest(right, count).proportion_ci(method="wilson")
+            mean = float(confidences[bands == band].mean())
+            shares = {"right": right / count, "right_low": float(low), "right_high": float(high)}
+            rows.append({"band": edges, "characters": count, "confidence": mean, **shares})
+    return rows

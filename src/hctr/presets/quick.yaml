@@ -1,0 +1,46 @@
+# A few hundred lines of your own: the pretrained model tuned, in under 6 minutes on two cores.
+# Every setting is described in hctr's docs/settings.md.
+version: 1
+
+ingest:
+  train: []
+  val: []
+  test: {}
+  val_fraction: 0.1
+  val_characters: 1000
+  skip_corrupt: false
+
+synthesize:
+  cut: false
+
+language_model:
+  transcripts: true
+  corpus: []
+  order: 5
+
+models:
+  tuned:
+    start_from: {model: pretrained, alphabet: auto}
+    augment: {geometry: 0.9, ink: 0.7}
+    search: {trials: 0, minutes: 2}
+    train:
+      minutes: 3
+      epochs: 15
+      batch_pixels: 100000
+      optimizer: adamw
+      learning_rate: 0.0002
+      schedule: cosine
+      warmup: 0.05
+      clip_norm: 1
+      loss_per: character
+
+evaluate:
+  bootstrap: 1000
+
+promote:
+  margin: 0.001
+  max_cer: null
+
+tracking:
+  experiment: hctr
+  registered_model: hctr

@@ -1,0 +1,127 @@
+"""Training that starts from the pretrained model, and the untuned model as everyone's baseline."""
+
+import json
+import shutil
+
+import pytest
+import torch
+
+from hctr.alphabet import Alphabet
+from hctr.inference.bundle import NOTICE, Bundle
+from hctr.inference.pretrained import SHA256, open_pretrained
+from hctr.settings.base import validated
+from hctr.settings.model import ModelSettings
+from hctr.settings.params import EvaluateSettings, PromoteSettings
+from hctr.shelf import Shelf
+from hctr.stages.evaluate import evaluate
+from hctr.stages.promote import promote
+from hctr.stages.train import train
+from hctr.training.frozen_head import FrozenHead
+from hctr.training.start import is_closed_set
+
+
+@pytest.fixture
+def tune(stored, tracker, tmp_path):
+    def tune(name="tuned", rate=1e-4, **start):
+        values = {
+            "start_from": {"model": "pretrained"} | start,
+            "synthetic": {"stored": False},
+            "preprocess": {"stretch": 0.7},
+            "mixup": {"enabled": True},
+            "train": {"epochs": 1, "batch_size": 4, "learning_rate": rate, "clip_norm": 1},
+        }
+        if "model" in start:
+            values["network"] = {"architecture": "ppocrv6"}
+        places = stored.data, stored.synthetic, tmp_path, tmp_path / name, Shelf(str(tmp_path))
+        return train(name, validated(ModelSettings, values), *places, tracker)
+
+    return tune
+
+
+def changed_parts(bundle):
+    before, after = open_pretrained().read_weights(), bundle.read_weights()
+    names = (name for name in before if not torch.equal(before[name], after[name]))
+    return {name.removeprefix("stages.").split(".")[0] for name in names}
+
+
+def test_open_text_keeps_the_alphabet_and_the_bundle_carries_the_notice(
+    tune, stored, tracker, tmp_path, caplog
+):
+    with caplog.at_level("INFO", "hctr"):
+        tuned = tune()
+    assert "the alphabet is open, with 18,709 characters, 0 of them new" in caplog.text
+    assert changed_parts(tuned) == {"stem", "stage1", "neck"}
+    folders = stored.data, tuned.folder, stored.ngrams, tmp_path / "model", tmp_path / "evaluation"
+    figures, bundle = evaluate(EvaluateSettings(), *folders, tracker), Bundle.open(folders[3])
+    assert figures["val"]["cer"] == tuned.lineage["training"]["figures"]["train/best_val_cer"]
+    assert (bundle.onnx, bundle.drops_cjk_spaces) == ("float32", True)
+    assert bundle.lineage["pretrained"]["sha256"] == SHA256
+    notice = (bundle.folder / NOTICE).read_text("utf-8")
+    assert "Baidu" in notice
+    assert "TERMS AND CONDITIONS FOR USE" in notice
+    report = (tmp_path / "evaluation/report.html").read_text("utf-8")
+    assert "started from outside weights" in report
+    assert "Reliability curve" in report
+
+    closed = tune("closed", model=str(bundle.folder), alphabet="replace")
+    assert closed.alphabet.characters == stored.dataset.alphabet.characters
+    assert closed.read_notice() == notice
+
+
+def test_a_tuning_that_only_harms_ships_the_start(tune, caplog):
+    tuned = tune(rate=0.02, blend=1)
+    figures = tuned.lineage["training"]["figures"]
+    assert figures["train/best_val_cer"] < tuned.lineage["training"]["history"][0]["val_cer"]
+    assert (figures["train/best_epoch"], changed_parts(tuned)) == (0, set())
+    assert "weights are therefore kept" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("texts", "is_closed"),
+    [
+        ([str(number * 37) for number in range(40)], True),
+        (["11", "12"], False),
+        (["壹贰叁肆伍陆"[i % 6] + "圆整" + str(i) for i in range(900)], True),
+        (["今天天气很好"] * 2000, False),
+        ([chr(0x4E00 + i % 600) + chr(0x4E00 + i // 600) for i in range(9000)], False),
+    ],
+)
+def test_a_closed_set_is_told_from_open_text(texts, is_closed):
+    assert is_closed_set(texts) == is_closed
+
+
+def test_a_frozen_head_learns_only_new_characters_and_takes_either_width():
+    from hctr.models.registry import create_network, network_options
+
+    known, whole, trained = Alphabet("甲乙,，"), Alphabet("甲乙,，新"), Alphabet(",新甲")
+    options = network_options({"architecture": "swift", "height": 16, "width": 0.25})
+    network, images = create_network(options, whole.classes).eval(), torch.rand(2, 1, 16, 32)
+    scores, every = FrozenHead(network, whole, known, trained, fold=True)(images), network(images)
+    torch.testing.assert_close(scores[..., [0, 2, 3]], every[..., [0, 5, 1]])
+    torch.testing.assert_close(scores[..., 1], every[..., 3:5].logsumexp(2))
+    scores.sum().backward()
+    assert network.head.weight.grad.any(1).tolist() == [False] * 5 + [True]
+
+
+def test_the_untuned_model_stands_in_every_comparison(stored, trained, tracker, tmp_path, caplog):
+    figures = json.loads((trained.poor.evaluation / "metrics.json").read_bytes())
+    untuned = figures["simulated"]["pretrained"]
+    assert untuned["characters"] == figures["simulated"]["characters"]
+    assert untuned["cer"] < figures["simulated"]["cer"]
+    assert "the untuned pretrained" in (trained.poor.evaluation / "report.html").read_text("utf-8")
+    for _ in range(2):
+        promote(PromoteSettings(), stored.data, {"poor": trained.poor}, tmp_path, tracker)
+    assert "is worse than the untuned pretrained model" in caplog.text
+    assert "pretrained, untuned *" in (tmp_path / "comparison.html").read_text("utf-8")
+    (run,) = tracker.client.search_runs([tracker.experiment_id()], "run_name = 'pretrained'")
+    assert run.data.metrics["simulated/cer"] == untuned["cer"]
+
+    # An evaluation without a baseline, as the first release wrote them, is still promoted.
+    shutil.copytree(trained.good.evaluation, old := tmp_path / "old")
+    (old / "lines/baseline.json").unlink()
+    caplog.clear()
+    candidate = type(trained.good)(trained.good.model, old)
+    assert promote(PromoteSettings(), stored.data, {"good": candidate}, tmp_path, tracker)[
+        "lines"
+    ].promoted
+    assert "is worse" not in caplog.text

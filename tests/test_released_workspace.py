@@ -1,0 +1,68 @@
+"""A workspace that the first release made, with a champion and an interrupted training."""
+
+import json
+import subprocess
+import sys
+import tarfile
+
+import pytest
+
+from tests.support import (
+    REPOSITORY,
+    SIMULATE,
+    background,
+    edit_params,
+    model_values,
+    run,
+    wait_for,
+    write_list,
+)
+
+RELEASE = "7283b42"
+SERVE = """
+import sys, hctr, mlflow, pandas
+mlflow.set_tracking_uri("sqlite:///mlflow.db")
+model = mlflow.pyfunc.load_model("models:/hctr/1")
+print(model.predict(pandas.DataFrame({"image": [open(sys.argv[1], "rb").read()]})).text[0])
+"""
+
+
+@pytest.fixture
+def released(tmp_path):
+    """The environment in which `hctr` is the released code."""
+    command = ["git", "archive", "--output", tmp_path / "release.tar", RELEASE, "src"]
+    if subprocess.run(command, cwd=REPOSITORY, capture_output=True).returncode:
+        pytest.skip(f"this checkout's history lacks the release {RELEASE}")
+    with tarfile.open(tmp_path / "release.tar") as archive:
+        archive.extractall(tmp_path / "release", filter="data")
+    environment = {"PYTHONPATH": str(tmp_path / "release/src")}
+    where = run(sys.executable, "-c", "import hctr; print(hctr)", cwd=tmp_path, **environment)
+    assert str(tmp_path) in where
+    return environment
+
+
+def test_todays_code_reads_and_resumes_it(released, tmp_path):
+    workspace, picture = tmp_path / "workspace", tmp_path / "images/w900-0.png"
+    write_list(tmp_path, 1)
+    run("hctr", "init", workspace, cwd=tmp_path, **released)
+    models = {"a": model_values(train__epochs=4, synthetic__fresh=100)}
+    edit_params(workspace, ingest__simulate=SIMULATE, synthesize__lines=20, models=models)
+    run("dvc", "repro", cwd=workspace, **released)
+    reading = run("hctr", "read", picture, "--format", "json", cwd=workspace, **released)
+    assert (text := json.loads(reading)[0]["text"])
+    assert "up to date" in run("dvc", "status", cwd=workspace)
+
+    later = {"start_from": {"model": "outputs/models/a"}, "search": {"trials": 1, "epochs": 1}}
+    edit_params(workspace, models__b=model_values(train__epochs=12, synthetic__fresh=100, **later))
+    with background("dvc", "repro", cwd=workspace, **released):
+        wait_for(lambda: list(workspace.glob("checkpoints/train/b/*/checkpoint.safetensors")))
+    pipeline = (workspace / "dvc.yaml").read_bytes()
+
+    assert run("hctr", "read", picture, "--format", "json", cwd=workspace) == reading
+    assert text in run(sys.executable, "-c", SERVE, picture, cwd=workspace)
+    assert "Trial" not in run("hctr", "search", "b", cwd=workspace), "the study should be found"
+    printed = run("dvc", "repro", cwd=workspace)
+    assert "Resuming in epoch" in printed
+    assert "Running stage 'train@a'" not in printed
+    assert "up to date" in run("dvc", "status", cwd=workspace)
+    assert (workspace / "dvc.yaml").read_bytes() == pipeline
