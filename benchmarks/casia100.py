@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks.common import hctr, samples
-from hctr.files import read_json, write_json
 from hctr.machine import usable_threads
+from hctr.storage.atomic_files import read_json, write_json
 
 
 def train_all(folder: Path, models: Mapping[str, Any]) -> dict[str, Any]:

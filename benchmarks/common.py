@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from hctr.files import read_json
+from hctr.storage.atomic_files import read_json
 
 
 def samples(name: str) -> Path:

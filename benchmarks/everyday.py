@@ -7,10 +7,10 @@ import sys
 
 from benchmarks.common import print_markdown, samples
 from hctr.alphabet import normalize_text
+from hctr.data.ground_truth import lines_in
 from hctr.evaluation.metrics import compare, summarize
-from hctr.evaluation.scoring import score_lines
-from hctr.formats.documents import open_pages
-from hctr.formats.labelled import lines_in
+from hctr.evaluation.scoring import read_and_score
+from hctr.formats.pdf_and_tiff import open_pages
 from hctr.inference.pretrained import open_local
 from hctr.inference.reader import Reader
 
@@ -33,7 +33,7 @@ def main(models: list[str]) -> None:
     readers = [open_local(model).reader(language_model=False) for model in models]
     rows = [("natural-pages", *(f"{_pages_cer(reader):.2%}" for reader in readers))]
     for path in [samples("natural-lines/all.txt"), *sorted(samples("everyday").glob("*.txt"))]:
-        scored = (score_lines(reader, lines_in([str(path)]), True) for reader in readers)
+        scored = (read_and_score(reader, lines_in([str(path)]), True) for reader in readers)
         cers = (f"{summarize(lines)['cer']:.2%}" for lines in scored)
         rows.append((f"{path.parent.name}/{path.stem}", *cers))
     print_markdown(("Sample", *models), rows)

@@ -14,8 +14,8 @@ import torch
 from benchmarks.casia100 import train_all
 from benchmarks.common import print_markdown, samples
 from hctr.alphabet import Alphabet
-from hctr.formats.labelled import lines_in
-from hctr.inference.networks import network_reader
+from hctr.data.ground_truth import lines_in
+from hctr.inference.torch_engine import network_reader
 from hctr.models.registry import count_parameters, create_network, network_options
 from hctr.settings.model import PreprocessSettings
 

@@ -14,7 +14,7 @@ import time
 from pathlib import Path
 
 from benchmarks.common import hctr, print_markdown, samples
-from hctr.files import read_json, write_json
+from hctr.storage.atomic_files import read_json, write_json
 
 MINUTES = 20
 SMALL = "[1,32,0,1 Cr3,3,32 Gn8 Mp2,2 Cr3,3,64 Gn8 Mp2,2 Cr3,3,64 Gn8 S1(1x0)1,3 Lbx96 Do0.1]"

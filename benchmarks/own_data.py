@@ -9,8 +9,8 @@ import sys
 from pathlib import Path
 
 from benchmarks.common import print_markdown, run_scratch_preset, samples, training_rows
-from hctr.files import read_json, write_atomically
-from hctr.formats.rows import encode_rows
+from hctr.formats.common.rows import encode_rows
+from hctr.storage.atomic_files import read_json, write_atomically
 
 MINUTES = 1.5
 

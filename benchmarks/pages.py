@@ -10,10 +10,10 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.common import print_markdown, samples
+from hctr.data.ground_truth import pages_in
 from hctr.evaluation.metrics import summarize
-from hctr.evaluation.pages import observe_pages
-from hctr.evaluation.scoring import judge
-from hctr.formats.labelled import pages_in
+from hctr.evaluation.page_matching import predict_pages
+from hctr.evaluation.scoring import score_lines
 from hctr.inference.bundle import Bundle
 from hctr.pages.bands import band_of
 from hctr.pages.sheets import Sheet
@@ -38,7 +38,7 @@ def main(spotter: Path, line_model: Path) -> None:
     for form, distortion in FORMS.items():
         own, row = [distorted(page, *distortion) for page in pages], [form]
         for reader in readers:
-            figures = summarize(judge(reader, observe_pages(reader, own), fold=True))
+            figures = summarize(score_lines(reader, predict_pages(reader, own), fold=True))
             row += [f"{figures['cer']:.1%}", f"{figures['detection_f']:.1%}"]
         rows.append(row)
     print_markdown(("Pages", "Spotter CER", "Spotter F", "Finder CER", "Finder F"), rows)

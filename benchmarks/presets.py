@@ -12,8 +12,8 @@ import time
 from pathlib import Path
 
 from benchmarks.common import hctr, print_markdown, samples, training_rows
-from hctr.files import read_json, write_atomically
-from hctr.formats.rows import encode_rows
+from hctr.formats.common.rows import encode_rows
+from hctr.storage.atomic_files import read_json, write_atomically
 
 
 def _sources(folder: Path, sample: str) -> list[str]:

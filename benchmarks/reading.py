@@ -19,9 +19,9 @@ from benchmarks.common import print_markdown, samples
 from hctr import Recognizer
 from hctr.alphabet import Alphabet, normalize_text
 from hctr.evaluation.metrics import compare, summarize
-from hctr.images import load_image
+from hctr.imaging.loading import load_image
 from hctr.inference.bundle import LANGUAGE_MODEL, ONNX, Bundle
-from hctr.inference.export import export_onnx, quantize
+from hctr.inference.onnx_export import export_onnx, quantize
 from hctr.machine import usable_threads
 
 CLASSES = 7375

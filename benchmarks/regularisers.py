@@ -10,7 +10,7 @@ from typing import Any
 
 from benchmarks.casia100 import train_all
 from benchmarks.common import print_markdown
-from hctr.files import read_json
+from hctr.storage.atomic_files import read_json
 
 SEEDS = (0, 1, 2)
 DROPOUT = [0.1, 0.3, 0.5]

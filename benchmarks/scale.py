@@ -2,7 +2,7 @@
 
 Usage: python -m benchmarks.scale FOLDER   (Linux; it needs about 15 GB of disk)
 
-Pictures are distorted font characters of CASIA's sizes. Ten writers' files are made and then linked
+Images are distorted font characters of CASIA's sizes. Ten writers' files are made and then linked
 under every writer's name, so reading them costs no disk traffic.
 """
 
@@ -20,19 +20,18 @@ import torch
 
 from benchmarks.common import print_markdown
 from hctr.data.store import Dataset
-from hctr.files import write_json
-from hctr.formats.dgr import encode_page
-from hctr.formats.gnt import encode_gnt
-from hctr.images import resize
+from hctr.imaging.crop_and_scale import resize
 from hctr.records import Glyph, Line
 from hctr.settings.data import SynthesizeSettings
-from hctr.stages.params import load_params
-from hctr.synthesis.batches import Maker
+from hctr.storage.atomic_files import write_json
+from hctr.synthesis.parallel import Maker
 from hctr.synthesis.simulated import SimulatedWriter, simulated_alphabet
-from hctr.synthesis.store import SyntheticSet
+from hctr.synthesis.synthetic_set import SyntheticSet
+from hctr.training.distributed import Distributed
 from hctr.training.feed import FRESH
-from hctr.training.team import Team
 from hctr.training.trainer import Trainer
+from hctr.workspace.load_params import load_params
+from tests.casia_files import encode_gnt, encode_page
 
 WRITERS, GLYPHS_EACH, PAGES, CLASSES, DISTINCT = 1020, 3824, 5091, 7373, 10
 SYNTHETIC_LINES, CPU = 3000, torch.device("cpu")
@@ -45,7 +44,9 @@ def _stored() -> tuple[Dataset, SyntheticSet]:
 
 
 def first_step() -> None:
-    trainer = Trainer(load_params(Path("params.yaml")).models["swift"], *_stored(), Team(CPU))
+    trainer = Trainer(
+        load_params(Path("params.yaml")).models["swift"], *_stored(), Distributed(CPU)
+    )
     order = next(order for order in trainer.feed.plan(0) if FRESH in order.sources)
     trainer.step([(order, trainer.feed[order])], 1e-3)
 

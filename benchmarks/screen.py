@@ -10,7 +10,7 @@ from pathlib import Path
 from benchmarks.common import print_markdown, samples
 from hctr.alphabet import normalize_text
 from hctr.evaluation.analysis import align
-from hctr.images import decode_page
+from hctr.imaging.loading import decode_page
 from hctr.inference.bundle import Bundle
 
 
@@ -39,7 +39,7 @@ def main(model: Path) -> None:
         )
         for name, x in counts.items()
     ]
-    print_markdown(("Picture", "Characters", "In the alphabet", "Of those, right", "CER"), rows)
+    print_markdown(("Image", "Characters", "In the alphabet", "Of those, right", "CER"), rows)
 
 
 if __name__ == "__main__":

@@ -17,16 +17,16 @@ from benchmarks.common import print_markdown, samples
 from hctr.alphabet import Alphabet
 from hctr.data.preprocess import stack_lines
 from hctr.data.store import Dataset
-from hctr.images import scale_to_height
+from hctr.imaging.crop_and_scale import scale_to_height
 from hctr.inference.devices import choose_precision
 from hctr.models.registry import create_network, network_options
 from hctr.settings.data import IngestSettings, SynthesizeSettings
 from hctr.settings.model import ModelSettings
 from hctr.stages.ingest import ingest
 from hctr.stages.synthesize import synthesize
-from hctr.synthesis.store import SyntheticSet
+from hctr.synthesis.synthetic_set import SyntheticSet
+from hctr.training.distributed import Distributed
 from hctr.training.feed import encode_texts
-from hctr.training.team import Team
 from hctr.training.trainer import Trainer
 
 CPU, SECONDS, CLASSES = torch.device("cpu"), 8, 7375
@@ -77,7 +77,7 @@ def plain_loop(settings: ModelSettings, dataset: Dataset, alphabet: Alphabet) ->
 
 def our_loop(settings: ModelSettings, dataset: Dataset, synthetic: SyntheticSet) -> Iterator[float]:
     """Lines per second, the share of the time spent making batches, and FLOP per line."""
-    trainer, making = Trainer(settings, dataset, synthetic, Team(CPU)), []
+    trainer, making = Trainer(settings, dataset, synthetic, Distributed(CPU)), []
     orders = itertools.cycle(trainer.feed.plan(0))
 
     def step() -> int:

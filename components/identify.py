@@ -8,8 +8,8 @@ def identify(sources: str, data_version: str, run: str, storage: str) -> NamedTu
 ):
     import json
 
+    from components.support.data_versions import identify_run
     from components.support.pod import in_pod
-    from components.support.sources import identify_run
 
     with in_pod():
         return identify_run(json.loads(sources), data_version, run, storage)

@@ -6,8 +6,8 @@ from kfp.dsl import Dataset, Output
 def ingest(settings: str, content: str, storage: str, data: Output[Dataset]) -> None:
     from pathlib import Path
 
+    from components.support.data_versions import fetched
     from components.support.pod import in_pod
-    from components.support.sources import fetched
     from hctr.settings.data import IngestSettings
     from hctr.stages import ingest as stage
 

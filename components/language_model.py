@@ -8,8 +8,8 @@ def language_model(
 ) -> None:
     from pathlib import Path
 
+    from components.support.data_versions import fetched
     from components.support.pod import in_pod
-    from components.support.sources import fetched
     from hctr.settings.data import LanguageModelSettings
     from hctr.stages import language_model as stage
 

@@ -17,12 +17,11 @@ def search(
 
     from components.support.pod import in_pod, tracker
     from hctr.settings.model import ModelSettings
-    from hctr.shelf import Shelf
     from hctr.stages import search as stage
+    from hctr.storage.directory import StorageDir
 
     with in_pod():
         folders = Path(data.path), Path(synthetic.path), Path(best.path)
         typed = ModelSettings.model_validate_json(settings)
-        stage.search(
-            name, typed, *folders, Shelf(storage), tracker(tracking), parent and Path(parent.path)
-        )
+        services = StorageDir(storage), tracker(tracking)
+        stage.search(name, typed, *folders, *services, Path(parent.path) if parent else None)

@@ -18,12 +18,6 @@ def train(
     from components.support.pod import in_pod
 
     with in_pod():
-        folders = [
-            data.path,
-            synthetic.path,
-            best.path,
-            model.path,
-            *([parent.path] if parent else []),
-        ]
+        folders = [own.path for own in (data, synthetic, best, model, parent) if own]
         train_on_every_gpu([name, settings, tracking, storage, *folders])
     model.framework = "hctr"

@@ -6,11 +6,11 @@ from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 from urllib.parse import urlsplit
 
-from hctr import s3
 from hctr.errors import SettingsError
 from hctr.settings.model import PRETRAINED
 from hctr.settings.params import Params
-from hctr.workspace import PARAMS
+from hctr.storage import s3
+from hctr.workspace.paths import PARAMS
 
 
 def refuse_problems(problems: list[str]) -> None:

@@ -9,7 +9,7 @@ from kfp import local
 from hctr.errors import HctrError
 from hctr.settings.params import Params
 from hctr.tracking.tracker import Tracker
-from hctr.workspace import Workspace
+from hctr.workspace.paths import Workspace
 from pipelines.checks import cluster_problems, refuse_problems
 from pipelines.graph import build_pipeline
 
@@ -34,6 +34,7 @@ def run_locally(params: Params, workspace: Workspace, in_containers: bool) -> Pa
         runner = local.SubprocessRunner(use_venv=False)
         changes |= {"storage": str(root / "storage"), "tracking_uri": None, "s3_endpoint": None}
         environment = {"DVC_ROOT": str(Tracker(params.tracking, workspace.root).workspace)}
+        environment["PYTHONSAFEPATH"] = "1"  # or a user's own components/ would hide hctr's
     params = params.model_copy(update={"kubeflow": cluster.model_copy(update=changes)})
     # KFP mounts its "workspace" elsewhere and deletes it afterwards, so it cannot be the root.
     local.init(runner, str(root), str(root / "scratch"), enable_caching=cluster.cache)

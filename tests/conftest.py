@@ -61,7 +61,7 @@ def stored(tmp_path_factory):
     from hctr.stages.ingest import ingest
     from hctr.stages.language_model import language_model
     from hctr.stages.synthesize import synthesize
-    from hctr.synthesis.store import SyntheticSet
+    from hctr.synthesis.synthetic_set import SyntheticSet
 
     root = tmp_path_factory.mktemp("stored")
     data, synthetic = root / "data", root / "synthetic"
@@ -100,11 +100,11 @@ def tracker(tmp_path, empty_database):
 @pytest.fixture(scope="session")
 def trained(stored, tmp_path_factory, empty_database):
     """Two trained and evaluated models: `good` reads the simulated lines and `poor` does not."""
+    from hctr.evaluation.results import Candidate
     from hctr.settings.params import EvaluateSettings
-    from hctr.shelf import Shelf
     from hctr.stages.evaluate import evaluate
-    from hctr.stages.promote import Candidate
     from hctr.stages.train import train
+    from hctr.storage.directory import StorageDir
 
     root, candidates = tmp_path_factory.mktemp("trained"), {}
     shutil.copy(empty_database, root)
@@ -116,7 +116,7 @@ def trained(stored, tmp_path_factory, empty_database):
         own = candidates[name] = Candidate(root / name, root / f"{name}-evaluation")
         inputs = stored.data, stored.synthetic, root
         weights = root / f"{name}-trained"
-        train(name, settings, *inputs, weights, Shelf(str(root)), _tracker(root), "abc123")
+        train(name, settings, *inputs, weights, StorageDir(str(root)), _tracker(root), "abc123")
         folders = stored.data, weights, stored.ngrams, own.model, own.evaluation
         evaluate(EvaluateSettings(int8=False), *folders, _tracker(root))
     return SimpleNamespace(**candidates, both=candidates, root=root, tracker=_tracker(root))
@@ -136,7 +136,7 @@ def s3_endpoint():
 @pytest.fixture
 def bucket(s3_endpoint, monkeypatch):
     """The URL of a new bucket on a local S3 server."""
-    from hctr import s3
+    from hctr.storage import s3
 
     monkeypatch.setenv("AWS_ENDPOINT_URL", s3_endpoint)
     monkeypatch.setenv("AWS_DEFAULT_REGION", "us-east-1")

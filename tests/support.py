@@ -14,7 +14,7 @@ from pathlib import Path
 
 from ruamel.yaml import YAML
 
-from hctr.images import encode_png
+from hctr.imaging.loading import encode_png
 from hctr.settings.base import assign, validated
 from hctr.settings.model import ModelSettings
 from hctr.synthesis.simulated import SimulatedWriter, simulated_alphabet
@@ -57,7 +57,7 @@ def edit_params(workspace, **changes):
 
 
 def make_workspace(folder, **changes):
-    from hctr.presets.scaffold import create_workspace
+    from hctr.workspace.init import create_workspace
 
     create_workspace(folder, "demo", [], [], [], [])
     small = {"ingest__simulate": SIMULATE, "synthesize__lines": 20, "models": {"a": model_values()}}

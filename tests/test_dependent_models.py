@@ -1,17 +1,16 @@
-"""A model that starts from another of its workspace, under DVC and under Kubeflow."""
+"""A model that starts from another of its workspace. test_pipeline.py runs one in Kubeflow."""
 
 import re
-import sys
 
 import pytest
 
 from hctr.errors import HctrError
 from hctr.inference.bundle import Bundle
-from hctr.presets.dvc_file import update_dvc_file
-from hctr.settings.params import read_yaml
-from hctr.stages.params import load_params
-from hctr.stages.parents import trained_parent
-from hctr.workspace import Workspace
+from hctr.storage.yaml_files import read_yaml
+from hctr.workspace.dvc_file import update_dvc_file
+from hctr.workspace.load_params import load_params
+from hctr.workspace.parent_models import trained_parent
+from hctr.workspace.paths import Workspace
 from tests.support import edit_params, make_workspace, model_values, run
 
 MODELS = {"a": model_values(), "b": model_values(start_from={"model": "a"})}
@@ -20,7 +19,7 @@ MODELS = {"a": model_values(), "b": model_values(start_from={"model": "a"})}
 def trainings(workspace):
     printed = run("dvc", "repro", "train", cwd=workspace)
     a, b = (Bundle.open(workspace / "outputs/trained" / name) for name in "ab")
-    assert b.lineage["started_from"] == a.hash
+    assert b.lineage.started_from == a.hash
     return re.findall(r"Running stage 'train@(.*)'", printed)
 
 
@@ -37,19 +36,12 @@ def test_dvc_orders_and_reruns_them(tmp_path):
 def test_the_order_leaves_dvc_yaml_with_the_setting(tmp_path):
     before = read_yaml(make_workspace(tmp_path, models=MODELS) / "dvc.yaml")
     update_dvc_file(Workspace(tmp_path), load_params(tmp_path / "params.yaml"))
-    assert read_yaml(tmp_path / "dvc.yaml")["stages"]["wait-b"]["deps"] == ["outputs/trained/a"]
+    assert read_yaml(tmp_path / "dvc.yaml")["stages"]["hctr-wait-b"]["deps"] == [
+        "outputs/trained/a"
+    ]
     edit_params(tmp_path, models__b__start_from=None)
     update_dvc_file(Workspace(tmp_path), load_params(tmp_path / "params.yaml"))
     assert read_yaml(tmp_path / "dvc.yaml") == before
-
-
-def test_kubeflow_hands_the_parent_on(tmp_path):
-    models = dict(reversed(MODELS.items()))
-    make_workspace(tmp_path, models=models, evaluate={"baseline": False, "int8": False})
-    run(sys.executable, "-m", "pipelines", "run", cwd=tmp_path)
-    bundles = [Bundle.open(file.parent) for file in tmp_path.rglob("train*/model/model.json")]
-    a, b = sorted(bundles, key=lambda bundle: bundle.lineage["name"])
-    assert b.lineage["started_from"] == a.hash
 
 
 @pytest.mark.parametrize(
@@ -57,6 +49,10 @@ def test_kubeflow_hands_the_parent_on(tmp_path):
     [
         ({"models__a__start_from": {"model": "b"}}, "would wait for each other"),
         ({"models__b__start_from": {"model": "b"}}, "b → b"),
+        ({"models__b__start_from": {"model": "pretrained"}}, "architecture: ppocrv6"),
+        ({"models__b__start_from__freeze": ["stm"]}, "Did you mean 'stem'"),
+        ({"models__b__search": {"grid": [{"network.width": [1]}]}}, "would try.*not that of a"),
+        ({"models__b__search": {"grid": [{"start_from.model": ["c"]}]}}, "has one start"),
         ({"models__b__network__width": 0.5}, r"not that of a. Set \{width: 0.25\}"),
     ],
 )

@@ -19,11 +19,19 @@ def test_every_setting_is_documented():
     assert {name for kind in kinds for name in kind.model_fields} - documented == set()
 
 
+def test_source_files_that_the_docs_name_exist():
+    for page in REPOSITORY.glob("docs/*.md"):
+        for name in re.findall(r"`(\w+/[\w/]+\.py)`", page.read_text("utf-8")):
+            assert (REPOSITORY / "src/hctr" / name).exists() or (REPOSITORY / name).exists(), name
+
+
 def test_links_lead_somewhere():
     for page in [REPOSITORY / "README.md", *REPOSITORY.glob("docs/*.md")]:
         for target, anchor in re.findall(
             r"\]\((?!http)([^)#]+)#?([^)]*)\)", page.read_text("utf-8")
         ):
-            headings = re.findall(r"^#+ (.*)", (page.parent / target).read_text("utf-8"), re.M)
+            headings = re.findall(
+                r"^#+ (.*)", (page.parent / target).read_text("utf-8", "ignore"), re.M
+            )
             anchors = {re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings}
             assert anchor in {"", *anchors}, f"{page.name}: {target}#{anchor}"

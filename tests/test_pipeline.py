@@ -7,6 +7,7 @@ import sys
 
 import pytest
 
+from hctr.inference.bundle import Bundle
 from hctr.settings.params import TrackingSettings
 from hctr.tracking.tracker import Tracker
 from tests.support import (
@@ -59,8 +60,12 @@ def test_a_second_repro_does_nothing_and_the_champion_reads(workspace, tmp_path)
 
 def test_kubeflow_gives_the_same_figures_and_survives_a_failed_model(workspace, tmp_path):
     broken = model_values(preprocess__stretch=0.25)
-    make_workspace(tmp_path, models={**MODELS, "broken": broken})
-    printed = run(sys.executable, "-m", "pipelines", "run", cwd=tmp_path, check=False)
+    child = model_values(train__epochs=1, start_from={"model": "a", "reset_head": True})
+    make_workspace(tmp_path, models={"child": child, **MODELS, "broken": broken})
+    for name in ("pipelines", "components"):  # a Kubeflow user's own packages
+        (tmp_path / name).mkdir()
+        (tmp_path / name / "__init__.py").write_text("raise ImportError")
+    printed = run(sys.executable, "-m", "hctr", "kubeflow", "run", cwd=tmp_path, check=False)
     assert "No training line" in printed
     assert "broken did not finish" in printed
     assert "is the first champion" in printed
@@ -75,14 +80,17 @@ def test_kubeflow_gives_the_same_figures_and_survives_a_failed_model(workspace, 
             for run in runs_in(folder)
         }
 
-    assert figures(tmp_path) == figures(workspace)
+    assert figures(tmp_path).items() >= figures(workspace).items()
+    bundles = [Bundle.open(file.parent) for file in tmp_path.rglob("train*/model/model.json")]
+    a, _, child = sorted(bundles, key=lambda bundle: bundle.lineage.name)
+    assert child.lineage.started_from == a.hash
     assert figures(workspace)["a"]["val/cer"] < 1
     assert all("| simulated |" in file.read_text() for file in tmp_path.rglob("summary"))
 
     edit_params(tmp_path, models=MODELS)
-    printed = run(sys.executable, "-m", "pipelines", "run", cwd=tmp_path)
+    printed = run("hctr", "kubeflow", "run", cwd=tmp_path)
     assert "is the champion already" in printed
-    assert len(runs_in(tmp_path)) == 3, "the cache should have spared the training"
+    assert len(runs_in(tmp_path)) == 4, "the cache should have spared the training"
 
 
 def test_push_clone_pull_retrains_nothing(workspace, bucket, s3_endpoint, tmp_path):

@@ -42,13 +42,13 @@ def released(tmp_path):
 
 
 def test_todays_code_reads_and_resumes_it(released, tmp_path):
-    workspace, picture = tmp_path / "workspace", tmp_path / "images/w900-0.png"
+    workspace, image = tmp_path / "workspace", tmp_path / "images/w900-0.png"
     write_list(tmp_path, 1)
     run("hctr", "init", workspace, cwd=tmp_path, **released)
     models = {"a": model_values(train__epochs=4, synthetic__fresh=100)}
     edit_params(workspace, ingest__simulate=SIMULATE, synthesize__lines=20, models=models)
     run("dvc", "repro", cwd=workspace, **released)
-    reading = run("hctr", "read", picture, "--format", "json", cwd=workspace, **released)
+    reading = run("hctr", "read", image, "--format", "json", cwd=workspace, **released)
     assert (text := json.loads(reading)[0]["text"])
     assert "up to date" in run("dvc", "status", cwd=workspace)
 
@@ -58,8 +58,8 @@ def test_todays_code_reads_and_resumes_it(released, tmp_path):
         wait_for(lambda: list(workspace.glob("checkpoints/train/b/*/checkpoint.safetensors")))
     pipeline = (workspace / "dvc.yaml").read_bytes()
 
-    assert run("hctr", "read", picture, "--format", "json", cwd=workspace) == reading
-    assert text in run(sys.executable, "-c", SERVE, picture, cwd=workspace)
+    assert run("hctr", "read", image, "--format", "json", cwd=workspace) == reading
+    assert text in run(sys.executable, "-c", SERVE, image, cwd=workspace)
     assert "Trial" not in run("hctr", "search", "b", cwd=workspace), "the study should be found"
     printed = run("dvc", "repro", cwd=workspace)
     assert "Resuming in epoch" in printed

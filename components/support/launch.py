@@ -9,8 +9,8 @@ import torch
 from components.support.pod import in_pod, tracker
 from hctr.errors import HctrError
 from hctr.settings.model import ModelSettings
-from hctr.shelf import Shelf
 from hctr.stages.train import train
+from hctr.storage.directory import StorageDir
 
 
 def train_on_every_gpu(arguments: list[str], processes: int | None = None) -> None:
@@ -29,7 +29,7 @@ def _train(name: str, settings: str, tracking: str, storage: str, *folders: str)
     data, synthetic, best, model, *parent = map(Path, folders)
     typed = ModelSettings.model_validate_json(settings)
     # The pod can still be lost while Kubeflow uploads the model, so the checkpoint stays.
-    places = data, synthetic, best, model, Shelf(storage), tracker(tracking)
+    places = data, synthetic, best, model, StorageDir(storage), tracker(tracking)
     train(name, typed, *places, keep_checkpoint=True, parent=next(iter(parent), None))
 
 

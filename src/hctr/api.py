@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
-from hctr.images import ImageLike, check_line_shape, load_image
+from hctr.imaging.loading import ImageLike, check_line_shape, load_image
 from hctr.inference import pretrained
 from hctr.inference.bundle import Bundle
 from hctr.inference.reader import Reader
 from hctr.records import Gray, Reading
-from hctr.workspace import PARAMS, Workspace
+from hctr.workspace.paths import PARAMS, Workspace
 
 if TYPE_CHECKING:
     from hctr.tracking.tracker import Tracker
@@ -25,7 +25,7 @@ log = logging.getLogger(__name__)
 
 
 class Recognizer:
-    """A trained model that reads pictures of single text lines. Make one with `load`."""
+    """A trained model that reads images of single text lines. Make one with `load`."""
 
     def __init__(self, reader: Reader) -> None:
         self._reader = reader
@@ -40,7 +40,7 @@ class Recognizer:
             return cls(bundle.reader(device))
 
     def read(self, images: Iterable[ImageLike] | ImageLike) -> list[Reading]:
-        """One reading per picture: a path, encoded bytes, a Pillow image or a uint8 array."""
+        """One reading per image: a path, encoded bytes, a Pillow image or a uint8 array."""
         if isinstance(images, str | bytes | np.ndarray | io.IOBase) or not isinstance(
             images, Iterable
         ):
@@ -79,7 +79,8 @@ def open_bundle(model: ModelReference, pages: bool = False) -> Iterator[Bundle]:
 def _tracker(workspace: Workspace | None, is_named: bool) -> "Tracker":
     """A model that is named needs nothing from `params.yaml`, which may then be broken."""
     from hctr.settings.base import validated
-    from hctr.settings.params import TrackingSettings, read_yaml
+    from hctr.settings.params import TrackingSettings
+    from hctr.storage.yaml_files import read_yaml
     from hctr.tracking.tracker import Tracker
 
     values = read_yaml(workspace.root / PARAMS) if workspace and not is_named else None

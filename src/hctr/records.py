@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 Gray = NDArray[np.uint8]
 """Height × width, dark ink on white."""
 
-Picture = NDArray[np.uint8]
+PageImage = NDArray[np.uint8]
 """A page in any colours: height × width, or height × width × RGB."""
 
 Outline = tuple[tuple[int, int], ...]
@@ -28,7 +28,7 @@ def outline_of(points: NDArray[np.number]) -> Outline:
 
 @dataclass(frozen=True, slots=True)
 class Line:
-    """A picture of one text line and its transcription. An unknown writer or page is ''."""
+    """An image of one text line and its transcription. An unknown writer or page is ''."""
 
     name: str
     text: str
@@ -40,7 +40,7 @@ class Line:
 
 @dataclass(frozen=True, slots=True)
 class Glyph:
-    """A picture of one isolated character."""
+    """An image of one isolated character."""
 
     text: str
     image: Gray
@@ -49,7 +49,7 @@ class Glyph:
 
 @dataclass(frozen=True, slots=True)
 class Page:
-    """A picture of a whole page, with the text and the outline of each line."""
+    """An image of a whole page, with the text and the outline of each line."""
 
     name: str
     image: Gray
@@ -75,7 +75,7 @@ Record = Line | Glyph | Page | Skip
 
 @dataclass(frozen=True, slots=True)
 class Character:
-    """One character that was read. `box` is about where it lies, in pixels of the picture."""
+    """One character that was read. `box` is about where it lies, in pixels of the image."""
 
     text: str
     confidence: float

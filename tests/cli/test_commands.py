@@ -7,9 +7,9 @@ from PIL import Image
 from hctr import HctrError, Recognizer
 from hctr.cli.app import main
 from hctr.models.registry import ARCHITECTURES
-from hctr.presets.scaffold import preset_names
-from hctr.settings.params import read_yaml
-from hctr.stages.params import load_params
+from hctr.storage.yaml_files import read_yaml
+from hctr.workspace.init import preset_names
+from hctr.workspace.load_params import load_params
 from tests.support import REPOSITORY, edit_params, run, write_list
 
 
@@ -34,7 +34,7 @@ def test_read_evaluate_and_score_agree(hctr, trained, tmp_path):
     assert scored["cer"] < 0.5
 
 
-def test_a_bad_picture_keeps_its_place_and_sets_the_status(hctr, trained, tmp_path):
+def test_a_bad_image_keeps_its_place_and_sets_the_status(hctr, trained, tmp_path):
     write_list(tmp_path)
     arguments = "read", "gone.png", "images/w900-0.png", "--model", trained.good.model
     printed = hctr(*arguments, status=1)
@@ -154,7 +154,7 @@ def test_one_file_can_hold_truth_and_predictions(hctr, tmp_path):
     assert json.loads(hctr("score", "both.csv", "both.csv", "--json").out)["cer"] == 0.5
 
 
-def test_python_raises_its_own_error_for_what_is_no_picture(trained, tmp_path):
+def test_python_raises_its_own_error_for_what_is_no_image(trained, tmp_path):
     Image.effect_noise((90, 30), 50).save(whole := tmp_path / "a.png")
     (tmp_path / "cut.png").write_bytes(whole.read_bytes()[:400])
     with Image.open(whole) as closed:

@@ -7,9 +7,9 @@ import pytest
 from PIL import Image
 
 from hctr.cli.app import main
+from hctr.data.ground_truth import pages_in
+from hctr.data.inspection import inspect_source
 from hctr.evaluation.metrics import compare, summarize
-from hctr.formats.inspection import inspect_source
-from hctr.formats.labelled import pages_in
 from hctr.synthesis.simulated import SimulatedWriter
 
 BLANK = Image.new("L", (300, 200), 255)
@@ -19,10 +19,10 @@ BLANK = Image.new("L", (300, 200), 255)
 def page():
     hand = SimulatedWriter(0, 900)
     lines = [hand.write_line("四五六") for _ in range(3)]
-    picture = Image.new("L", (700, 400), 255)
+    image = Image.new("L", (700, 400), 255)
     for row, line in enumerate(lines):
-        picture.paste(Image.fromarray(line.image), (30, 30 + 115 * row))
-    return picture, [line.text for line in lines]
+        image.paste(Image.fromarray(line.image), (30, 30 + 115 * row))
+    return image, [line.text for line in lines]
 
 
 @pytest.fixture
@@ -33,9 +33,9 @@ def read(program, trained, monkeypatch, tmp_path):
 
 
 def test_a_page_reads_the_same_in_each_format_and_theme(read, page):
-    picture, truth = page
-    picture.save("a.png")
-    Image.fromarray(255 - np.asarray(picture)).save("dark.png")
+    image, truth = page
+    image.save("a.png")
+    Image.fromarray(255 - np.asarray(image)).save("dark.png")
     texts = read("--page", "a.png").out.splitlines()
     assert summarize([compare(*pair) for pair in zip(truth, texts, strict=True)])["cer"] < 0.5
     assert read("--page", "dark.png").out.splitlines() == texts
@@ -50,9 +50,9 @@ def test_a_page_reads_the_same_in_each_format_and_theme(read, page):
 def test_a_folder_of_documents_with_a_bad_one(read, page, tmp_path):
     (tmp_path / "in").mkdir()
     for name in ("in/doc.pdf", "in/doc.tif"):
-        first, *rest = (picture.copy() for picture in (page[0], BLANK, page[0]))
+        first, *rest = (image.copy() for image in (page[0], BLANK, page[0]))
         first.save(name, save_all=True, append_images=rest, resolution=200)
-    (tmp_path / "in/bad.png").write_text("not a picture")
+    (tmp_path / "in/bad.png").write_text("not an image")
     (tmp_path / "in/cut.pdf").write_text("%PDF-1.4")
     (tmp_path / "in/notes.txt").write_text("not a document")
     printed = read("--page", "in", "--format", "json", status=1)
@@ -87,17 +87,17 @@ def test_a_transcription_is_replaced_only_by_force(read, page, tmp_path):
     assert (tmp_path / "a.txt").read_text("utf-8").count("\n") == 3
 
 
-def test_each_page_of_a_document_is_ingested_with_its_own_picture(read, page, tmp_path):
-    pictures = [page[0], page[0].rotate(0, translate=(40, 9), fillcolor=255)]
-    pictures[0].save("book.tif", save_all=True, append_images=pictures[1:])
+def test_each_page_of_a_document_is_ingested_with_its_own_image(read, page, tmp_path):
+    images = [page[0], page[0].rotate(0, translate=(40, 9), fillcolor=255)]
+    images[0].save("book.tif", save_all=True, append_images=images[1:])
     read("--page", "book.tif", "--format", "page", "--output", "o")
     found = {x.name: x.image for x in pages_in(["o"])}
-    assert np.array_equal([found["book"], found["book-p2"]], pictures)
+    assert np.array_equal([found["book"], found["book-p2"]], images)
     assert "--page" in read("book.tif", status=1).err
 
     xml = tmp_path / "o/book-p2.page.xml"
     xml.write_text(xml.read_text("utf-8").replace("book-p2.rendered.png", "book.tif"), "utf-8")
-    assert "a picture for each page" in inspect_source("o")["problems"][0]
+    assert "an image for each page" in inspect_source("o")["problems"][0]
 
 
 def test_a_file_name_in_gbk(read, page, tmp_path):

@@ -97,3 +97,15 @@ def test_arpa_scores_agree_with_kenlm_and_survive_both_files(tmp_path):
 def test_a_wrong_arpa_file_is_named(body, cause):
     with pytest.raises(DataError, match=cause):
         read_arpa(f"\\data\\\n\\1-grams:\n{body}", "a.arpa")
+
+
+def test_a_characters_probability_in_context_is_its_share_among_the_rival_texts():
+    model = estimate(["ab", "ab", "abb", "b a"], 3)
+    search = BeamSearch(model, ALPHABET, weight=1, bonus=0, width=16)
+    lattice = Lattice.of(np.float32([[0.1, 0.4, 0.5, 0], [1, 0, 0, 0], [0, 0, 1, 0]]), True)
+    peaks = search.in_context(search.decode(lattice), lattice)
+    rivals = {
+        text: p * 10 ** model.score(text) for text, p in (("b", 0.1), ("ab", 0.4), ("bb", 0.5))
+    }
+    assert ALPHABET.decode(peak.label for peak in peaks) == "ab"
+    assert [p.probability for p in peaks] == pytest.approx([rivals["ab"] / sum(rivals.values()), 1])

@@ -1,7 +1,7 @@
 import pytest
 
 from hctr.errors import DataError
-from hctr.evaluation.metrics import bootstrap_interval, by_writer, compare, summarize
+from hctr.evaluation.metrics import by_writer, compare, figures_of, summarize
 from hctr.evaluation.scoring import score_lists
 
 LINES = [
@@ -26,8 +26,8 @@ def test_nothing_to_read_is_no_perfect_score():
 
 
 def test_the_interval_matches_the_binomial_one():
-    interval = bootstrap_interval([compare("a", "a"), compare("a", "b")] * 200)
-    assert list(interval.values()) == pytest.approx([0.451, 0.549], abs=0.008)
+    interval = figures_of([compare("a", "a"), compare("a", "b")] * 200)
+    assert [interval["cer_low"], interval["cer_high"]] == pytest.approx([0.451, 0.549], abs=0.008)
 
 
 def test_lists_are_joined_by_name_and_a_missing_line_counts(tmp_path):

@@ -8,7 +8,7 @@ import pytest
 
 from hctr.evaluation.analysis import by_confidence, by_frequency, count_steps
 from hctr.evaluation.comparison import paired_difference
-from hctr.evaluation.metrics import Detection, bootstrap_interval, compare, summarize
+from hctr.evaluation.metrics import Detection, compare, figures_of, summarize
 from hctr.evaluation.report import render_report
 from hctr.evaluation.results import write_results
 from hctr.inference.bundle import Bundle
@@ -45,7 +45,7 @@ def test_pairing_shows_a_small_steady_difference_among_large_shared_errors():
 def test_labels_stay_text_in_html_and_csv(trained, stored, tmp_path):
     attack, bundle = '=1+1"><script>字', Bundle.open(trained.good.model)
     lines = [compare(attack, "@x<b>", attack, attack)]
-    figures = {"val": summarize(lines) | bootstrap_interval(lines)}
+    figures = {"val": figures_of(lines)}
     sets = {"val": (stored.dataset.val, lines)}
     page = render_report(bundle, stored.dataset, sets, figures, [(lines[0], 9.0)]).decode()
     assert "<script" not in page

@@ -6,11 +6,10 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from hctr.alphabet import normalize_text
-from hctr.formats.dgr import encode_page
-from hctr.formats.gnt import encode_gnt
-from hctr.formats.labels import decode_label, encode_label
-from hctr.formats.sources import open_source
+from hctr.data.sources import open_source
+from hctr.formats.common.casia_labels import decode_label
 from hctr.records import Glyph, Line, Page, Skip
+from tests.casia_files import encode_gnt, encode_label, encode_page
 
 INK = np.arange(48, dtype=np.uint8).reshape(4, 12)
 BOXES = np.array([[0, 0, 5, 4], [5, 0, 7, 4]], np.int32)

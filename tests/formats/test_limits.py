@@ -8,9 +8,9 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from PIL import Image
 
+from hctr.data.inspection import inspect_source
 from hctr.errors import DataError
-from hctr.formats.inspection import inspect_source
-from hctr.images import decode_image
+from hctr.imaging.loading import decode_image
 from tests.formats.hostile import HOSTILE, write_hostile
 from tests.support import write_list
 
@@ -53,7 +53,7 @@ def test_an_archive_writes_nothing(tmp_path):
 @pytest.mark.parametrize("format", ["PNG", "TIFF", "BMP", "GIF", "PPM", "WEBP", "JPEG"])
 @seeded
 @given(seed=st.integers(0, 9), changes=edits)
-def test_a_picture_round_trips_and_a_damaged_one_gives_our_error(format, seed, changes):
+def test_an_image_round_trips_and_a_damaged_one_gives_our_error(format, seed, changes):
     pixels, stream = np.random.default_rng(seed).integers(0, 256, (4, 6), np.uint8), io.BytesIO()
     Image.fromarray(pixels).save(stream, format, lossless=True, quality=100)
     assert np.allclose(decode_image(stream.getvalue(), "a"), pixels, atol=3 * (format == "JPEG"))
@@ -64,10 +64,10 @@ def test_a_picture_round_trips_and_a_damaged_one_gives_our_error(format, seed, c
 @seeded
 @given(changes=edits)
 def test_a_damaged_archive_gives_a_result_or_our_error(tmp_path, changes):
-    picture, stream = io.BytesIO(), io.BytesIO()
-    Image.new("L", (2, 2)).save(picture, "PPM")
+    image, stream = io.BytesIO(), io.BytesIO()
+    Image.new("L", (2, 2)).save(image, "PPM")
     with zipfile.ZipFile(stream, "w") as archive:
-        archive.writestr(zipfile.ZipInfo("a.pgm"), picture.getvalue(), zipfile.ZIP_DEFLATED)
+        archive.writestr(zipfile.ZipInfo("a.pgm"), image.getvalue(), zipfile.ZIP_DEFLATED)
         archive.writestr(zipfile.ZipInfo("a.gt.txt"), "text")
     (tmp_path / "a.zip").write_bytes(mutated(stream.getvalue(), changes))
     with contextlib.suppress(DataError):

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from hctr.formats.inspection import inspect_source
-from hctr.formats.labelled import lines_in, pages_in
-from hctr.formats.sources import paths_read_by
+from hctr.data.ground_truth import lines_in, pages_in
+from hctr.data.inspection import inspect_source
+from hctr.data.sources import paths_read_by
 
 PAGE = """<PcGts xmlns="http://schema.primaresearch.org/PAGE/gts/pagecontent/{}">
 <Page imageFilename="C:\\scans\\p.PNG" imageWidth="100" imageHeight="60"><TextRegion>
@@ -23,7 +23,7 @@ def equiv(text, index=""):
     return f"<TextEquiv {index}><Unicode>{text}</Unicode></TextEquiv>"
 
 
-def picture(path):
+def image(path):
     """Two bars of 80 and 40 pixels, one under the other."""
     path.parent.mkdir(parents=True, exist_ok=True)
     pixels = np.full((60, 100), 255, np.uint8)
@@ -56,7 +56,7 @@ def read(location):
 )
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
 def test_every_dialect_gives_the_same_line_and_page(tmp_path, xml, encoding):
-    picture(tmp_path / "p.png")
+    image(tmp_path / "p.png")
     (tmp_path / "page").mkdir()
     (tmp_path / "page/p.XML").write_text(xml, encoding)
     (line,), (page,) = lines_in([str(tmp_path)]), pages_in([str(tmp_path)])
@@ -66,7 +66,7 @@ def test_every_dialect_gives_the_same_line_and_page(tmp_path, xml, encoding):
 
 
 def test_rimes_is_escaped_twice(tmp_path):
-    picture(tmp_path / "images/p.png")
+    image(tmp_path / "images/p.png")
     lines = (
         '<Line Top="-3" Bottom="25" Left="0" Right="99" Value="l&amp;apos;eau"/><Line Value=""/>'
     )
@@ -76,7 +76,7 @@ def test_rimes_is_escaped_twice(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("pictures", "file", "content", "expected"),
+    ("images", "file", "content", "expected"),
     [
         (["a.bin.png"], "a.gt.txt", "一\r\n", ("一", "")),
         (["a.JPG"], "a.txt", "一", ("一", "")),
@@ -97,16 +97,16 @@ def test_rimes_is_escaped_twice(tmp_path):
         (["字/1.png"], "notes.md", "", ("字", "")),
     ],
 )
-def test_formats_are_detected(tmp_path, pictures, file, content, expected):
-    for name in pictures:
-        picture(tmp_path / name)
+def test_formats_are_detected(tmp_path, images, file, content, expected):
+    for name in images:
+        image(tmp_path / name)
     (tmp_path / file).write_text(content, "utf-8")
     assert read(tmp_path) == [expected]
 
 
 def test_a_list_without_suffixes_is_found_and_a_programs_output_is_not(tmp_path):
     for name in ("imgs/l1.png", "imgs/l2.png", "a.png"):
-        picture(tmp_path / name)
+        image(tmp_path / name)
     (tmp_path / "gt.txt").write_text("l1 a <space> b\nl2 c")
     (tmp_path / "a.gt.txt").write_bytes("学习".encode("gbk"))  # which is valid UTF-8 too
     (tmp_path / "a.txt").write_text("misread")
@@ -115,14 +115,14 @@ def test_a_list_without_suffixes_is_found_and_a_programs_output_is_not(tmp_path)
 
 def test_a_folder_that_names_no_character_is_a_problem(tmp_path):
     for name in ("9/a.png", "10/a.png"):
-        picture(tmp_path / name)
+        image(tmp_path / name)
     (problem,) = inspect_source(str(tmp_path))["problems"]
     assert "10/a.png: neither" in problem
 
 
-def test_another_picture_never_stands_in_for_a_missing_one(tmp_path):
+def test_another_image_never_stands_in_for_a_missing_one(tmp_path):
     for name in ("train/1.png", "more/1.png"):
-        picture(tmp_path / name)
+        image(tmp_path / name)
     (tmp_path / "gt.txt").write_text("test/1.png\ta\n1.png\tb\n")
     missing, ambiguous = inspect_source(str(tmp_path / "gt.txt"))["problems"]
     assert "test/1.png does not exist" in missing
@@ -144,7 +144,7 @@ def test_real_iam_lists(samples, split, count):
     summary = inspect_source(str(samples / f"formats/iam/splits/{split}.txt"), texts.append)
     assert summary["lines"] == count
     if split == "train":
-        assert count - len(summary["problems"]) == 3, "three pictures are there"
+        assert count - len(summary["problems"]) == 3, "three images are there"
         assert "A MOVE to stop Mr. Gaitskell from" in texts
 
 
@@ -163,25 +163,25 @@ def test_real_files(samples, source, lines, problems):
     assert (summary["lines"], len(summary["problems"])) == (lines, problems)
 
 
-def test_a_picture_both_above_and_below_a_list_is_ambiguous(tmp_path):
-    picture(tmp_path / "1.png")
+def test_an_image_both_above_and_below_a_list_is_ambiguous(tmp_path):
+    image(tmp_path / "1.png")
     (tmp_path / "set").mkdir()
     (tmp_path / "set/list.txt").write_text("1.png\ta\n")
     assert inspect_source(str(tmp_path / "set/list.txt"))["problems"] == []
-    picture(tmp_path / "set/images/1.png")
+    image(tmp_path / "set/images/1.png")
     (problem,) = inspect_source(str(tmp_path / "set/list.txt"))["problems"]
     assert "images/1.png or ../1.png" in problem
 
 
 def test_paddles_detection_labels_are_not_taken_for_text(tmp_path):
-    picture(tmp_path / "p.png")
+    image(tmp_path / "p.png")
     (tmp_path / "Label.txt").write_text('p.png\t[{"transcription": "a", "points": [[1, 2]]}]\n')
     assert "rec_gt.txt" in inspect_source(str(tmp_path))["problems"][0]
 
 
-def test_a_picture_in_a_list_and_a_pair_counts_once(tmp_path):
+def test_an_image_in_a_list_and_a_pair_counts_once(tmp_path):
     for name in "abc":
-        picture(tmp_path / f"{name}.png")
+        image(tmp_path / f"{name}.png")
         (tmp_path / f"{name}.gt.txt").write_text(name)
     (tmp_path / "list.txt").write_text("a.png\ta\nb.png\tb\n")
     assert sorted(line.text for line in lines_in([str(tmp_path)])) == ["a", "b", "c"]

@@ -5,8 +5,8 @@ import unicodedata
 import pytest
 
 from hctr.errors import DataError
-from hctr.formats.files import DiskFile
-from hctr.formats.rows import encode_rows, read_rows
+from hctr.formats.common.rows import encode_rows, read_rows
+from hctr.storage.data_files import DiskFile
 
 ROWS = [("图片/a 1.png", "北京市,海淀区"), ("图片/b.PNG", '他说 "好"; 走了'), ("图片/c.jpg", "007")]
 
@@ -36,6 +36,7 @@ FORMS = {
     "blank rows": plain().replace("\n", "  \n\t\n\n"),
     "backslashes": plain().replace("/", "\\").rstrip(),
     "header": "File name\tLabel\n" + plain(),
+    "picture column": spreadsheet([("text", "note", "picture"), *((b, "x", a) for a, b in ROWS)]),
     "unknown header": "Bild\tInhalt\n" + plain(),
     "title and header": spreadsheet([("My lines", ""), ("", ""), ("图片", "文本"), *ROWS]),
     "text first": spreadsheet([row[::-1] for row in ROWS]),

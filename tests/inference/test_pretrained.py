@@ -8,7 +8,7 @@ import pytest
 from hctr import HctrError, Recognizer
 from hctr.alphabet import Alphabet
 from hctr.decoding.lattice import Peak, without_cjk_spaces
-from hctr.images import load_image
+from hctr.imaging.loading import load_image
 from hctr.inference import pretrained
 from tests.support import REPOSITORY, make_workspace, run
 
@@ -41,9 +41,9 @@ def test_torch_reads_as_onnx_runtime_does():
 def test_a_bundle_folder_of_that_name_goes_first(trained, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "pretrained").mkdir()
-    assert pretrained.open_local("pretrained").lineage["name"] == "pretrained"
+    assert pretrained.open_local("pretrained").lineage.name == "pretrained"
     shutil.copytree(trained.good.model, tmp_path / "pretrained", dirs_exist_ok=True)
-    assert pretrained.open_local("pretrained").lineage["name"] == "good"
+    assert pretrained.open_local("pretrained").lineage.name == "good"
 
 
 def test_another_file_is_refused(monkeypatch):

@@ -4,7 +4,7 @@ import pytest
 from dvc.repo import Repo
 from ruamel.yaml import YAML
 
-from tests.support import edit_params
+from tests.support import edit_params, model_values
 
 STAGES = {"ingest", "synthesize", "language-model", "search", "train", "evaluate", "promote"}
 
@@ -107,6 +107,15 @@ def test_training_asks_for_a_gpu_unless_told_not_to(compiled, pods, count):
     spec, *_ = compiled(kubeflow={"training_pods": pods})
     resources = spec["deploymentSpec"]["executors"]["exec-train"]["container"]["resources"]
     assert resources.get("accelerator", {}).get("resourceCount") == count
+
+
+@pytest.mark.parametrize("parallelism", [0, 1])
+def test_a_model_waits_for_its_parent(compiled, parallelism):
+    child = model_values(start_from={"model": "b"})
+    tasks = compiled(models__c=child, kubeflow__parallelism=parallelism)[1]
+    names = {task["taskInfo"]["name"]: name for name, task in tasks.items()}
+    for step in ("search c", "train c"):
+        assert names["train b"] in tasks[names[step]]["dependentTasks"]
 
 
 def test_a_models_setting_changes_only_that_models_inputs(compiled):

@@ -4,13 +4,13 @@ from pathlib import Path
 
 import pytest
 
-from components.support.handover import RUN_TAGS, hand_over_model, run_shelf
+from components.support.data_versions import fetched, identify_run
+from components.support.handover import RUN_TAGS, hand_over_model, run_dir
 from components.support.launch import train_on_every_gpu
-from components.support.sources import fetched, identify_run
-from hctr import s3
+from hctr.data.inspection import inspect_source
 from hctr.errors import DataError
-from hctr.formats.inspection import inspect_source
 from hctr.inference.bundle import Bundle
+from hctr.storage import s3
 from tests.support import make_workspace, run, tiny_model, write_list
 
 
@@ -19,9 +19,9 @@ def identify(source, storage, **version):
 
 
 def test_the_cache_key_follows_the_content_on_s3(bucket):
-    def key_with(picture):
+    def key_with(image):
         s3.upload(f"{bucket}/set/lines.txt", io.BytesIO(b"images/a.png\tx\n"))
-        s3.upload(f"{bucket}/set/images/a.png", io.BytesIO(picture))
+        s3.upload(f"{bucket}/set/images/a.png", io.BytesIO(image))
         return identify(f"{bucket}/set/lines.txt", f"{bucket}/state").data
 
     assert key_with(b"one") == key_with(b"one") != key_with(b"two")
@@ -42,7 +42,7 @@ def test_data_by_git_revision_and_dvc_path(bucket, s3_endpoint, tmp_path):
         identify("set/lines.txt", storage, repo=repo.as_uri(), rev=rev) for rev in commits
     )
     assert first.data == same.data != other.data
-    assert json.loads(run_shelf("run", storage).get(RUN_TAGS))["data.dvc_commit"] == commits[2]
+    assert json.loads(run_dir("run", storage).get(RUN_TAGS))["data.dvc_commit"] == commits[2]
     with fetched(first.data, storage):
         assert Path.cwd() != repo
         assert inspect_source("set/lines.txt")["lines"] == 2
@@ -56,7 +56,7 @@ def test_the_train_component_starts_a_process_per_device(stored, tracker, bucket
     monkeypatch.chdir(tracker.workspace)
     folders = [str(stored.data), str(stored.synthetic), "search", "model"]
     train_on_every_gpu(["a", tiny_model().model_dump_json(), "{}", bucket, *folders], processes=2)
-    assert Bundle.open(Path("model")).lineage["training"]["device"] == "2 × cpu"
+    assert Bundle.open(Path("model")).lineage.training.device == "2 × cpu"
     assert any("checkpoint" in url for url, _ in s3.list_objects(bucket))
     hand_over_model("a", "model", "evaluation", "run", bucket)
     assert [url for url, _ in s3.list_objects(bucket)] == [f"{bucket}/runs/run/models/a.zip"]

@@ -7,15 +7,15 @@ import torch
 from hctr.alphabet import Alphabet
 from hctr.api import Recognizer
 from hctr.data.preprocess import stack_lines
-from hctr.images import resize, scale_to_height
+from hctr.imaging.crop_and_scale import crop_to_ink, resize, scale_to_height
 from hctr.inference.bundle import ONNX, WEIGHTS, Bundle
-from hctr.inference.export import export_onnx
-from hctr.inference.networks import encode_tensors, network_reader
+from hctr.inference.lineage import Lineage
+from hctr.inference.onnx_export import export_onnx
+from hctr.inference.torch_engine import encode_tensors, network_reader
 from hctr.models.padding import Padding
 from hctr.models.registry import ARCHITECTURES, count_parameters, create_network, network_options
 from hctr.settings.model import PreprocessSettings
 from hctr.synthesis.simulated import SimulatedWriter
-from hctr.tidying import tidy_line
 from hctr.training.feed import Batch
 from hctr.training.loss import batch_loss
 from hctr.training.mixup import Mix
@@ -52,18 +52,20 @@ def small(architecture, **more):
     return options, create_network(options, ALPHABET.classes)
 
 
-def pictures():
+def written_lines():
     hand = SimulatedWriter(0, 0)
 
     def square(glyph):
         margins = [((72 - size) // 2, (73 - size) // 2) for size in glyph.shape]
         return np.pad(glyph, margins, constant_values=255)
 
-    return [tidy_line(np.hstack([square(hand.write(c)) for c in text])).image for text in TEXTS]
+    return [crop_to_ink(np.hstack([square(hand.write(c)) for c in text])).image for text in TEXTS]
 
 
 def batch_for(options, network, count=3, lines=None):
-    images = [scale_to_height(image, options.height) for image in (lines or pictures())[:count]]
+    images = [
+        scale_to_height(image, options.height) for image in (lines or written_lines())[:count]
+    ]
     pixels, frames = stack_lines(images, PREPROCESS, network.stride)
     targets = [ALPHABET.encode(text) + [0] * (4 - len(text)) for text in TEXTS[:count]]
     lengths = torch.tensor([len(text) for text in TEXTS[:count]])
@@ -149,13 +151,13 @@ def test_gfcn_norms_ignore_padding_in_training(norm):
 def test_a_saved_bundle_reads_the_same(name, onnx, more, tmp_path):
     options, network = small(name, **more)
     network = with_lively_statistics(options, network)
-    Bundle(tmp_path, options.plain(), ALPHABET, PREPROCESS, True, {}, onnx=onnx).describe()
+    Bundle(tmp_path, options.plain(), ALPHABET, PREPROCESS, True, Lineage(), onnx=onnx).describe()
     if onnx:  # and no weights, so only ONNX can be what reads
         (tmp_path / ONNX).write_bytes(export_onnx(network, options.height))
     else:
         (tmp_path / WEIGHTS).write_bytes(encode_tensors(network.state_dict()))
-    before = list(network_reader(network, options, ALPHABET, PREPROCESS).read(pictures()))
-    after = Recognizer.load(tmp_path).read(pictures())
+    before = list(network_reader(network, options, ALPHABET, PREPROCESS).read(written_lines()))
+    after = Recognizer.load(tmp_path).read(written_lines())
     assert [reading.text for reading in after] == [reading.text for reading in before]
     assert [r.confidence for r in after] == pytest.approx([r.confidence for r in before], abs=1e-3)
 
@@ -164,7 +166,7 @@ def test_a_saved_bundle_reads_the_same(name, onnx, more, tmp_path):
 def test_a_few_lines_are_learnt_and_read_the_same_alone(name):
     options, network = small(name)
     # Of one width: a network that learns three lines by heart would learn their padding too.
-    lines = [resize(picture, 256, 64) for picture in pictures()]
+    lines = [resize(image, 256, 64) for image in written_lines()]
     batch = batch_for(options, network, lines=lines)
     optimizer = torch.optim.Adam(network.parameters(), 0.003)
     reader = network_reader(network, options, ALPHABET, PREPROCESS)
@@ -177,8 +179,8 @@ def test_a_few_lines_are_learnt_and_read_the_same_alone(name):
         if step % 10 == 0 and [reading.text for reading in reader.read(lines)] == TEXTS:
             break
     assert [reading.text for reading in reader.read(lines)] == TEXTS
-    together = [reading.text for reading in reader.read(pictures())]
-    assert [next(reader.read([picture])).text for picture in pictures()] == together
+    together = [reading.text for reading in reader.read(written_lines())]
+    assert [next(reader.read([image])).text for image in written_lines()] == together
 
 
 @each_architecture

@@ -3,7 +3,7 @@ import onnxruntime
 import pytest
 import torch
 
-from hctr.images import resize
+from hctr.imaging.crop_and_scale import resize
 from hctr.inference.pretrained import open_pretrained
 from hctr.models.padding import Padding
 from hctr.synthesis.simulated import SimulatedWriter

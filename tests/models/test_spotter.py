@@ -12,18 +12,19 @@ from hctr import Recognizer
 from hctr.cli.app import main
 from hctr.data.store import open_test_sets
 from hctr.errors import DataError
-from hctr.formats.dgr import encode_page
+from hctr.evaluation.results import Candidate
 from hctr.models.registry import count_parameters, create_network, network_options
 from hctr.settings.params import EvaluateSettings, PromoteSettings
-from hctr.shelf import Shelf
 from hctr.stages.evaluate import evaluate
-from hctr.stages.promote import Candidate, promote
+from hctr.stages.promote import promote
 from hctr.stages.train import train
+from hctr.storage.directory import StorageDir
 from hctr.tracking.registry import Registry
+from hctr.training.distributed import Distributed
 from hctr.training.loss import page_loss
 from hctr.training.page_feed import PageFeed
-from hctr.training.team import Team
 from hctr.training.trainer import Trainer
+from tests.casia_files import encode_page
 from tests.support import tiny_spotter
 
 CPU = torch.device("cpu")
@@ -61,7 +62,7 @@ def test_the_ctc_gradient_reaches_the_backbone(stored, size):
 def test_lines_alone_are_refused(stored, monkeypatch):
     monkeypatch.setattr(stored.dataset, "train_pages", [])
     with pytest.raises(DataError, match="needs whole pages"):
-        Trainer(tiny_spotter(), *stored.sets, Team(CPU))
+        Trainer(tiny_spotter(), *stored.sets, Distributed(CPU))
 
 
 def test_a_spotter_trains_is_promoted_apart_and_reads_pages(
@@ -79,7 +80,7 @@ def test_a_spotter_trains_is_promoted_apart_and_reads_pages(
         stored.synthetic,
         tmp_path,
         tmp_path / "t",
-        Shelf(str(tmp_path)),
+        StorageDir(str(tmp_path)),
         tracker,
     )
     figures = evaluate(

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from PIL import Image, ImageDraw
 
-from hctr.formats.documents import open_pages
+from hctr.formats.pdf_and_tiff import open_pages
 from hctr.pages.finder import find_lines
 from hctr.synthesis.fonts import packaged_fonts
 
@@ -25,15 +25,15 @@ LAYOUT = [HEADING, *LEFT, *RIGHT]
 
 
 def screenshot(background="white", colours=("black",), frame=False):
-    picture = Image.new("RGB", (740, 260), background)
-    pen, boxes = ImageDraw.Draw(picture), []
+    image = Image.new("RGB", (740, 260), background)
+    pen, boxes = ImageDraw.Draw(image), []
     for index, (text, x, y, size) in enumerate(LAYOUT):
         pen.text((x, y), text, colours[index % len(colours)], packaged_fonts(size)[0])
         boxes.append(pen.textbbox((x, y), text, packaged_fonts(size)[0]))
     if frame:
         pen.rectangle((5, 5, 734, 254), outline="black")
         pen.line((30, 85, 700, 85), "black")
-    return picture, np.array(boxes)
+    return image, np.array(boxes)
 
 
 @pytest.mark.parametrize(
@@ -48,8 +48,8 @@ def screenshot(background="white", colours=("black",), frame=False):
     ids=["plain", "dark", "coloured", "same brightness", "framed"],
 )
 def test_a_heading_and_two_columns_in_reading_order(style):
-    picture, boxes = screenshot(**style)
-    lines = find_lines(np.asarray(picture))
+    image, boxes = screenshot(**style)
+    lines = find_lines(np.asarray(image))
     assert len(lines) == len(boxes)
     found = np.array([[*line.outline[0], *line.outline[2]] for line in lines])
     assert np.abs(found - boxes)[:, [0, 1, 3]].max() <= 6
@@ -59,10 +59,10 @@ def test_a_heading_and_two_columns_in_reading_order(style):
 
 @pytest.mark.parametrize("degrees", [-5, 5])
 def test_a_turned_page_gives_level_lines(degrees):
-    picture, _ = screenshot()
-    turned = picture.rotate(degrees, Image.BICUBIC, expand=True, fillcolor="white")
+    image, _ = screenshot()
+    turned = image.rotate(degrees, Image.BICUBIC, expand=True, fillcolor="white")
     level, found = (
-        [line.image.shape for line in find_lines(np.asarray(p))] for p in (picture, turned)
+        [line.image.shape for line in find_lines(np.asarray(p))] for p in (image, turned)
     )
     assert np.abs(np.array(found) - level).max() <= 6
 

@@ -2,7 +2,7 @@ import cv2
 import numpy as np
 import pytest
 
-from hctr.evaluation.pages import group
+from hctr.evaluation.page_matching import group
 from hctr.pages.bands import Band, band_of
 from hctr.pages.centre_lines import find_bands, in_order
 from hctr.pages.kernels import kernel_map, overlap, shrink

@@ -10,11 +10,11 @@ import urllib.request
 import optuna
 import pytest
 
-from hctr import s3
 from hctr.settings.data import SimulateSettings
 from hctr.settings.params import TrackingSettings
-from hctr.synthesis.simulated import write_simulated_files
+from hctr.storage import s3
 from hctr.tracking.tracker import Tracker
+from tests.casia_files import write_simulated_files
 from tests.support import (
     SIMULATE,
     answers,

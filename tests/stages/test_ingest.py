@@ -3,12 +3,11 @@ import pytest
 
 from hctr.data.store import Dataset, open_test_sets
 from hctr.errors import DataError
-from hctr.formats.dgr import encode_page
-from hctr.formats.gnt import encode_gnt
 from hctr.records import Glyph, Line
 from hctr.settings.data import IngestSettings
 from hctr.stages.ingest import ingest
 from hctr.synthesis.simulated import SimulatedWriter
+from tests.casia_files import encode_gnt, encode_page
 from tests.support import write_list
 
 
@@ -52,7 +51,7 @@ def test_overlap_between_splits_is_reported(ingested, tmp_path, caplog):
     assert report["overlaps"] == [
         {"splits": ["train", "val"], "writers": 1, "images": 1, "texts": 0}
     ]
-    assert "share 1 writers and 1 pictures" in caplog.text
+    assert "share 1 writers and 1 images" in caplog.text
 
 
 def test_a_corrupt_file_stops_the_stage_or_is_counted(ingested, tmp_path):

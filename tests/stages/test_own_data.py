@@ -9,20 +9,21 @@ import pytest
 
 from hctr import Recognizer
 from hctr.data.export import export_lists
+from hctr.data.ground_truth import lines_in
 from hctr.data.store import Dataset
-from hctr.formats.labelled import lines_in
-from hctr.images import encode_png
+from hctr.decoding.stored_model import open_language_model
+from hctr.imaging.loading import encode_png
 from hctr.inference.bundle import Bundle
 from hctr.settings.data import IngestSettings, LanguageModelSettings, SynthesizeSettings
 from hctr.settings.params import EvaluateSettings, TrackingSettings
-from hctr.shelf import Shelf
 from hctr.stages.evaluate import evaluate
 from hctr.stages.ingest import ingest
-from hctr.stages.language_model import language_model, open_language_model
+from hctr.stages.language_model import language_model
 from hctr.stages.synthesize import synthesize
 from hctr.stages.train import train
+from hctr.storage.directory import StorageDir
 from hctr.synthesis.simulated import SimulatedWriter
-from hctr.synthesis.store import SyntheticSet
+from hctr.synthesis.synthetic_set import SyntheticSet
 from hctr.tracking.tracker import Tracker
 from tests.support import run, tiny_model
 
@@ -82,7 +83,14 @@ def test_the_bundle_carries_what_validation_supports_and_reads_without_torch(own
     # Mostly random text, from which the network cannot learn the words.
     settings = tiny_model(train__epochs=3, synthetic={"fresh": 500, "fresh_characters": 2})
     train(
-        "a", settings, own.data, root / "synthetic", root, root / "t", Shelf(str(root)), own.tracker
+        "a",
+        settings,
+        own.data,
+        root / "synthetic",
+        root,
+        root / "t",
+        StorageDir(str(root)),
+        own.tracker,
     )
     folders = own.data, root / "t", root / "ngrams", root / "model", root / "evaluation"
     figures, bundle = (

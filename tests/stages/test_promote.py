@@ -4,8 +4,9 @@ import shutil
 import pytest
 
 from hctr.errors import HctrError
+from hctr.evaluation.results import Candidate
 from hctr.settings.params import PromoteSettings
-from hctr.stages.promote import Candidate, promote, roll_back
+from hctr.stages.promote import promote, roll_back
 from hctr.tracking.registry import Registry
 
 

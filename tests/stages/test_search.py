@@ -6,12 +6,12 @@ import optuna
 import pytest
 
 from hctr.errors import HctrError
-from hctr.shelf import Shelf
-from hctr.stages.params import check_params
+from hctr.search.ablations import grid_points
 from hctr.stages.search import search
 from hctr.stages.train import train
-from hctr.training.ablations import grid_points
+from hctr.storage.directory import StorageDir
 from hctr.training.trainer import Trainer
+from hctr.workspace.load_params import check_params
 from tests.support import background, make_workspace, model_values, run, tiny_model
 
 
@@ -19,7 +19,7 @@ from tests.support import background, make_workspace, model_values, run, tiny_mo
 def searched(stored, tracker, tmp_path):
     def searched(**changes):
         folders = stored.data, stored.synthetic, tmp_path / "search"
-        best = search("a", tiny_model(**changes), *folders, Shelf(str(tmp_path)), tracker)
+        best = search("a", tiny_model(**changes), *folders, StorageDir(str(tmp_path)), tracker)
         trials = tmp_path / "search/trials.json"
         return best, json.loads(trials.read_bytes()) if trials.exists() else []
 
@@ -46,10 +46,16 @@ def test_from_the_papers_values_to_the_trained_model(searched, stored, tracker, 
 
     chosen = {"network.dropout.1": 0.4, "mixup.enabled": True}
     (tmp_path / "search/best.json").write_text(json.dumps(best | {"overrides": chosen}))
-    rest = stored.data, stored.synthetic, tmp_path / "search", tmp_path / "m", Shelf(str(tmp_path))
+    rest = (
+        stored.data,
+        stored.synthetic,
+        tmp_path / "search",
+        tmp_path / "m",
+        StorageDir(str(tmp_path)),
+    )
     bundle = train("a", tiny_model(**settings), *rest, tracker)
     assert list(bundle.network["dropout"]) == [0.05, 0.4, 0.05]
-    assert bundle.lineage["settings"]["mixup"]["enabled"]
+    assert bundle.lineage.settings["mixup"]["enabled"]
     with pytest.raises(HctrError, match="a search of other settings"):
         train("a", tiny_model(**settings, train__seed=1), *rest, tracker)
 
@@ -89,7 +95,7 @@ def test_an_interrupted_search_goes_on_where_it_was(searched, monkeypatch, endin
         started.append(self.options.dropout)
         if len(started) == 3:
             if ending == "kill":  # nothing more is saved
-                first_attempt.setattr(Shelf, "put", lambda *_: None)
+                first_attempt.setattr(StorageDir, "put", lambda *_: None)
             raise KeyboardInterrupt
         fit(self, *arguments)
 

@@ -5,9 +5,9 @@ import pytest
 from hctr.evaluation.metrics import summarize
 from hctr.evaluation.scoring import score_lists
 from hctr.settings.data import SynthesizeSettings
-from hctr.shelf import Shelf
 from hctr.stages.synthesize import synthesize
 from hctr.stages.train import train
+from hctr.storage.directory import StorageDir
 from hctr.tracking.model_runs import LiveCurves
 from tests.support import tiny_model
 
@@ -15,7 +15,7 @@ from tests.support import tiny_model
 @pytest.mark.parametrize("change", ["nothing", "settings", "data"])
 def test_only_the_same_training_resumes(stored, tracker, tmp_path, monkeypatch, caplog, change):
     def train_on(synthetic, settings):
-        places = tmp_path / "search", tmp_path / "model", Shelf(str(tmp_path / "checkpoints"))
+        places = tmp_path / "search", tmp_path / "model", StorageDir(str(tmp_path / "checkpoints"))
         return train("a", settings, stored.data, synthetic, *places, tracker)
 
     update = LiveCurves.update

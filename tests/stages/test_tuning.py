@@ -6,18 +6,23 @@ import shutil
 import pytest
 import torch
 
+from hctr import Recognizer
 from hctr.alphabet import Alphabet
 from hctr.inference.bundle import NOTICE, Bundle
 from hctr.inference.pretrained import SHA256, open_pretrained
 from hctr.settings.base import validated
+from hctr.settings.data import IngestSettings, SynthesizeSettings
 from hctr.settings.model import ModelSettings
 from hctr.settings.params import EvaluateSettings, PromoteSettings
-from hctr.shelf import Shelf
 from hctr.stages.evaluate import evaluate
+from hctr.stages.ingest import ingest
 from hctr.stages.promote import promote
+from hctr.stages.synthesize import synthesize
 from hctr.stages.train import train
+from hctr.storage.directory import StorageDir
+from hctr.training.finetuning import is_closed_set
 from hctr.training.frozen_head import FrozenHead
-from hctr.training.start import is_closed_set
+from tests.support import write_list
 
 
 @pytest.fixture
@@ -32,7 +37,7 @@ def tune(stored, tracker, tmp_path):
         }
         if "model" in start:
             values["network"] = {"architecture": "ppocrv6"}
-        places = stored.data, stored.synthetic, tmp_path, tmp_path / name, Shelf(str(tmp_path))
+        places = stored.data, stored.synthetic, tmp_path, tmp_path / name, StorageDir(str(tmp_path))
         return train(name, validated(ModelSettings, values), *places, tracker)
 
     return tune
@@ -53,9 +58,9 @@ def test_open_text_keeps_the_alphabet_and_the_bundle_carries_the_notice(
     assert changed_parts(tuned) == {"stem", "stage1", "neck"}
     folders = stored.data, tuned.folder, stored.ngrams, tmp_path / "model", tmp_path / "evaluation"
     figures, bundle = evaluate(EvaluateSettings(), *folders, tracker), Bundle.open(folders[3])
-    assert figures["val"]["cer"] == tuned.lineage["training"]["figures"]["train/best_val_cer"]
+    assert figures["val"]["cer"] == tuned.lineage.training.figures["train/best_val_cer"]
     assert (bundle.onnx, bundle.drops_cjk_spaces) == ("float32", True)
-    assert bundle.lineage["pretrained"]["sha256"] == SHA256
+    assert bundle.lineage.pretrained.sha256 == SHA256
     notice = (bundle.folder / NOTICE).read_text("utf-8")
     assert "Baidu" in notice
     assert "TERMS AND CONDITIONS FOR USE" in notice
@@ -68,10 +73,29 @@ def test_open_text_keeps_the_alphabet_and_the_bundle_carries_the_notice(
     assert closed.read_notice() == notice
 
 
+def test_a_new_character_is_learnt_while_decay_leaves_the_known_ones(tracker, tmp_path):
+    new = "\U000f0001"
+    path, _ = write_list(tmp_path, 24)
+    path.write_text(path.read_text("utf-8").replace("五", new), "utf-8")
+    ingest(IngestSettings(train=str(path), val_fraction=0.3), tmp_path / "data")
+    synthesize(SynthesizeSettings(cut=False), tmp_path / "data", tmp_path / "synthetic")
+    recipe = {"epochs": 8, "batch_size": 4, "learning_rate": 2e-4, "weight_decay": 0.01}
+    values = {"start_from": {"model": "pretrained"}, "train": recipe}
+    places = tmp_path / "data", tmp_path / "synthetic", tmp_path, tmp_path / "tuned"
+    tuned = train(
+        "a", validated(ModelSettings, values), *places, StorageDir(str(tmp_path)), tracker
+    )
+    assert new in "".join(
+        x.text for x in Recognizer.load(tuned.folder).read(tmp_path.glob("images/*"))
+    )
+    known = open_pretrained().read_weights()["head.weight"]
+    assert torch.equal(tuned.read_weights()["head.weight"][:-1], known)
+
+
 def test_a_tuning_that_only_harms_ships_the_start(tune, caplog):
     tuned = tune(rate=0.02, blend=1)
-    figures = tuned.lineage["training"]["figures"]
-    assert figures["train/best_val_cer"] < tuned.lineage["training"]["history"][0]["val_cer"]
+    figures = tuned.lineage.training.figures
+    assert figures["train/best_val_cer"] < tuned.lineage.training.history[0]["val_cer"]
     assert (figures["train/best_epoch"], changed_parts(tuned)) == (0, set())
     assert "weights are therefore kept" in caplog.text
 
@@ -97,7 +121,7 @@ def test_a_frozen_head_learns_only_new_characters_and_takes_either_width():
     options = network_options({"architecture": "swift", "height": 16, "width": 0.25})
     network, images = create_network(options, whole.classes).eval(), torch.rand(2, 1, 16, 32)
     scores, every = FrozenHead(network, whole, known, trained, fold=True)(images), network(images)
-    torch.testing.assert_close(scores[..., [0, 2, 3]], every[..., [0, 5, 1]])
+    torch.testing.assert_close(scores[..., [0, 2, 3, 4]], every[..., [0, 5, 1, 2]])
     torch.testing.assert_close(scores[..., 1], every[..., 3:5].logsumexp(2))
     scores.sum().backward()
     assert network.head.weight.grad.any(1).tolist() == [False] * 5 + [True]

@@ -6,7 +6,7 @@ from hctr.data.store import Dataset
 from hctr.errors import DataError
 from hctr.settings.data import IngestSettings, ScreenSettings
 from hctr.stages.ingest import ingest
-from hctr.synthesis.screen import ScreenGenerator, screen_alphabet
+from hctr.synthesis.screen_text import ScreenGenerator, screen_alphabet
 
 
 def test_the_papers_alphabet_lengths_and_a_validation_set_of_its_own(tmp_path):

@@ -1,15 +1,15 @@
 import numpy as np
 import pytest
 
+from hctr.data.sources import open_source
 from hctr.data.tables import Table, TableWriter, to_row
 from hctr.errors import DataError
-from hctr.formats.sources import open_source
 from hctr.records import Glyph, Line
 from hctr.settings.data import SynthesizeSettings
 from hctr.stages.synthesize import synthesize
 from hctr.synthesis.boxes import estimate_boxes
-from hctr.synthesis.lines import LineSynthesizer
-from hctr.synthesis.store import SyntheticSet
+from hctr.synthesis.line_synthesizer import LineSynthesizer
+from hctr.synthesis.synthetic_set import SyntheticSet
 
 # Each glyph is a square of its own grey, so a line's pixels tell what was pasted.
 GREYS = {("甲", "w1"): 10, ("乙", "w1"): 20, ("7", "w1"): 30, ("甲", "w2"): 40, ("乙", "w2"): 50}

@@ -6,11 +6,12 @@ from types import SimpleNamespace
 import pytest
 
 from hctr import Recognizer
+from hctr.evaluation.results import Candidate
 from hctr.settings.params import EvaluateSettings, PromoteSettings, TrackingSettings
-from hctr.shelf import Shelf
 from hctr.stages.evaluate import evaluate
-from hctr.stages.promote import Candidate, promote
+from hctr.stages.promote import promote
 from hctr.stages.train import train
+from hctr.storage.directory import StorageDir
 from hctr.tracking.model_runs import LiveCurves
 from hctr.tracking.tracker import Tracker, TrackingError
 from tests.support import background, free_port, mlflow_server, tiny_model
@@ -38,7 +39,7 @@ def test_a_server_that_goes_away_costs_neither_model_nor_metrics(
 
         monkeypatch.setattr(LiveCurves, "update", kill_the_server_in_epoch_two)
         inputs = tiny_model(train__epochs=4), stored.data, stored.synthetic, tmp_path
-        bundle = train("a", *inputs, tmp_path / "trained", Shelf(str(tmp_path)), tracker)
+        bundle = train("a", *inputs, tmp_path / "trained", StorageDir(str(tmp_path)), tracker)
     figures = evaluate(
         EvaluateSettings(int8=False),
         stored.data,
@@ -54,11 +55,9 @@ def test_a_server_that_goes_away_costs_neither_model_nor_metrics(
 
     with mlflow_server(tmp_path, port):
         assert promote_it().promoted
-        (run,) = tracker.client.search_runs([tracker.experiment_id()])
+        (run,) = tracker.client.search_runs([tracker.experiment_id()], "run_name = 'a'")
         curve = tracker.client.get_metric_history(run.info.run_id, "epoch/loss")
-        assert [m.value for m in curve] == [
-            e["loss"] for e in bundle.lineage["training"]["history"]
-        ]
+        assert [m.value for m in curve] == [e["loss"] for e in bundle.lineage.training.history]
         assert run.data.metrics["simulated/cer"] == figures["simulated"]["cer"]
         line = stored.dataset.val.image(0)
         assert Recognizer.load("models:/hctr/1").read(line) == Recognizer.load(own.model).read(line)

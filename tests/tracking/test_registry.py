@@ -19,8 +19,8 @@ CHAMPION = "models:/hctr@champion"
 
 
 @pytest.fixture
-def pictures(stored, trained, tracker, tmp_path):
-    """Registers a champion, and gives pictures with what its bundle reads in them."""
+def line_files(stored, trained, tracker, tmp_path):
+    """Registers a champion, and gives line_files with what its bundle reads in them."""
     promote(PromoteSettings(), stored.data, trained.both, tmp_path, tracker)
     write_list(tmp_path)
     paths = sorted(tmp_path.glob("images/*.png"))
@@ -29,10 +29,10 @@ def pictures(stored, trained, tracker, tmp_path):
     return {path: reading.text for path, reading in zip(paths, readings, strict=True)}
 
 
-def test_a_moved_workspace_keeps_its_champion_and_leaves_no_trace(pictures, tracker, monkeypatch):
+def test_a_moved_workspace_keeps_its_champion_and_leaves_no_trace(line_files, tracker, monkeypatch):
     moved = shutil.move(tracker.workspace, tracker.workspace.with_name("新 place"))
     monkeypatch.chdir(moved)
-    assert [r.text for r in Recognizer.load(CHAMPION).read(pictures)] == list(pictures.values())
+    assert [r.text for r in Recognizer.load(CHAMPION).read(line_files)] == list(line_files.values())
     again = Tracker(TrackingSettings(), moved)
     again.client.log_text(again.client.create_run(again.experiment_id()).info.run_id, "x", "x.txt")
     assert not tracker.workspace.exists()
@@ -45,14 +45,14 @@ def test_a_missing_champion_says_what_to_do_and_makes_no_store(tmp_path, monkeyp
     assert not list(tmp_path.iterdir())
 
 
-def test_lost_artifacts_are_named(pictures, tracker, monkeypatch):
+def test_lost_artifacts_are_named(line_files, tracker, monkeypatch):
     shutil.rmtree(tracker.workspace / "mlartifacts")
     monkeypatch.chdir(tracker.workspace)
     with pytest.raises(HctrError, match="its files at"):
         Recognizer.load(CHAMPION)
 
 
-def test_pyfunc_loads_in_another_folder_with_its_own_copy_of_hctr(pictures, tracker, tmp_path):
+def test_pyfunc_loads_in_another_folder_with_its_own_copy_of_hctr(line_files, tracker, tmp_path):
     program = f"""
 import pathlib, sys, mlflow, pandas
 model = mlflow.pyfunc.load_model("{CHAMPION}")
@@ -61,13 +61,13 @@ print(*model.predict(pandas.DataFrame({{"image": images}}))["text"], sys.modules
 assert "torch" not in sys.modules
 """
     options = {"MLFLOW_TRACKING_URI": tracker.uri, "cwd": tmp_path / "images"}
-    printed = run(sys.executable, "-c", program, *pictures, **options)
+    printed = run(sys.executable, "-c", program, *line_files, **options)
     *texts, source = printed.splitlines()[-1].split()
-    assert texts == list(pictures.values())
+    assert texts == list(line_files.values())
     assert source.endswith("/code/hctr/__init__.py")
 
 
-def test_serving(pictures, tracker, tmp_path):
+def test_serving(line_files, tracker, tmp_path):
     port = free_port()
 
     def post(body):
@@ -89,7 +89,7 @@ def test_serving(pictures, tracker, tmp_path):
         Image.new("1", size).save(stream, "PNG")
         return stream.getvalue()
 
-    images = [encoded(path.read_bytes()) for path in pictures]
+    images = [encoded(path.read_bytes()) for path in line_files]
     command = ["mlflow", "models", "serve", "-m", CHAMPION, "-p", port, "--env-manager", "local"]
     with background(*command, cwd=tmp_path, MLFLOW_TRACKING_URI=tracker.uri):
         wait_for(lambda: answers(f"http://127.0.0.1:{port}/ping"))
@@ -99,11 +99,11 @@ def test_serving(pictures, tracker, tmp_path):
         ):
             status, reply = post(body)
             assert status == 200, reply
-            assert [row["text"] for row in reply["predictions"]] == list(pictures.values())
+            assert [row["text"] for row in reply["predictions"]] == list(line_files.values())
             assert all(0 < row["confidence"] <= 1 for row in reply["predictions"])
         for bad, reason in [
-            (encoded(b"some text"), "image 2: not a picture"),
-            (str(next(iter(pictures))), "image 2: not a picture"),  # a path is never opened
+            (encoded(b"some text"), "image 2: not an image"),
+            (str(next(iter(line_files))), "image 2: not an image"),  # a path is never opened
             (encoded(blank(10_000, 9_000)), "image 2: more than 80,000,000 pixels"),
             (encoded(blank(5_000, 2)), "400 times as wide"),
             (encoded(bytes(21 << 20)), "image 2: larger than 20 MB"),

@@ -6,15 +6,15 @@ import torch
 from hctr.errors import DataError, HctrError, SettingsError, TrainingDiverged
 from hctr.inference.devices import choose_device, choose_precision
 from hctr.settings.model import TrainSettings
-from hctr.shelf import Shelf
+from hctr.storage.directory import StorageDir
+from hctr.training.distributed import Distributed
 from hctr.training.feed import Order, frames_needed
 from hctr.training.optimization import learning_rate
 from hctr.training.state import TrainingState
-from hctr.training.team import Team
 from hctr.training.trainer import CHECKPOINT, Trainer
 from tests.support import tiny_model
 
-ALONE = Team(torch.device("cpu"))
+ALONE = Distributed(torch.device("cpu"))
 EVERYTHING_RANDOM = {
     "augment": {"geometry": 1, "ink": 1},
     "mixup__enabled": True,
@@ -22,12 +22,12 @@ EVERYTHING_RANDOM = {
 }
 
 
-def trainer(stored, shelf=None, **changes):
-    return Trainer(tiny_model(**changes), *stored.sets, ALONE, shelf)
+def trainer(stored, checkpoint_dir=None, **changes):
+    return Trainer(tiny_model(**changes), *stored.sets, ALONE, checkpoint_dir)
 
 
-def fitted(stored, shelf=None, **changes):
-    own = trainer(stored, shelf, **changes)
+def fitted(stored, checkpoint_dir=None, **changes):
+    own = trainer(stored, checkpoint_dir, **changes)
     own.fit("test")
     return own
 
@@ -36,7 +36,7 @@ class Killed(Exception):
     pass
 
 
-class DyingShelf(Shelf):
+class DyingStorage(StorageDir):
     def put(self, name, content):
         super().put(name, content)
         raise Killed
@@ -47,10 +47,10 @@ def test_resuming_in_mid_epoch_gives_the_same_weights(stored, tmp_path, optimize
     settings = EVERYTHING_RANDOM | {"train__optimizer": optimizer, "train__checkpoint_minutes": 0}
     for _ in range(3):
         with pytest.raises(Killed):
-            fitted(stored, DyingShelf(str(tmp_path)), **settings)
-    resumed = trainer(stored, Shelf(str(tmp_path)), **settings)
+            fitted(stored, DyingStorage(str(tmp_path)), **settings)
+    resumed = trainer(stored, StorageDir(str(tmp_path)), **settings)
     assert resumed.state.batch == 3
-    resumed._shelf = None
+    resumed._checkpoint_dir = None
     resumed.fit("test")
     whole = fitted(stored, **settings)
     torch.testing.assert_close(resumed.network.state_dict(), whole.network.state_dict())
@@ -59,7 +59,7 @@ def test_resuming_in_mid_epoch_gives_the_same_weights(stored, tmp_path, optimize
 def test_a_damaged_checkpoint_is_named(stored, tmp_path):
     (tmp_path / CHECKPOINT).write_bytes(b"cut")
     with pytest.raises(HctrError, match=r"checkpoint\.safetensors is damaged"):
-        trainer(stored, Shelf(str(tmp_path)))
+        trainer(stored, StorageDir(str(tmp_path)))
 
 
 def test_workers_do_not_change_the_result(stored):
@@ -149,5 +149,5 @@ def test_an_absent_device_is_refused():
 @pytest.mark.parametrize("optimizer", ["adamw", "muon", "sgd"])
 def test_float16_with_loss_scaling_learns(stored, tmp_path, optimizer):
     changes = {"train__precision": "float16", "train__optimizer": optimizer}
-    history = fitted(stored, Shelf(str(tmp_path)), **changes).state.history
+    history = fitted(stored, StorageDir(str(tmp_path)), **changes).state.history
     assert history[-1]["loss"] < history[0]["loss"]

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import typer
 
 from hctr import __version__
-from hctr.cli import reading, setup, stages
+from hctr.cli import evaluate, kubeflow, promote, read, setup, stages
 from hctr.progress import as_program
 
 app = typer.Typer(
@@ -22,15 +22,16 @@ _COMMANDS: dict[str, list[Any]] = {
         stages.language_model,
         stages.search,
         stages.train,
-        stages.evaluate,
-        stages.promote,
+        evaluate.evaluate,
+        promote.promote,
     ],
-    "Use a model": [reading.read, reading.score],
+    "Use a model": [read.read, evaluate.score],
 }
 for panel, commands in _COMMANDS.items():
     for command in commands:
         app.command(rich_help_panel=panel)(command)
 app.command(hidden=True)(stages.mark_start)
+app.add_typer(kubeflow.app, name="kubeflow", rich_help_panel="On a cluster")
 
 
 def _print_version(asked: bool) -> None:

@@ -13,6 +13,7 @@ from rich.text import Text
 from hctr.progress import console
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+OUTSIDE_NOTE = "has outside weights, which may have seen public test sets."
 SIMULATED_NOTE = "The data is simulated from fonts: these figures say nothing of real handwriting."
 
 

@@ -8,8 +8,8 @@ from typing import Annotated
 
 import typer
 
+from hctr.cli.context import open_tracker, open_workspace
 from hctr.cli.output import JsonFlag, print_error, print_json, print_table
-from hctr.cli.stages import open_tracker, open_workspace
 
 _SOURCE = "A file, folder, zip archive or s3:// prefix."
 
@@ -33,7 +33,7 @@ def init(
     ] = None,
 ) -> None:
     """Make a workspace in which `dvc repro` works."""
-    from hctr.presets.scaffold import create_workspace
+    from hctr.workspace.init import create_workspace
 
     preset = preset or ("cpu" if train else "demo")
     create_workspace(folder, preset, train or [], val or [], test or [], settings or [])
@@ -47,7 +47,7 @@ def inspect(
     texts: Annotated[bool, typer.Option("--texts", help="Print each transcription.")] = False,
 ) -> None:
     """Say what a data source holds and what is wrong with it."""
-    from hctr.formats.inspection import inspect_source
+    from hctr.data.inspection import inspect_source
 
     summary = inspect_source(path, print if texts and not as_json else None)
     if as_json:

@@ -3,7 +3,8 @@
 import cv2
 import numpy as np
 
-from hctr.images import WHITE, WIDEST_REMAP, paper_grey
+from hctr.imaging.crop_and_scale import WIDEST_REMAP, paper_grey
+from hctr.imaging.loading import WHITE
 from hctr.records import Gray
 from hctr.settings.model import AugmentSettings
 
@@ -12,7 +13,7 @@ _PEN = np.ones((2, 2), np.uint8)
 
 
 def augment(image: Gray, settings: AugmentSettings, rng: np.random.Generator) -> Gray:
-    """Keeps the picture's size, so that a batch stays as even as it was planned."""
+    """Keeps the image's size, so that a batch stays as even as it was planned."""
     if settings.geometry and image.shape[1] <= WIDEST_REMAP:
         image = distort(image, settings.geometry, rng)
     if settings.ink:
@@ -27,7 +28,7 @@ def distort(image: Gray, strength: float, rng: np.random.Generator) -> Gray:
     warp = rng.normal(0, 0.025 * strength * height * rng.random() ** 0.5, (rows, columns, 2))
     x, y = np.arange(width) - width / 2, np.arange(height) - height / 2
     slant, slope, shift, size = strength * rng.uniform(-1, 1, 4)
-    # Zooming out a little more often than in keeps strokes inside the picture.
+    # Zooming out a little more often than in keeps strokes inside the image.
     zoom = 1 + 0.03 * strength + 0.1 * size
     field = cv2.resize(warp.astype(np.float32), (width, height), interpolation=cv2.INTER_CUBIC)
     across = (x * (1 + 0.25 * abs(slant) * height / width) + width / 2).astype(np.float32)

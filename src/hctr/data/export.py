@@ -1,14 +1,14 @@
-"""Writing a stored data set back as list files with pictures, for other tools."""
+"""Writing a stored data set back as list files with images, for other tools."""
 
 import re
 from pathlib import Path
 
 from hctr.data.store import Dataset, open_test_sets
 from hctr.errors import HctrError
-from hctr.files import write_atomically
-from hctr.formats.rows import encode_rows
-from hctr.images import encode_png
+from hctr.formats.common.rows import encode_rows
+from hctr.imaging.loading import encode_png
 from hctr.progress import track
+from hctr.storage.atomic_files import write_atomically
 
 
 def check_export_folder(folder: Path) -> None:
@@ -17,7 +17,7 @@ def check_export_folder(folder: Path) -> None:
 
 
 def export_lists(data: Path, folder: Path) -> list[Path]:
-    """A list for each split. Pictures are named by writer and number, never by the user's text."""
+    """A list for each split. Images are named by writer and number, never by the user's text."""
     check_export_folder(folder)
     dataset, written = Dataset(data), []
     for split, table in {

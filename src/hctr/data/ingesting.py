@@ -1,18 +1,19 @@
 """Reading sources into tables, with normalised text and a count of what is left out."""
 
 import logging
+import tempfile
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from hctr.alphabet import normalize_text
+from hctr.data.sources import Source
 from hctr.data.splits import choose_validation
 from hctr.data.store import PAGES
 from hctr.data.tables import Table, TableWriter, to_row
 from hctr.errors import DataError
-from hctr.formats.sources import Part
 from hctr.progress import track
 from hctr.records import Glyph, Line, Page, Skip
 from hctr.settings.data import IngestSettings
@@ -23,16 +24,16 @@ Entries = dict[str, Any]
 log = logging.getLogger(__name__)
 
 
-class Intake:
+class Ingestion:
     def __init__(self, settings: IngestSettings) -> None:
         self._settings = settings
         self.skipped: Counter[str] = Counter()
         self.faults: list[str] = []
 
-    def records(self, parts: Sequence[Part], title: str) -> Iterator[Line | Glyph | Page]:
+    def _records(self, sources: Sequence[Source], title: str) -> Iterator[Line | Glyph | Page]:
         fold = self._settings.fold_full_width
-        for part in track(parts, f"Reading {title}"):
-            for record in part.records(self._settings.writer_pattern):
+        for source in track(sources, f"Reading {title}"):
+            for record in source.records(self._settings.writer_pattern):
                 if isinstance(record, Skip):
                     self._skip(record)
                 elif isinstance(record, Page):
@@ -54,12 +55,20 @@ class Intake:
             self.faults.append(skip.message)
         self.skipped[skip.kind] += 1
 
-    def write_split(
-        self, split: str, records: Iterable[Line | Glyph | Page], folder: Path
-    ) -> Entries:
+    def write_training(self, train: list[Source], val: list[Source], folder: Path) -> Entries:
+        """Without sources of its own, validation is split off from training."""
+        train = [source for source in train if not source.holds_glyphs]
+        if val:
+            return self.write_split("train", train, folder) | self.write_split("val", val, folder)
+        with tempfile.TemporaryDirectory(dir=folder) as name:
+            entries = self.write_split("train", train, Path(name))
+            lines, pages = (Table(Path(name), entry) for entry in entries.values())
+            return _split_off_validation(lines, pages, self._settings, folder)
+
+    def write_split(self, split: str, sources: list[Source], folder: Path) -> Entries:
         lines, pages = TableWriter(folder, split), TableWriter(folder, split + PAGES)
         names, earlier_faults = Counter[str](), len(self.faults)
-        for record in records:
+        for record in self._records(sources, split):
             if isinstance(record, Glyph):
                 self.skipped["isolated character outside training data"] += 1
             elif split == "train" and isinstance(record, Line) and not record.text:
@@ -78,9 +87,9 @@ class Intake:
         faults = {"faults": len(self.faults) - earlier_faults}
         return {name: entry | faults for name, entry in entries.items()}
 
-    def write_glyphs(self, parts: list[Part], held_out: set[str], folder: Path) -> Entries:
+    def write_glyphs(self, sources: list[Source], held_out: set[str], folder: Path) -> Entries:
         writer = TableWriter(folder, "glyphs")
-        for glyph in self.records([p for p in parts if p.format.holds_glyphs], "characters"):
+        for glyph in self._records([own for own in sources if own.holds_glyphs], "characters"):
             assert isinstance(glyph, Glyph)
             if glyph.writer and glyph.writer in held_out:
                 self.skipped["isolated character of a held-out writer"] += 1
@@ -91,7 +100,7 @@ class Intake:
         return {"glyphs": writer.finish()}
 
 
-def split_off_validation(
+def _split_off_validation(
     lines: Table, pages: Table, settings: IngestSettings, folder: Path
 ) -> Entries:
     names = ("train", "val", f"train{PAGES}", f"val{PAGES}")

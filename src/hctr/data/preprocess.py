@@ -1,4 +1,4 @@
-"""From line pictures to one padded batch, in training and reading."""
+"""From line images to one padded batch, in training and reading."""
 
 from collections.abc import Sequence
 
@@ -6,13 +6,14 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from hctr.images import WHITE, WIDEST_REMAP, paper_grey, scale_to_height
+from hctr.imaging.crop_and_scale import WIDEST_REMAP, paper_grey, scale_to_height
+from hctr.imaging.loading import WHITE
 from hctr.records import Gray
 from hctr.settings.model import PreprocessSettings
 
 LEVELLING_HEIGHT = 1.5  # times the network's
 _DEVIATIONS = 4.4  # of the ink from its middle, that a levelled line is high
-_LEAST_CONTRAST = 32  # below this a picture is blank paper, whose grain must not become ink
+_LEAST_CONTRAST = 32  # below this an image is blank paper, whose grain must not become ink
 
 
 def count_frames(width: int, stride: int) -> int:

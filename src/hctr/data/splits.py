@@ -58,7 +58,7 @@ def choose_validation(
 
 
 def find_overlaps(splits: Mapping[str, Table]) -> list[dict[str, Any]]:
-    """For each pair of splits with anything in common: shared writers, pictures and texts."""
+    """For each pair of splits with anything in common: shared writers, images and texts."""
     contents: dict[str, dict[str, set[Any]]] = {
         name: {
             "writers": set(table.strings("writer")) - {""},

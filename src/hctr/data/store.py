@@ -5,7 +5,7 @@ from typing import Any
 
 from hctr.alphabet import Alphabet
 from hctr.data.tables import Table
-from hctr.files import read_versioned, write_json
+from hctr.storage.atomic_files import read_versioned, write_json
 
 MANIFEST = "manifest.json"
 _FORMAT, _VERSION = "hctr data set", 1

@@ -1,4 +1,4 @@
-"""A table of pictures and texts, kept as a few memory-mapped Arrow shards."""
+"""A table of images and texts, kept as a few memory-mapped Arrow shards."""
 
 import hashlib
 import re

@@ -62,6 +62,27 @@ class BeamSearch:
             peaks.append(peak)
         return peaks[::-1]
 
+    def in_context(self, peaks: list[Peak], lattice: Lattice) -> list[Peak]:
+        """Each character's probability against its frame's rivals, given the text around it."""
+        labels, state, weighed = [*(peak.label for peak in peaks), BLANK], self.model.start, []
+        for place, peak in enumerate(peaks):
+            following = labels[place + 1 : place + 1 + len(self.model.orders)]
+            scores = {
+                label: probability * self._run(state, [label] * (label != BLANK) + following)
+                for label, probability in lattice.candidates[peak.frame]
+            }
+            total = sum(scores.values())
+            weighed.append(peak._replace(probability=scores[peak.label] / total) if total else peak)
+            state = self._step(state, peak.label)[1]
+        return weighed
+
+    def _run(self, state: State, labels: list[int]) -> float:
+        product = 1.0
+        for label in labels:
+            factor, state = self._step(state, label)
+            product *= factor
+        return product
+
     def _extended(
         self, beam: dict[str, _Prefix], frame: int, candidates: list[tuple[int, float]]
     ) -> dict[str, _Prefix]:

@@ -12,10 +12,10 @@ def logit(probability: float) -> float:
 
 
 class Calibration(NamedTuple):
-    """A temperature on the log odds, and a bias, since a language model adds its own evidence."""
+    """Platt's scaling: a temperature and a bias on the log odds."""
 
-    temperature: float
-    bias: float
+    temperature: float = 1.0
+    bias: float = 0.0
 
     def __call__(self, probability: float) -> float:
         return (1 + math.tanh((logit(probability) / self.temperature + self.bias) / 2)) / 2

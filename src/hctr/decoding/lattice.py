@@ -64,7 +64,7 @@ class Lattice:
     def reading(
         self, peaks: Sequence[Peak], alphabet: Alphabet, area: Box, frame_width: float
     ) -> Reading:
-        """The frames lie side by side in `area` of the picture, from its left edge."""
+        """The frames lie side by side in `area` of the image, from its left edge."""
         kept: list[tuple[str, Peak]] = []
         for text, peak in zip(alphabet.decode(peak.label for peak in peaks), peaks, strict=True):
             text = " " if text.isspace() else text

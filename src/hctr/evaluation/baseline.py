@@ -7,25 +7,25 @@ from hctr import __version__
 from hctr.data.tables import Table
 from hctr.evaluation.metrics import Comparison, Detection
 from hctr.evaluation.packaging import scoring_reader
-from hctr.evaluation.pages import observe_table
-from hctr.evaluation.scoring import judge
-from hctr.files import fingerprint
+from hctr.evaluation.page_matching import score_table
 from hctr.inference.pretrained import SHA256, open_pretrained
-from hctr.shelf import Shelf
+from hctr.storage.atomic_files import fingerprint
+from hctr.storage.directory import StorageDir
 
 _READING_VERSION = 1
 """Raise it when the pretrained model would read or be scored differently."""
 
 
-def score_baseline(table: Table, pages: bool, fold: bool, cache: Shelf | None) -> list[Comparison]:
+def score_baseline(
+    table: Table, pages: bool, fold: bool, cache: StorageDir | None
+) -> list[Comparison]:
     """All models share the result through `cache`. Pages are read with the classical finder."""
     key = fingerprint(SHA256, __version__, _READING_VERSION, table.hash, pages, fold)
     name = f"baseline/{key}.json"
     if cache and (content := cache.get(name)):
         lines = [Comparison(*row) for row in json.loads(content)]
         return [replace(x, detection=x.detection and Detection(x.detection)) for x in lines]
-    reader = scoring_reader(open_pretrained())
-    lines = judge(reader, observe_table(reader, table, range(len(table)), pages), fold)
+    lines = score_table(scoring_reader(open_pretrained()), table, pages, fold)
     if cache:
         cache.put(name, json.dumps([astuple(replace(x, confidences=())) for x in lines]).encode())
     return lines

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from hctr.evaluation.metrics import bootstrap_interval
 from hctr.evaluation.report import render
 from hctr.evaluation.results import read_baseline_edits, read_edits, read_hashes
 
@@ -17,9 +18,7 @@ _ROUNDS = 2000
 def paired_difference(ours: NDArray[np.int64], theirs: NDArray[np.int64]) -> dict[str, float]:
     """Our CER less theirs. Both are rows of edits and characters, and are resampled together."""
     rows = np.column_stack([ours[:, 0] - theirs[:, 0], ours[:, 1]])
-    rng = np.random.default_rng(0)
-    sums = np.array([rows[rng.integers(len(rows), size=len(rows))].sum(0) for _ in range(_ROUNDS)])
-    low, high = np.percentile(sums[:, 0] / sums[:, 1].clip(1), [2.5, 97.5]).tolist()
+    low, high = bootstrap_interval(rows, _ROUNDS)
     return {"difference": float(rows[:, 0].sum() / rows[:, 1].sum()), "low": low, "high": high}
 
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import jiwer
 import numpy as np
+from numpy.typing import NDArray
 
 from hctr.errors import DataError
 from hctr.records import Box
@@ -96,15 +97,17 @@ def _detection_figures(found: Counter[Detection]) -> Figures:
     }
 
 
-def bootstrap_interval(lines: Sequence[Comparison], rounds: int = _ROUNDS) -> Figures:
-    """The 95% interval of the CER over resamplings of the lines."""
-    counts = np.array([(line.edits, len(line.truth)) for line in lines])
-    rng = np.random.default_rng(0)
-    sums = np.array(
-        [counts[rng.integers(len(counts), size=len(counts))].sum(axis=0) for _ in range(rounds)]
-    )
-    low, high = np.percentile(sums[:, 0] / sums[:, 1].clip(1), [2.5, 97.5]).tolist()
-    return {"cer_low": low, "cer_high": high}
+def bootstrap_interval(counts: NDArray[np.int64], rounds: int) -> list[float]:
+    """The 95% interval of summed edits over summed characters, resampling their rows."""
+    rng, size = np.random.default_rng(0), len(counts)
+    sums = np.array([counts[rng.integers(size, size=size)].sum(axis=0) for _ in range(rounds)])
+    return list(np.percentile(sums[:, 0] / sums[:, 1].clip(1), [2.5, 97.5]).tolist())
+
+
+def figures_of(lines: Sequence[Comparison], rounds: int = _ROUNDS) -> Figures:
+    figures, counts = summarize(lines), np.array([(x.edits, len(x.truth)) for x in lines])
+    low, high = bootstrap_interval(counts, rounds)
+    return figures | {"cer_low": low, "cer_high": high}
 
 
 def edits_by_row(lines: Sequence[Comparison]) -> list[tuple[int, int]]:

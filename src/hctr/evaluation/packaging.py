@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 from hctr.data.preprocess import prepare_line, stack_lines
 from hctr.data.store import Dataset
 from hctr.evaluation.metrics import summarize
-from hctr.evaluation.scoring import score_lines
+from hctr.evaluation.scoring import read_and_score
 from hctr.inference.bundle import NOTICE, ONNX, WEIGHTS, Bundle
 from hctr.inference.devices import choose_device
-from hctr.inference.export import ExportFailed, export_onnx, quantize
+from hctr.inference.onnx_export import ExportFailed, export_onnx, quantize
 from hctr.inference.reader import Reader
 
 _CALIBRATION_LINES = 32
@@ -43,7 +43,7 @@ def package(trained: Bundle, folder: Path, dataset: Dataset, int8: bool) -> Bund
         return bundle
 
     def cer() -> float:
-        scored = score_lines(bundle.reader(), dataset.val, dataset.fold_full_width)
+        scored = read_and_score(bundle.reader(), dataset.val, dataset.fold_full_width)
         return float(summarize(scored)["cer"])
 
     before = cer()

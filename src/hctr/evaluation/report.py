@@ -11,12 +11,13 @@ from hctr.data.tables import Table
 from hctr.evaluation.analysis import align, by_confidence, by_frequency, count_steps
 from hctr.evaluation.metrics import Comparison, Figures, by_writer
 from hctr.evaluation.reliability import reliability
-from hctr.images import encode_png, scale_to_height
+from hctr.imaging.crop_and_scale import scale_to_height
+from hctr.imaging.loading import encode_png
 from hctr.inference.bundle import Bundle
 from hctr.records import Gray
 
 REPORT = "report.html"
-_WORST_LINES, _CONFUSIONS, _WRITERS, _PICTURE_HEIGHT = 25, 30, 60, 48
+_WORST_LINES, _CONFUSIONS, _WRITERS, _IMAGE_HEIGHT = 25, 30, 60, 48
 
 
 def render(template: str, **values: Any) -> bytes:
@@ -68,5 +69,5 @@ def _shown(line: Comparison, table: Table) -> dict[str, Any]:
         left, top, right, bottom = (max(0, edge) for edge in line.box)
         part = image[top : bottom + 1, left : right + 1]
         image = part if part.size else image
-    picture = base64.b64encode(encode_png(scale_to_height(image, _PICTURE_HEIGHT))).decode()
-    return {"line": line, "picture": picture, "steps": list(align(line.truth, line.prediction))}
+    png = base64.b64encode(encode_png(scale_to_height(image, _IMAGE_HEIGHT))).decode()
+    return {"line": line, "png": png, "steps": list(align(line.truth, line.prediction))}

@@ -3,6 +3,7 @@
 import csv
 import io
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -11,9 +12,9 @@ from numpy.typing import NDArray
 from hctr.errors import HctrError
 from hctr.evaluation.metrics import Comparison, Figures, by_writer, edits_by_row
 from hctr.evaluation.reliability import reliability
-from hctr.files import read_json, write_json
-from hctr.formats.rows import encode_rows
+from hctr.formats.common.rows import encode_rows
 from hctr.inference.bundle import Bundle
+from hctr.storage.atomic_files import read_json, write_json
 
 METRICS, _ORIGIN, _EDITS = "metrics.json", "lines/origin.json", "lines/edits.json"
 _BASELINE, _RELIABILITY = "lines/baseline.json", "lines/reliability.json"
@@ -31,7 +32,7 @@ def write_results(
 ) -> None:
     """The mappings are by the name of the set."""
     write_json(folder / METRICS, figures)
-    write_json(folder / "curve.json", bundle.lineage["training"]["history"])
+    write_json(folder / "curve.json", bundle.lineage.training.history)
     writers = [
         {"set": name, "writer": writer, **own}
         for name, lines in scored.items()
@@ -83,3 +84,9 @@ def read_baseline_edits(folder: Path) -> dict[str, NDArray[np.int64]]:
     """The same of the untuned pretrained model, for the sets on which it was scored."""
     edits = read_json(folder / _BASELINE, _REMEDY) if (folder / _BASELINE).exists() else {}
     return {name: np.array(rows) for name, rows in edits.items()}
+
+
+@dataclass(frozen=True)
+class Candidate:
+    model: Path
+    evaluation: Path

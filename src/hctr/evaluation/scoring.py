@@ -10,32 +10,32 @@ from typing import Any
 from hctr.alphabet import normalize_text
 from hctr.errors import DataError
 from hctr.evaluation.metrics import Comparison, Detection, compare
-from hctr.formats.files import DiskFile
-from hctr.formats.rows import read_rows
-from hctr.inference.reader import Reader, Seen
+from hctr.formats.common.rows import read_rows
+from hctr.inference.reader import Prediction, Reader
 from hctr.records import Box, Gray, Line, Skip
+from hctr.storage.data_files import DiskFile
 
 _LEAST_LENGTH_SHARE = 0.9
 log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class Observation:
+class LabelledPrediction:
     """A true line and what the network saw of it. Decoding it again needs no network."""
 
     name: str
     writer: str
     truth: str
-    seen: list[Seen]
+    pieces: list[Prediction]
     """On a page, a line may be found in pieces or not at all."""
     row: int
-    """Of the line, or of its page, among those observed."""
+    """Of the line, or of its page, among those predicted."""
     box: Box | None = None
     """Its place on the page."""
     detection: Detection | None = None
 
 
-def observe_lines(reader: Reader, lines: Iterable[Line]) -> list[Observation]:
+def predict_lines(reader: Reader, lines: Iterable[Line]) -> list[LabelledPrediction]:
     labels = deque[tuple[str, str, str]]()
 
     def images() -> Iterator[Gray]:
@@ -43,13 +43,18 @@ def observe_lines(reader: Reader, lines: Iterable[Line]) -> list[Observation]:
             labels.append((line.name, line.writer, line.text))
             yield line.image
 
-    return [Observation(*labels.popleft(), [x], row) for row, x in enumerate(reader.see(images()))]
+    return [
+        LabelledPrediction(*labels.popleft(), [x], row)
+        for row, x in enumerate(reader.predict(images()))
+    ]
 
 
-def judge(reader: Reader, observed: Iterable[Observation], fold: bool) -> list[Comparison]:
+def score_lines(
+    reader: Reader, predicted: Iterable[LabelledPrediction], fold: bool
+) -> list[Comparison]:
     comparisons = []
-    for own in observed:
-        readings, detection = [reader.decode(seen) for seen in own.seen], own.detection
+    for own in predicted:
+        readings, detection = [reader.decode(piece) for piece in own.pieces], own.detection
         truth = normalize_text(own.truth, fold)
         joint = " " if " " in truth else ""
         text = normalize_text(joint.join(reading.text for reading in readings), fold)
@@ -70,8 +75,8 @@ def judge(reader: Reader, observed: Iterable[Observation], fold: bool) -> list[C
     return comparisons
 
 
-def score_lines(reader: Reader, lines: Iterable[Line], fold: bool) -> list[Comparison]:
-    return judge(reader, observe_lines(reader, lines), fold)
+def read_and_score(reader: Reader, lines: Iterable[Line], fold: bool) -> list[Comparison]:
+    return score_lines(reader, predict_lines(reader, lines), fold)
 
 
 def score_lists(truth: Path, predictions: Path, fold: bool) -> list[Comparison]:

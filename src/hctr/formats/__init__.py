@@ -1,1 +1,1 @@
-"""One reader or writer per file format, and finding the files that they read."""
+"""One file per format, and their registry."""

@@ -1,18 +1,18 @@
 """DGRL and DGR: CASIA's pages, with one bitmap per line or one per character."""
 
 import struct
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-import cv2
 import numpy as np
 
 from hctr import limits
 from hctr.errors import DataError
-from hctr.formats.files import DataFile
-from hctr.formats.labels import decode_label, encode_label
-from hctr.images import WHITE
-from hctr.records import Boxes, Gray, Line, Outline, Page, Record, Skip, outline_of
+from hctr.formats.common.casia_labels import decode_label
+from hctr.imaging.crop_and_scale import ink_outline
+from hctr.imaging.loading import WHITE
+from hctr.records import Boxes, Gray, Line, Page, Record, Skip
+from hctr.storage.data_files import DataFile
 
 _FIXED_HEADER_BYTES = 36
 _LEAST_COST = 2000  # in pixels, of a label or a bitmap: millions of tiny ones are refused too
@@ -102,7 +102,7 @@ def _dgr_line(cursor: _Cursor) -> _Ink:
 
 
 def _joined(parts: list[_Ink], file: DataFile, offset: int) -> _Ink:
-    """The parts in one picture just large enough for them, with the box of each."""
+    """The parts in one image just large enough for them, with the box of each."""
     if not parts:
         return _Ink([], 0, 0, np.empty((0, 0), np.uint8))
     boxes = np.array([(part.left, part.top, *part.image.shape[::-1]) for part in parts], np.int64)
@@ -152,17 +152,7 @@ def _whole_page(lines: list[_Ink], size: tuple[int, ...], file: DataFile) -> _In
     return _joined([*corners, *(ink for ink in lines if ink.image.size)], file, 0)
 
 
-def _enclosing_rectangle(line: _Ink, page: _Ink) -> Outline:
-    ink = cv2.findNonZero((line.image[::2, ::2] < 224).view(np.uint8))
-    height, width = line.image.shape
-    corners = np.array([(0, 0), (width, 0), (width, height), (0, height)], np.float32)
-    if ink is not None and len(line.labels) > 3:  # fewer characters show no direction
-        centre, (across, down), angle = cv2.minAreaRect(2 * ink)
-        corners = np.asarray(cv2.boxPoints((centre, (across + 2, down + 2), angle)))
-    return outline_of(corners + np.array((line.left - page.left, line.top - page.top)))
-
-
-def read_page_picture(file: DataFile) -> Gray:
+def read_page_image(file: DataFile) -> Gray:
     return _whole_page(*_read_lines(file), file).image
 
 
@@ -177,30 +167,8 @@ def read_page(file: DataFile) -> Iterator[Record]:
             continue
         boxes = None if line.boxes is None else line.boxes[[bool(x) for x in line.labels]]
         texts.append("".join(line.labels))
-        outlines.append(_enclosing_rectangle(line, page))
+        corner = line.left - page.left, line.top - page.top
+        outlines.append(ink_outline(line.image, len(line.labels), corner))
         yield Line(f"{name}-L{number}", texts[-1], line.image, page=name, boxes=boxes)
     if texts:
         yield Page(name, page.image, tuple(texts), tuple(outlines))
-
-
-def encode_page(lines: Sequence[Line], description: str = "") -> bytes:
-    """A page with the lines one under another: DGR if all have boxes, otherwise DGRL."""
-    about = description.encode("ascii")
-    tops = np.cumsum([0] + [line.image.shape[0] + 20 for line in lines]).tolist()
-    page_width = max(line.image.shape[1] for line in lines)
-    parts = [
-        struct.pack("<i8s", _FIXED_HEADER_BYTES + len(about), b"DGR") + about,
-        struct.pack("<20shh3i", b"GB", 2, 8, tops[-1], page_width, len(lines)),
-    ]
-    per_character = all(line.boxes is not None for line in lines)
-    for line, line_top in zip(lines, tops, strict=False):
-        parts.append(struct.pack("<i", len(line.text)))
-        if per_character and line.boxes is not None:
-            for character, (left, top, width, height) in zip(line.text, line.boxes, strict=True):
-                parts += [encode_label(character)]
-                parts += [struct.pack("<4h", line_top + top, left, height, width)]
-                parts += [line.image[top : top + height, left : left + width].tobytes()]
-        else:
-            parts += map(encode_label, line.text)
-            parts += [struct.pack("<4i", line_top, 0, *line.image.shape), line.image.tobytes()]
-    return b"".join(parts)

@@ -1,14 +1,14 @@
 """GNT: CASIA's isolated characters, one writer to a file."""
 
 import struct
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
 from hctr import limits
-from hctr.formats.files import DataFile
-from hctr.formats.labels import decode_label, encode_label
+from hctr.formats.common.casia_labels import decode_label
 from hctr.records import Glyph, Record, Skip
+from hctr.storage.data_files import DataFile
 
 _HEADER = struct.Struct("<I2sHH")  # record size, label, width, height
 
@@ -38,13 +38,3 @@ def read_gnt(file: DataFile) -> Iterator[Record]:
             offset += size
     if offset == 0:
         raise file.fault(0, "the file is empty")
-
-
-def encode_gnt(glyphs: Iterable[Glyph]) -> bytes:
-    records = []
-    for glyph in glyphs:
-        height, width = glyph.image.shape
-        size = _HEADER.size + glyph.image.size
-        records += [_HEADER.pack(size, encode_label(glyph.text), width, height)]
-        records += [glyph.image.tobytes()]
-    return b"".join(records)

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from functools import partial
 
 from hctr.errors import DataError
-from hctr.formats.files import DataFile
-from hctr.formats.pictures import find_picture, labelled_line
+from hctr.formats.common.image_lookup import find_image, labelled_line
 from hctr.records import Record, Skip
+from hctr.storage.data_files import DataFile
 
 _FORM = r"[a-z]\d\d-\d{3}[a-z]?"
 _ROW = re.compile(rf"({_FORM}-\d\d) +(?:ok|err)(?: +-?\d+){{6}} +(.*)")
@@ -43,7 +43,7 @@ def read_iam(file: DataFile) -> Iterator[Record]:
         place, name, text = entry
         form = name.rpartition("-")[0]
         yield labelled_line(
-            partial(_picture, index, name), place, name, text, writers.get(form, form)
+            partial(_image, index, name), place, name, text, writers.get(form, form)
         )
 
 
@@ -53,7 +53,7 @@ def iam_files(file: DataFile) -> Iterator[DataFile]:
     for entry in _entries(file, index):
         try:
             if not isinstance(entry, Skip):
-                yield _picture(index, entry[1])
+                yield _image(index, entry[1])
         except DataError:
             continue
 
@@ -90,8 +90,8 @@ def _entries(file: DataFile, index: DataFile) -> Iterator[tuple[str, str, str] |
         yield from by_id.get(name, [unknown])
 
 
-def _picture(index: DataFile, name: str) -> DataFile:
+def _image(index: DataFile, name: str) -> DataFile:
     path = f"lines/{name[:3]}/{name.rpartition('-')[0]}/{name}.png"
-    return find_picture(
+    return find_image(
         index.sibling("../lines.txt") if index.path.parent.name == "ascii" else index, path
     )

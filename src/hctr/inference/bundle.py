@@ -12,10 +12,11 @@ from hctr.decoding.beam import BeamSearch
 from hctr.decoding.calibration import Calibration
 from hctr.decoding.ngram import NgramModel
 from hctr.errors import HctrError, SettingsError
-from hctr.files import fingerprint, read_versioned, write_json
+from hctr.inference.lineage import Lineage
 from hctr.inference.reader import LineReader, Reader
 from hctr.settings.base import validated
 from hctr.settings.model import PreprocessSettings
+from hctr.storage.atomic_files import fingerprint, read_versioned, write_json
 
 if TYPE_CHECKING:
     from torch import Tensor
@@ -36,8 +37,7 @@ class Bundle:
     alphabet: Alphabet
     preprocess: PreprocessSettings
     fold_full_width: bool
-    lineage: dict[str, Any]
-    """Where the model came from: its run, settings, data hashes and commit."""
+    lineage: Lineage
     line_height: float | None = None
     """Only a page model has one."""
     onnx: str | None = None
@@ -58,7 +58,7 @@ class Bundle:
                 Alphabet(content["alphabet"]),
                 validated(PreprocessSettings, content["preprocess"], "preprocess"),
                 content["text"]["fold_full_width"],
-                content["lineage"],
+                Lineage.model_validate(content["lineage"]),
                 content["line_height"],
                 content["onnx"],
                 decoder and {name: decoder[name] for name in ("weight", "bonus", "width")},
@@ -86,7 +86,7 @@ class Bundle:
             "onnx": self.onnx,
             "decoder": self.decoder,
             "calibration": {name: own._asdict() for name, own in self.calibrations.items()},
-            "lineage": self.lineage,
+            "lineage": self.lineage.model_dump(),
         }
         write_json(self.folder / DESCRIPTION, description)
 
@@ -109,7 +109,7 @@ class Bundle:
 
     def read_notice(self) -> str | None:
         """What the licence of the outside weights requires, if the model started from any."""
-        if not self.lineage.get("pretrained"):
+        if not self.lineage.pretrained:
             return None
         with self._whole(NOTICE):
             return (self.folder / NOTICE).read_text("utf-8")
@@ -124,7 +124,7 @@ class Bundle:
 
     def load_network(self, device: str = "cpu") -> "tuple[Network, NetworkOptions]":
         from hctr.inference.devices import choose_device
-        from hctr.inference.networks import restore_network, to_device
+        from hctr.inference.torch_engine import restore_network, to_device
         from hctr.models.registry import network_options
 
         try:
@@ -139,7 +139,7 @@ class Bundle:
         """An exported network runs in ONNX Runtime, unless a GPU is asked for by name."""
         reader: Reader
         if self.onnx and device in ("auto", "cpu"):
-            from hctr.inference.runtime import OnnxEngine
+            from hctr.inference.onnx_engine import OnnxEngine
 
             with self._whole(ONNX):
                 engine = OnnxEngine(self.read_onnx(), self.preprocess)
@@ -150,7 +150,7 @@ class Bundle:
                 engine=engine,
             )
         else:
-            from hctr.inference.networks import network_reader
+            from hctr.inference.torch_engine import network_reader
 
             facts = self.alphabet, self.preprocess, self.line_height or 0
             network, options = self.load_network(device)

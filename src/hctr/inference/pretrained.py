@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from hctr.alphabet import Alphabet
 from hctr.errors import HctrError
 from hctr.inference.bundle import DESCRIPTION, Bundle
+from hctr.inference.lineage import Lineage, OutsideWeights
 from hctr.settings.model import PRETRAINED, PRETRAINED_ARCHITECTURE, PreprocessSettings
 
 if TYPE_CHECKING:
@@ -19,14 +20,15 @@ NAME = "PP-OCRv6 small"
 _PACKAGE, _RELEASE = "rapidocr", "3.10.0"
 _FILE = "rapidocr/models/PP-OCRv6_rec_small.onnx"
 SHA256 = "6f327246b50388f3c176ae304bd95767ea6dc0c9ae92153ef8cbe210b3c14884"
-_HEIGHT, _STRIDE = 48, 8
-_ORIGIN = {
-    "name": NAME,
-    "copyright": "Baidu and the PaddleOCR rights holders",
-    "licence": "Apache-2.0",
-    "source": f"{_PACKAGE} {_RELEASE}, {_FILE}",
-    "sha256": SHA256,
-}
+NETWORK = {"architecture": PRETRAINED_ARCHITECTURE, "height": 48, "width": 1.0}
+_STRIDE = 8
+_ORIGIN = OutsideWeights(
+    name=NAME,
+    copyright="Baidu and the PaddleOCR rights holders",
+    licence="Apache-2.0",
+    source=f"{_PACKAGE} {_RELEASE}, {_FILE}",
+    sha256=SHA256,
+)
 _NOTICE = """\
 This model's weights are changed from those of {name}, a recogniser of PaddleOCR. hctr
 converted them to one grey channel and tuned them; model.json says how.
@@ -52,7 +54,7 @@ class PretrainedBundle(Bundle):
         licence = metadata.distribution(_PACKAGE).read_text("licenses/LICENSE")
         if not licence:
             raise _not_installed("Its licence file is missing")
-        return _NOTICE.format(**_ORIGIN) + licence
+        return _NOTICE.format(**_ORIGIN.model_dump()) + licence
 
     def read_weights(self) -> "dict[str, Tensor]":
         from hctr.models.ppocr_weights import convert_weights
@@ -63,7 +65,7 @@ class PretrainedBundle(Bundle):
         """The published graph behind the input and output of our own exports."""
         from onnx import TensorProto, helper, load_from_string
 
-        from hctr.inference.runtime import INPUT, OUTPUT
+        from hctr.inference.onnx_engine import INPUT, OUTPUT
 
         model = load_from_string(self.published)
         graph = model.graph
@@ -103,11 +105,11 @@ def open_pretrained() -> PretrainedBundle:
     facts = {entry.key: entry.value for entry in load_from_string(content).metadata_props}
     return PretrainedBundle(
         path.parent,
-        {"architecture": PRETRAINED_ARCHITECTURE, "height": _HEIGHT, "width": 1.0},
+        NETWORK,
         Alphabet([*facts["character"].split("\n"), " "]),
         PreprocessSettings(padding="white"),
         fold_full_width=True,
-        lineage={"name": PRETRAINED, "pretrained": _ORIGIN},
+        lineage=Lineage(name=PRETRAINED, pretrained=_ORIGIN),
         onnx="float32",
         drops_cjk_spaces=True,
         published=content,

@@ -18,31 +18,31 @@ from hctr.decoding.calibration import Calibration
 from hctr.decoding.greedy import decode_greedy
 from hctr.decoding.lattice import Lattice, without_cjk_spaces
 from hctr.errors import DataError
-from hctr.images import WHITE, check_line_shape
+from hctr.imaging.crop_and_scale import crop_to_ink
+from hctr.imaging.loading import WHITE, check_line_shape
 from hctr.pages.bands import Band
 from hctr.pages.finder import find_lines
 from hctr.pages.ink import dark_on_white
-from hctr.records import Box, Gray, PageLine, Picture, Reading, outline_of
+from hctr.records import Box, Gray, PageImage, PageLine, Reading, outline_of
 from hctr.settings.model import PreprocessSettings
-from hctr.tidying import tidy_line
 
 Finish = Callable[[NDArray[np.float32]], Lattice]
 
 
-class Seen(NamedTuple):
-    """A line before decoding. Its frames start at the left of `area` in its picture."""
+class Prediction(NamedTuple):
+    """A line before decoding. Its frames start at the left of `area` in its image."""
 
     lattice: Lattice
     area: Box
     frame_width: float
 
 
-class Spotted(NamedTuple):
-    """A line of a page. Its picture, `width` pixels wide, is the band straightened."""
+class DetectedLine(NamedTuple):
+    """A line of a page. Its image, `width` pixels wide, is the band straightened."""
 
     band: Band
     width: float
-    seen: Seen
+    prediction: Prediction
 
 
 class Engine(Protocol):
@@ -65,19 +65,19 @@ class Reader(ABC):
     height: int
     search: BeamSearch | None = None
     keeps_candidates: bool = False
-    """For trying language models on what was seen."""
+    """For trying language models on the predictions."""
     drops_cjk_spaces: bool = False
     calibrations: Mapping[str, Calibration] = field(default_factory=dict)
     """By the `decoding` that they were fitted to."""
 
     @abstractmethod
-    def see(self, images: Iterable[Gray]) -> Iterator[Seen]:
-        """One for each line's picture, in order. Holds a bounded number of them at a time."""
+    def predict(self, images: Iterable[Gray]) -> Iterator[Prediction]:
+        """One for each line's image, in order. Holds a bounded number of them at a time."""
 
     @abstractmethod
-    def spot(
-        self, picture: Picture, bands: Sequence[Band] | None = None, errors: list[str] | None = None
-    ) -> list[Spotted]:
+    def detect(
+        self, image: PageImage, bands: Sequence[Band] | None = None, errors: list[str] | None = None
+    ) -> list[DetectedLine]:
         """The lines in reading order, or those at `bands`. Unreadable ones go to `errors`."""
 
     @property
@@ -88,21 +88,23 @@ class Reader(ABC):
     def decoding(self) -> str:
         return "beam" if self.search else "greedy"
 
-    def decode(self, seen: Seen) -> Reading:
-        peaks = self.search.decode(seen.lattice) if self.search else decode_greedy(seen.lattice)
+    def decode(self, prediction: Prediction) -> Reading:
+        lattice, area, frame_width = prediction
+        peaks = self.search.decode(lattice) if self.search else decode_greedy(lattice)
+        if calibrated := self.calibrations.get(self.decoding):
+            peaks = self.search.in_context(peaks, lattice) if self.search else peaks
+            peaks = [peak._replace(probability=calibrated(peak.probability)) for peak in peaks]
         if self.drops_cjk_spaces:
             peaks = without_cjk_spaces(peaks, self.alphabet)
-        if calibrated := self.calibrations.get(self.decoding):
-            peaks = [peak._replace(probability=calibrated(peak.probability)) for peak in peaks]
-        return seen.lattice.reading(peaks, self.alphabet, seen.area, seen.frame_width)
+        return lattice.reading(peaks, self.alphabet, area, frame_width)
 
     def read(self, images: Iterable[Gray]) -> Iterator[Reading]:
-        return map(self.decode, self.see(images))
+        return map(self.decode, self.predict(images))
 
-    def read_page(self, picture: Picture, errors: list[str] | None = None) -> list[PageLine]:
-        lines, last = [], np.array(picture.shape[1::-1]) - 1
-        for band, width, seen in self.spot(picture, errors=errors):
-            band, reading = band.moved(lambda points: points.clip(0, last)), self.decode(seen)
+    def read_page(self, image: PageImage, errors: list[str] | None = None) -> list[PageLine]:
+        lines, last = [], np.array(image.shape[1::-1]) - 1
+        for band, width, prediction in self.detect(image, errors=errors):
+            band, reading = band.moved(lambda points: points.clip(0, last)), self.decode(prediction)
             characters = tuple(
                 replace(own, box=band.part(own.box[0] / width, own.box[2] / width).box)
                 for own in reading.characters
@@ -120,37 +122,40 @@ class LineReader(Reader):
 
     engine: Engine
 
-    def see(self, images: Iterable[Gray]) -> Iterator[Seen]:
+    def predict(self, images: Iterable[Gray]) -> Iterator[Prediction]:
         places = deque[tuple[Box, float]]()
 
         def prepared() -> Iterator[Gray]:
-            for image, left, top in map(tidy_line, images):
+            for image, left, top in map(crop_to_ink, images):
                 line = prepare_line(image, self.height, self.preprocess)
                 area = left, top, left + image.shape[1], top + image.shape[0]
                 places.append((area, self.engine.stride * image.shape[1] / line.shape[1]))
                 yield line
 
         for lattice in self.engine.run(prepared(), self._finish):
-            yield Seen(lattice, *places.popleft())
+            yield Prediction(lattice, *places.popleft())
 
-    def spot(
-        self, picture: Picture, bands: Sequence[Band] | None = None, errors: list[str] | None = None
-    ) -> list[Spotted]:
+    def detect(
+        self, image: PageImage, bands: Sequence[Band] | None = None, errors: list[str] | None = None
+    ) -> list[DetectedLine]:
         if bands is None:
-            found = [(Band.of_corners(line.outline), line.image) for line in find_lines(picture)]
+            found = [(Band.of_corners(line.outline), line.image) for line in find_lines(image)]
         else:
-            page = dark_on_white(picture)
+            page = dark_on_white(image)
             found = [(band, _straightened(page, band)) for band in bands]
         readable = []
-        for number, (band, image) in enumerate(found, start=1):
+        for number, (band, crop) in enumerate(found, start=1):
             try:
-                check_line_shape(image, f"line {number}")
-                readable.append((band, image))
+                check_line_shape(crop, f"line {number}")
+                readable.append((band, crop))
             except DataError as error:
                 if errors is not None:
                     errors.append(str(error))
-        seen = self.see(image for _, image in readable)
-        return [Spotted(b, x.shape[1], own) for (b, x), own in zip(readable, seen, strict=True)]
+        predictions = self.predict(crop for _, crop in readable)
+        return [
+            DetectedLine(b, x.shape[1], own)
+            for (b, x), own in zip(readable, predictions, strict=True)
+        ]
 
 
 def _straightened(page: Gray, band: Band) -> Gray:

@@ -117,7 +117,7 @@ class Encoder(TakesPadding):
 def build_densenet_tcn(
     options: DenseNetTcnOptions, classes: int, inputs: int = 1, stem_channels: int = 64
 ) -> LineNetwork:
-    """Reads line pictures, or with other `inputs` and `stem_channels`, strips of a feature map."""
+    """Reads line images, or with other `inputs` and `stem_channels`, strips of a feature map."""
     channels, size = options.scaled(stem_channels), options.scaled(options.features)
     rows = options.height // 2
     stages: dict[str, nn.Module] = {"stem": conv_unit(inputs, channels, stride=2)}  # 64 × 32 × W/2

@@ -113,7 +113,7 @@ def build_gfcn(options: GfcnOptions, classes: int) -> LineNetwork:
 def _start_nearly_linear(network: LineNetwork) -> None:
     """Starts each gate as a constant and each depthwise kernel near the identity.
 
-    A gate multiplies two zero-mean signals, so random gates in a row scramble the picture and
+    A gate multiplies two zero-mean signals, so random gates in a row scramble the image and
     training starts slowly. Instance and batch norm would remove the constants again.
     """
     latest = None

@@ -1,6 +1,6 @@
 """swift: our own small network, shaped for processors.
 
-It halves the picture at once, since wide early layers are slow for what they add, and reads
+It halves the image at once, since wide early layers are slow for what they add, and reads
 across neighbouring characters with cheap one-row convolutions instead of recurrence.
 """
 

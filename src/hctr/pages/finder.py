@@ -6,14 +6,14 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from hctr.images import WHITE
+from hctr.imaging.loading import WHITE
 from hctr.pages.ink import binarize, dark_on_white
 from hctr.pages.merging import Strand, find_strands
 from hctr.pages.order import reading_order
-from hctr.records import Gray, Outline, Picture
+from hctr.records import Gray, Outline, PageImage
 
 _SMALLEST_CHARACTER_PIXELS = 6
-_TALLEST, _LONGEST_DASH = 6.0, 5.0  # in characters; beyond them ink is a picture, frame or rule
+_TALLEST, _LONGEST_DASH = 6.0, 5.0  # in characters; beyond them ink is a drawing, frame or rule
 _FARTHEST_MARK = 0.9  # from a line's middle, in its heights
 _SIDEWAYS_REACH = 3  # a dash or a stop may lie this many times farther to the side
 _SKEWS = np.radians(np.arange(-15, 15.1, 0.5))
@@ -27,9 +27,9 @@ class FoundLine:
     outline: Outline
 
 
-def find_lines(picture: Picture) -> list[FoundLine]:
+def find_lines(image: PageImage) -> list[FoundLine]:
     """The horizontal text lines of a page or a screenshot, in reading order."""
-    page = dark_on_white(picture)
+    page = dark_on_white(image)
     ink, size = _text_ink(binarize(page))
     if not ink.any():
         return []
@@ -77,7 +77,7 @@ def _page_skew(points: NDArray[np.intp], size: float) -> float:
 
 
 def _text_ink(ink: NDArray[np.uint8]) -> tuple[NDArray[np.uint8], float]:
-    """The ink without frames, rules and pictures, and the usual height of a character."""
+    """The ink without frames, rules and drawings, and the usual height of a character."""
     _, labels, stats, _ = cv2.connectedComponentsWithStats(ink)
     widths, heights = stats[1:, 2], stats[1:, 3]
     sized = np.sort(heights[heights >= _SMALLEST_CHARACTER_PIXELS])

@@ -4,27 +4,27 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from hctr.images import WHITE
-from hctr.records import Gray, Picture
+from hctr.imaging.loading import WHITE
+from hctr.records import Gray, PageImage
 
 _MEDIAN_SAMPLES = 31
 # Otsu's threshold alone takes grain for ink on blank paper, and loses grey text beside black.
 _THRESHOLD_LIMITS = (32, 64)
 
 
-def dark_on_white(picture: Picture) -> Gray:
+def dark_on_white(image: PageImage) -> Gray:
     """Each pixel's distance from the colour around it, so that any theme becomes ink on paper."""
-    height, width = picture.shape[:2]
+    height, width = image.shape[:2]
     step = max(1, min(height, width) // (6 * _MEDIAN_SAMPLES))
     margin = _MEDIAN_SAMPLES // 2
     # Mirrored, because a repeated edge would turn ink that touches it into background.
-    samples = picture[::step, ::step]
+    samples = image[::step, ::step]
     samples = np.asarray(
         cv2.copyMakeBorder(samples, margin, margin, margin, margin, cv2.BORDER_REFLECT)
     )
     paper = cv2.medianBlur(samples, _MEDIAN_SAMPLES)[margin:-margin, margin:-margin]
     paper = paper.repeat(step, axis=0).repeat(step, axis=1)[:height, :width]
-    contrast = cv2.absdiff(picture, paper).reshape(height, width, -1).max(axis=2)
+    contrast = cv2.absdiff(image, paper).reshape(height, width, -1).max(axis=2)
     return np.asarray(WHITE - contrast, np.uint8)
 
 

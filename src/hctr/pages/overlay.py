@@ -1,18 +1,18 @@
-"""A picture of a page with its lines outlined and numbered in reading order."""
+"""An image of a page with its lines outlined and numbered in reading order."""
 
 import io
 from collections.abc import Sequence
 
 from PIL import Image, ImageDraw, ImageFont
 
-from hctr.records import Outline, Picture
+from hctr.records import Outline, PageImage
 
 _COLOURS = ("#d55e00", "#0072b2", "#009e73")
 
 
-def draw_overlay(picture: Picture, outlines: Sequence[Outline]) -> bytes:
+def draw_overlay(image: PageImage, outlines: Sequence[Outline]) -> bytes:
     """Returns a PNG."""
-    overlay = Image.fromarray(picture).convert("RGB")
+    overlay = Image.fromarray(image).convert("RGB")
     pen, thickness = ImageDraw.Draw(overlay), max(1, max(overlay.size) // 600)
     font = ImageFont.load_default(11 * thickness)
     for index, outline in enumerate(outlines):

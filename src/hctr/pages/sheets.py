@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from hctr.images import WHITE
+from hctr.imaging.loading import WHITE
 from hctr.pages.bands import Band, Points
 from hctr.pages.ink import dark_on_white
-from hctr.records import Gray, Picture
+from hctr.records import Gray, PageImage
 
 _MARGIN = 8
 FAINTEST_INK = 32  # grey levels below the paper
@@ -24,10 +24,10 @@ class Sheet:
         return Sheet(image, [band.moved(move) for band in self.bands])
 
     @classmethod
-    def scaled(cls, picture: Picture, bands: Sequence[Band], scale: float) -> "Sheet":
+    def scaled(cls, image: PageImage, bands: Sequence[Band], scale: float) -> "Sheet":
         """Also dark on white."""
-        size = [max(1, round(side * scale)) for side in picture.shape[1::-1]]
-        small = np.asarray(cv2.resize(picture, size, interpolation=cv2.INTER_AREA), np.uint8)
+        size = [max(1, round(side * scale)) for side in image.shape[1::-1]]
+        small = np.asarray(cv2.resize(image, size, interpolation=cv2.INTER_AREA), np.uint8)
         return cls(dark_on_white(small), [band.moved(lambda p: p * scale) for band in bands])
 
     def trimmed(self) -> tuple["Sheet", Points]:

@@ -1,30 +1,32 @@
 """Evaluate: make the bundle that ships, and score it on validation and on each named test set."""
 
 import logging
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from hctr.data.store import Dataset, open_test_sets
 from hctr.data.tables import Table
+from hctr.decoding.calibration import Calibration
+from hctr.decoding.stored_model import open_language_model
 from hctr.evaluation.baseline import score_baseline
-from hctr.evaluation.metrics import Comparison, Figures, bootstrap_interval, summarize
+from hctr.evaluation.decoder_tuning import tune_search
+from hctr.evaluation.metrics import Comparison, Figures, figures_of
 from hctr.evaluation.packaging import package, scoring_reader
-from hctr.evaluation.pages import Boxes, observe_pages, observe_table
+from hctr.evaluation.page_matching import Boxes, predict_pages, predict_table
 from hctr.evaluation.reliability import fit_calibration
 from hctr.evaluation.report import REPORT, render_report
 from hctr.evaluation.results import write_results
-from hctr.evaluation.scoring import Observation, judge, score_lines
-from hctr.evaluation.tuning import tune_search
-from hctr.files import read_json, replacing_folder
+from hctr.evaluation.scoring import LabelledPrediction, read_and_score, score_lines
 from hctr.inference.bundle import LANGUAGE_MODEL, Bundle
 from hctr.inference.reader import Reader
 from hctr.settings.model import PRETRAINED
 from hctr.settings.params import EvaluateSettings
-from hctr.shelf import Shelf
-from hctr.stages.language_model import open_language_model
-from hctr.stages.train import SUSPECTS
+from hctr.storage.atomic_files import replacing_folder
+from hctr.storage.directory import StorageDir
 from hctr.tracking.model_runs import record_model
 from hctr.tracking.tracker import Tracker
+from hctr.training.suspect_labels import read_suspects
 
 _GIVEN_BOXES: tuple[Boxes, ...] = ("true_boxes", "jittered_boxes")
 log = logging.getLogger(__name__)
@@ -38,49 +40,43 @@ def evaluate(
     model: Path,
     output: Path,
     tracker: Tracker,
-    cache: Shelf | None = None,
+    cache: StorageDir | None = None,
 ) -> dict[str, Figures]:
     """Writes the bundle to `model` and the results to `output`. Returns each set's figures."""
     dataset, ngrams = Dataset(data), open_language_model(language_model)
     with replacing_folder(model) as model_folder, replacing_folder(output) as folder:
         bundle = package(Bundle.open(trained), model_folder, dataset, settings.int8)
         tables = _tables(dataset, data, bundle.reads_pages)
-        for name, table in tables.items():
-            if bundle.lineage["started_from"] and set(table.strings("writer")) & set(
-                bundle.lineage["writers"]
-            ):
-                log.warning(
-                    "%s has writers that this model, or the one before it, trained on.", name
-                )
+        known = set(bundle.lineage.writers if bundle.lineage.started_from else ())
+        for name in (name for name, own in tables.items() if known & set(own.strings("writer"))):
+            log.warning("%s has writers that this model, or the one before it, trained on.", name)
         reader = replace(scoring_reader(bundle), keeps_candidates=ngrams is not None)
-        observed = {
-            name: observe_table(reader, table, range(len(table)), bundle.reads_pages)
-            for name, table in tables.items()
-        }
-        fold = dataset.fold_full_width
-        if ngrams and (search := tune_search(reader, ngrams, observed["val"], fold, settings.beam)):
+        predicted = {n: predict_table(reader, own, bundle.reads_pages) for n, own in tables.items()}
+        fold, val = dataset.fold_full_width, predicted["val"]
+        if ngrams and (search := tune_search(reader, ngrams, val, fold, settings.beam)):
             ngrams.save(model_folder / LANGUAGE_MODEL)
             decoder = {"weight": search.weight, "bonus": search.bonus, "width": search.width}
             reader, bundle = replace(reader, search=search), replace(bundle, decoder=decoder)
         elif ngrams:
             log.info("The language model does not lower the validation CER, so it is left out.")
+        reader = replace(reader, calibrations={reader.decoding: Calibration()})
         calibrations = {
-            own.decoding: fit_calibration(judge(own, observed["val"], fold))
+            own.decoding: fit_calibration(score_lines(own, val, fold))
             for own in (replace(reader, search=None), reader)
         }
         reader = replace(reader, calibrations=calibrations)
         bundle = replace(bundle, calibrations=calibrations)
         bundle.describe()
 
-        scorer = _Scorer(reader, fold, settings.bootstrap, has_language_model=ngrams is not None)
+        score = partial(_score, reader, fold=fold, rounds=settings.bootstrap)
         scored, baseline, figures = {}, {}, {}
         for name, table in tables.items():
-            scored[name], figures[name] = scorer.score(observed[name])
+            scored[name], figures[name] = score(predicted[name])
             if settings.baseline:
                 baseline[name] = score_baseline(table, bundle.reads_pages, fold, cache)
-                figures[name][PRETRAINED] = scorer.figures(baseline[name])
+                figures[name][PRETRAINED] = figures_of(baseline[name], settings.bootstrap)
             for boxes in _GIVEN_BOXES if bundle.reads_pages else ():
-                figures[name][boxes] = scorer.score(observe_pages(reader, table.pages(), boxes))[1]
+                figures[name][boxes] = score(predict_pages(reader, table.pages(), boxes))[1]
         hashes = {name: table.hash for name, table in tables.items()}
         write_results(folder, bundle, scored, baseline, figures, hashes)
         sets = {name: (table, scored[name]) for name, table in tables.items()}
@@ -105,38 +101,23 @@ def _tables(dataset: Dataset, data: Path, pages: bool) -> dict[str, Table]:
     return tables
 
 
-@dataclass(frozen=True)
-class _Scorer:
-    reader: Reader
-    fold: bool
-    rounds: int
-    has_language_model: bool
-
-    def figures(self, lines: list[Comparison]) -> Figures:
-        return summarize(lines) | bootstrap_interval(lines, self.rounds)
-
-    def score(self, observed: list[Observation]) -> tuple[list[Comparison], Figures]:
-        lines = judge(self.reader, observed, self.fold)
-        figures = self.figures(lines)
-        if self.has_language_model:
-            greedy = replace(
-                self, reader=replace(self.reader, search=None), has_language_model=False
-            )
-            figures["without_lm"] = (
-                greedy.score(observed)[1] if self.reader.search else dict(figures)
-            )
-        return lines, figures
+def _score(
+    reader: Reader, predicted: list[LabelledPrediction], fold: bool, rounds: int
+) -> tuple[list[Comparison], Figures]:
+    lines = score_lines(reader, predicted, fold)
+    figures = figures_of(lines, rounds)
+    if reader.keeps_candidates:  # there is a language model, whether or not it was kept
+        greedy = score_lines(replace(reader, search=None), predicted, fold)
+        figures["without_lm"] = figures_of(greedy, rounds)
+    return lines, figures
 
 
 def _suspects(
     trained: Path, bundle: Bundle, dataset: Dataset, reader: Reader
 ) -> list[tuple[Comparison, float]]:
-    if bundle.lineage["data"]["train"] != dataset.train.hash:  # its rows are of other lines
+    if bundle.lineage.data["train"] != dataset.train.hash:  # its rows are of other lines
         return []
-    hardest = read_json(trained / SUSPECTS, "Run `dvc repro` or `hctr train`.")
-    lines = score_lines(
-        reader, (dataset.train.line(x["row"]) for x in hardest), bundle.fold_full_width
-    )
-    return [
-        (replace(x, row=own["row"]), own["loss"]) for x, own in zip(lines, hardest, strict=True)
-    ]
+    suspects = read_suspects(trained)
+    lines = (dataset.train.line(own.row) for own in suspects)
+    scored = read_and_score(reader, lines, bundle.fold_full_width)
+    return [(replace(x, row=own.row), own.loss) for x, own in zip(scored, suspects, strict=True)]

@@ -2,23 +2,20 @@
 
 import logging
 import re
-import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from contextlib import ExitStack
-from itertools import chain
 from pathlib import Path
 from typing import Any
 
-from hctr.data.ingesting import Entries, Intake, split_off_validation
+from hctr.data.ingesting import Entries, Ingestion
+from hctr.data.sources import Source, SourceFile, open_source
 from hctr.data.splits import find_overlaps
 from hctr.data.store import PAGES, TEST, TRAINING, Dataset, open_test_sets, write_manifest
 from hctr.data.tables import Table
-from hctr.files import replacing_folder, write_json
-from hctr.formats.sources import Part, open_source
-from hctr.records import Glyph, Line, Page
 from hctr.settings.data import IngestSettings
-from hctr.synthesis.screen import ScreenGenerator
-from hctr.synthesis.simulated import write_simulated_files
+from hctr.storage.atomic_files import replacing_folder, write_json
+from hctr.synthesis.screen_text import ScreenGenerator
+from hctr.synthesis.simulated import simulated_sources
 
 REPORT = "report.json"
 _LISTED_FAULTS = 1000
@@ -32,37 +29,24 @@ log = logging.getLogger(__name__)
 def ingest(settings: IngestSettings, output: Path) -> dict[str, Any]:
     """Writes the store to `output` and returns its report."""
     with ExitStack() as stack:
-        folder = stack.enter_context(replacing_folder(output))
-        scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(dir=folder)))
-        train, tests = settings.train, settings.test
-        if settings.simulate:
-            log.warning(
-                "This data is simulated from fonts. Its figures say nothing of handwriting."
-            )
-            write_simulated_files(settings.simulate, scratch / "train", scratch / "test")
-            train, tests = [str(scratch / "train")], {"simulated": [str(scratch / "test")]}
-        # Every source is opened before any is read, so that a wrong path fails at once.
-        named = {"train": train, "val": settings.val, **tests}
-        opened = {p: stack.enter_context(open_source(p)) for paths in named.values() for p in paths}
-        parts = {split: [x for p in paths for x in opened[p]] for split, paths in named.items()}
-        intake = Intake(settings)
-        elsewhere = {path: found for path, found in opened.items() if path not in train}
-        parts["train"] = _without(parts["train"], elsewhere.values(), intake)
+        folder, ingestion = stack.enter_context(replacing_folder(output)), Ingestion(settings)
+        sources = _open_sources(settings, ingestion, stack)
+        train, val = sources.pop("train"), sources.pop("val")
         test_folder, training_folder = folder / TEST, folder / TRAINING
         test_folder.mkdir()
         training_folder.mkdir()
         test_tables: Entries = {}
-        for name in tests:
-            test_tables |= intake.write_split(name, intake.records(parts[name], name), test_folder)
+        for name, test in sources.items():
+            test_tables |= ingestion.write_split(name, test, test_folder)
         write_manifest(test_folder, test_tables)
 
-        tables = _write_training(settings, parts, intake, scratch, training_folder)
+        tables = ingestion.write_training(train, val, training_folder)
         held_out = [Table(training_folder, tables["val"]), *open_test_sets(folder).values()]
         writers = {writer for table in held_out for writer in table.strings("writer")}
-        tables |= intake.write_glyphs(parts["train"], writers, training_folder)
+        tables |= ingestion.write_glyphs(train, writers, training_folder)
 
         texts = Table(training_folder, tables["train"]).strings("text")
-        # A line that was skipped for its picture is still on its page.
+        # A line that was skipped for its image is still on its page.
         texts += Table(training_folder, tables[f"train{PAGES}"]).strings("text")
         texts += Table(training_folder, tables["glyphs"]).categories("text")[0]
         write_manifest(
@@ -72,18 +56,40 @@ def ingest(settings: IngestSettings, output: Path) -> dict[str, Any]:
             fold_full_width=settings.fold_full_width,
             simulated=bool(settings.simulate or (settings.screen and not settings.val)),
         )
-        report = _report(folder, intake)
+        report = _report(folder, ingestion)
         _warn(report, settings)
         write_json(folder / REPORT, report)
     return report
 
 
-def _without(train: list[Part], held_out: Iterable[list[Part]], intake: Intake) -> list[Part]:
+def _open_sources(
+    settings: IngestSettings, ingestion: Ingestion, stack: ExitStack
+) -> dict[str, list[Source]]:
+    """By split. All are opened before any is read, so that a wrong path fails at once."""
+    if settings.simulate:
+        log.warning("This data is simulated from fonts. Its figures say nothing of handwriting.")
+        return {"val": [], **simulated_sources(settings.simulate)}
+    named = {"train": settings.train, "val": settings.val, **settings.test}
+    opened = {p: stack.enter_context(open_source(p)) for paths in named.values() for p in paths}
+    files = {split: [x for p in paths for x in opened[p]] for split, paths in named.items()}
+    held_out = [found for path, found in opened.items() if path not in settings.train]
+    files["train"] = _without(files["train"], held_out, ingestion)
+    sources = {split: list[Source](found) for split, found in files.items()}
+    if screen := settings.screen:
+        generator = ScreenGenerator(screen)
+        sources["train"].append(generator.source("train", screen.lines))
+        sources["val"] = sources["val"] or [generator.source("val", screen.val_lines)]
+    return sources
+
+
+def _without(
+    train: list[SourceFile], held_out: Iterable[list[SourceFile]], ingestion: Ingestion
+) -> list[SourceFile]:
     """A training folder may also hold the files that are named for validation and test."""
     taken = {Path(part.file.label).resolve() for parts in held_out for part in parts}
     kept = [part for part in train if Path(part.file.label).resolve() not in taken]
     if len(kept) < len(train):
-        intake.skipped["training file that is also held out"] += len(train) - len(kept)
+        ingestion.skipped["training file that is also held out"] += len(train) - len(kept)
     for part in kept:
         if _HELD_OUT_LIST.fullmatch(part.file.path.name):
             log.warning(
@@ -93,28 +99,7 @@ def _without(train: list[Part], held_out: Iterable[list[Part]], intake: Intake) 
     return kept
 
 
-def _write_training(
-    settings: IngestSettings,
-    parts: dict[str, list[Part]],
-    intake: Intake,
-    scratch: Path,
-    folder: Path,
-) -> Entries:
-    train = intake.records([p for p in parts["train"] if not p.format.holds_glyphs], "train")
-    val: Iterator[Line | Glyph | Page] | None = None
-    if settings.val:
-        val = intake.records(parts["val"], "val")
-    if screen := settings.screen:
-        generator = ScreenGenerator(screen)
-        train = chain(train, generator.lines("train", screen.lines))
-        val = val or generator.lines("val", screen.val_lines)
-    if val:
-        return intake.write_split("train", train, folder) | intake.write_split("val", val, folder)
-    lines, pages = (Table(scratch, x) for x in intake.write_split("train", train, scratch).values())
-    return split_off_validation(lines, pages, settings, folder)
-
-
-def _report(folder: Path, intake: Intake) -> dict[str, Any]:
+def _report(folder: Path, ingestion: Ingestion) -> dict[str, Any]:
     dataset = Dataset(folder)
     splits = {"train": dataset.train, "val": dataset.val, **open_test_sets(folder)}
     counts = {}
@@ -136,8 +121,8 @@ def _report(folder: Path, intake: Intake) -> dict[str, Any]:
         "alphabet": len(dataset.alphabet.characters),
         "glyphs": len(dataset.glyphs),
         "splits": counts,
-        "skipped": dict(intake.skipped),
-        "faults": intake.faults[:_LISTED_FAULTS],
+        "skipped": dict(ingestion.skipped),
+        "faults": ingestion.faults[:_LISTED_FAULTS],
         "overlaps": find_overlaps(splits),
     }
 
@@ -146,7 +131,7 @@ def _warn(report: dict[str, Any], settings: IngestSettings) -> None:
     for overlap in report["overlaps"]:
         if overlap["writers"] or overlap["images"]:
             log.warning(
-                "%s and %s share %d writers and %d pictures, which flatters the figures.",
+                "%s and %s share %d writers and %d images, which flatters the figures.",
                 *overlap["splits"],
                 overlap["writers"],
                 overlap["images"],

@@ -7,16 +7,13 @@ from typing import Any
 from hctr import limits
 from hctr.alphabet import normalize_text
 from hctr.data.store import Dataset
-from hctr.decoding.arpa import read_arpa, write_arpa
+from hctr.decoding.arpa import read_arpa
 from hctr.decoding.kneser_ney import estimate
-from hctr.decoding.ngram import NgramModel
+from hctr.decoding.stored_model import write_language_model
 from hctr.errors import DataError
-from hctr.files import read_versioned, replacing_folder, write_json
-from hctr.formats.files import file_at
 from hctr.settings.data import LanguageModelSettings
+from hctr.storage.data_files import file_at
 
-ARPA, _MODEL, _SUMMARY = "model.arpa", "model.safetensors", "summary.json"
-_FORMAT, _VERSION = "hctr language model", 1
 _PASSAGE, _SUSPICIOUS_SHARE = 8, 0.8
 log = logging.getLogger(__name__)
 
@@ -38,23 +35,11 @@ def language_model(settings: LanguageModelSettings, data: Path, output: Path) ->
                 "set language_model.transcripts to false and give a corpus.",
                 *(100 * summary["val_passages_seen"], _PASSAGE),
             )
-    with replacing_folder(output) as folder:
-        if model:
-            model.save(folder / _MODEL)
-            write_arpa(model, folder / ARPA)
-            mean = sum(map(model.score, val)) / sum(len(text) + 1 for text in val)
-            summary |= {
-                "ngrams": [len(own.keys) for own in model.orders],
-                "val_perplexity": 10**-mean,
-            }
-        write_json(folder / _SUMMARY, {"format": _FORMAT, "version": _VERSION} | summary)
+    if model:
+        mean = sum(map(model.score, val)) / sum(len(text) + 1 for text in val)
+        summary |= {"ngrams": [len(own.keys) for own in model.orders], "val_perplexity": 10**-mean}
+    write_language_model(output, model, summary)
     return summary
-
-
-def open_language_model(folder: Path) -> NgramModel | None:
-    remedy = "Run `dvc repro` or `hctr language-model` first."
-    summary = read_versioned(folder / _SUMMARY, _FORMAT, _VERSION, remedy)
-    return NgramModel.load(folder / _MODEL) if summary["ngrams"] else None
 
 
 def _lines(settings: LanguageModelSettings, dataset: Dataset) -> list[str]:

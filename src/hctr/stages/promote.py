@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from pathlib import Path
@@ -14,12 +15,11 @@ from hctr.errors import HctrError
 from hctr.evaluation.comparison import compare_models, render_comparison
 from hctr.evaluation.metrics import edits_by_row
 from hctr.evaluation.packaging import scoring_reader
-from hctr.evaluation.pages import observe_table
-from hctr.evaluation.results import read_baseline_edits, read_edits, read_figures
-from hctr.evaluation.scoring import judge
-from hctr.files import write_atomically, write_json
+from hctr.evaluation.page_matching import score_table
+from hctr.evaluation.results import Candidate, read_baseline_edits, read_edits, read_figures
 from hctr.inference.bundle import Bundle
 from hctr.settings.params import PromoteSettings
+from hctr.storage.atomic_files import write_atomically, write_json
 from hctr.tracking.model_runs import record_baseline, record_model
 from hctr.tracking.registry import HASH_TAG, Registry, Version
 from hctr.tracking.runs import Run
@@ -29,12 +29,6 @@ DECISIONS, COMPARISON = "promotion.json", "comparison.html"
 _PREVIOUS_TAG, _ROLLED_BACK_TAG = "previous_champion", "rolled_back"
 _ROUNDING = 1e-12
 log = logging.getLogger(__name__)
-
-
-@dataclass(frozen=True)
-class Candidate:
-    model: Path
-    evaluation: Path
 
 
 @dataclass(frozen=True)
@@ -83,7 +77,7 @@ def promote(
                 comparisons[kind] = best, compare_models(evaluations, best)
         results = {k: asdict(x) | {"comparison": comparisons[k][1]} for k, x in decisions.items()}
         write_json(output / DECISIONS, results)
-        tuned = {name for name, bundle in bundles.items() if bundle.lineage.get("pretrained")}
+        tuned = {name for name, bundle in bundles.items() if bundle.lineage.pretrained}
         page = render_comparison(comparisons, tuned, dataset.simulated)
         write_atomically(output / COMPARISON, page)
         for run in runs.values():
@@ -107,7 +101,7 @@ class _Challenge:
         if force:
             promoted, verdict = True, "is promoted by --force"
         else:
-            promoted, verdict = self._judge(val_cer[name])
+            promoted, verdict = self._verdict(val_cer[name])
         reason = f"{name}, with {val_cer[name]:.2%} validation CER, {verdict}."
         if promoted:
             # A version may be left from a promotion that was cut off before the alias moved.
@@ -121,10 +115,11 @@ class _Challenge:
         if promoted or not _holds(champion, bundle):
             self.run.set_tags({"promotion": reason})
         if champion:
-            self._warn_if_worse_than_untuned(champion, val_cer[name])
+            with suppress(HctrError):  # the decision stands even if the champion's files are lost
+                self._warn_if_worse_than_untuned(champion, val_cer[name])
         return Decision(name, val_cer, promoted, reason, champion.number if champion else None)
 
-    def _judge(self, cer: float) -> tuple[bool, str]:
+    def _verdict(self, cer: float) -> tuple[bool, str]:
         settings, challenger = self.settings, self.bundle
         champion, earlier = self.registry.aliased(), self.registry.holding(challenger)
         if _holds(champion, challenger):
@@ -137,7 +132,7 @@ class _Challenge:
         if champion is None:
             return True, "is the first champion"
         champion_writers, champion_edits = self._champion_reading
-        known = {*champion_writers, *challenger.lineage["writers"]}
+        known = {*champion_writers, *challenger.lineage.writers}
         writers = self.dataset.validation(challenger.reads_pages).strings("writer")
         rows = [row for row, writer in enumerate(writers) if writer not in known]
         kind = "pages" if challenger.reads_pages else "lines"
@@ -161,9 +156,8 @@ class _Challenge:
         assert champion is not None
         with self.registry.bundle(champion) as bundle:
             reader, table = scoring_reader(bundle), self.dataset.validation(pages)
-        observed = observe_table(reader, table, range(len(table)), pages)
-        scored = judge(reader, observed, self.dataset.fold_full_width)
-        return bundle.lineage["writers"], np.array(edits_by_row(scored))
+        scored = score_table(reader, table, pages, self.dataset.fold_full_width)
+        return bundle.lineage.writers, np.array(edits_by_row(scored))
 
     def _warn_if_worse_than_untuned(self, champion: Version, challenger_cer: float) -> None:
         baseline = read_baseline_edits(self.evaluation).get("val")

@@ -11,19 +11,19 @@ from hctr.alphabet import normalize_text
 from hctr.data.store import Dataset, write_manifest
 from hctr.data.tables import Table, TableWriter, to_row
 from hctr.errors import DataError
-from hctr.files import fingerprint, replacing_folder
-from hctr.formats.files import file_at
-from hctr.images import encode_png
+from hctr.imaging.loading import encode_png
 from hctr.pages.overlay import draw_overlay
 from hctr.progress import progress_bar, track
 from hctr.settings.data import SynthesizeSettings
-from hctr.synthesis.batches import Maker, make_rows
+from hctr.storage.atomic_files import fingerprint, replacing_folder
+from hctr.storage.data_files import file_at
 from hctr.synthesis.boxes import estimate_boxes
+from hctr.synthesis.contact_sheet import contact_sheet
 from hctr.synthesis.fonts import open_fonts
-from hctr.synthesis.lines import LineSynthesizer
-from hctr.synthesis.sheet import contact_sheet
-from hctr.synthesis.sources import cut_glyphs, cuts_well, font_glyphs, on_white_paper
-from hctr.synthesis.store import CORPUS, origin_of
+from hctr.synthesis.glyph_sources import cut_glyphs, cuts_well, font_glyphs, on_white_paper
+from hctr.synthesis.line_synthesizer import LineSynthesizer
+from hctr.synthesis.parallel import Maker, make_rows
+from hctr.synthesis.synthetic_set import CORPUS, origin_of
 
 SHEET, SAMPLE_PAGE = "contact-sheet.png", "sample-page.png"
 _SHEET_PAIRS = 8

@@ -4,32 +4,31 @@ import logging
 import uuid
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from hctr import __version__
 from hctr.data.store import Dataset
 from hctr.errors import HctrError, TrainingDiverged
-from hctr.files import replacing_folder, write_json
 from hctr.inference.bundle import NOTICE, WEIGHTS, Bundle
 from hctr.inference.devices import is_out_of_memory
-from hctr.inference.networks import encode_tensors
+from hctr.inference.lineage import Lineage, TrainingSummary
+from hctr.inference.torch_engine import encode_tensors
+from hctr.search.results import read_best
+from hctr.search.spaces import apply_overrides
 from hctr.settings.model import ModelSettings
-from hctr.shelf import Shelf
-from hctr.stages.identity import data_hashes, work_key
-from hctr.stages.search import read_best
-from hctr.stages.starting import open_start
-from hctr.synthesis.store import SyntheticSet
+from hctr.storage.atomic_files import replacing_folder
+from hctr.storage.directory import StorageDir
+from hctr.synthesis.synthetic_set import SyntheticSet
 from hctr.tracking.model_runs import LiveCurves, record_model
+from hctr.tracking.start_from import open_start
 from hctr.tracking.tracker import Tracker
+from hctr.training.checkpoint_key import data_hashes, training_key
+from hctr.training.distributed import Distributed, init_distributed
 from hctr.training.page_feed import PageFeed
-from hctr.training.spaces import apply_overrides
-from hctr.training.suspects import hardest
-from hctr.training.team import join_team
+from hctr.training.suspect_labels import write_suspects
 from hctr.training.trainer import Trainer
 
-SUSPECTS = "suspects.json"
 _RUN_KEY = "run-key.txt"
-_NAMED_LINES, _SUSPECTS = 5, 60
+_NAMED_LINES = 5
 log = logging.getLogger(__name__)
 
 
@@ -40,50 +39,52 @@ def train(
     synthetic: Path,
     search: Path,
     output: Path,
-    shelf: Shelf,
+    checkpoint_dir: StorageDir,
     tracker: Tracker,
     commit: str = "",
     keep_checkpoint: bool = False,
     parent: Path | None = None,
 ) -> Bundle | None:
-    """Returns the bundle, or None in the processes of a torchrun team that do not lead it."""
+    """Returns the bundle, or None in all but the primary process of torchrun."""
     dataset = Dataset(data)
     synthetic_set = SyntheticSet(synthetic, dataset)
     start = open_start(name, settings, dataset, tracker, parent)
-    search_key = work_key(settings, dataset, synthetic_set, start) if settings.search.is_on else ""
+    inputs = dataset, synthetic_set
+    search_key = training_key(settings, *inputs, start) if settings.search.is_on else ""
     overrides = read_best(search, search_key) if search_key else {}
     settings = apply_overrides(settings, overrides, f"models.{name}")
     start = start and start.with_settings(settings.start_from)
 
-    with join_team(settings.train.device) as team:
+    with init_distributed(settings.train.device) as dist:
         # A checkpoint lies under the hash of what made it, where no other training looks.
-        checkpoint = f"train/{name}/{work_key(settings, dataset, synthetic_set, start, team.size)}"
-        shelf = shelf / checkpoint
-        trainer = Trainer(settings, dataset, synthetic_set, team, shelf, start)
-        if not team.leads:
+        checkpoint = f"train/{name}/{training_key(settings, *inputs, start, dist.world_size)}"
+        checkpoint_dir = checkpoint_dir / checkpoint
+        trainer = Trainer(settings, *inputs, dist, checkpoint_dir, start)
+        if not dist.is_primary:
             _fit(trainer, name, None)
+            dist.barrier()  # the next model may start from the bundle that the primary writes
             return None
-        lineage = {
-            "name": name,
-            "run_key": _run_key(shelf),
-            "checkpoint": checkpoint,
-            "hctr": __version__,
-            "commit": commit,
-            "search": search_key,
-            "simulated": dataset.simulated,
-            "data": data_hashes(dataset, synthetic_set),
-            "writers": sorted(dataset.training_writers().union(start.writers if start else ())),
-            "started_from": start and start.hash,
-            "pretrained": start and start.pretrained,
-            "start": start and start.choices(),
-            "data_settings": {"synthesize": synthetic_set.manifest["settings"]},
-            "settings": settings.model_dump(mode="json", exclude={"search"}),
-        }
+        lineage = Lineage(
+            name=name,
+            run_key=_run_key(checkpoint_dir),
+            checkpoint=checkpoint,
+            hctr=__version__,
+            commit=commit,
+            search=search_key,
+            simulated=dataset.simulated,
+            data=data_hashes(*inputs),
+            writers=sorted(dataset.training_writers().union(start.writers if start else ())),
+            started_from=start.hash if start else None,
+            pretrained=start.pretrained if start else None,
+            start=start.choices() if start else None,
+            data_settings={"synthesize": synthetic_set.manifest["settings"]},
+            settings=settings.model_dump(mode="json", exclude={"search"}),
+        )
         if start and start.pretrained:
             log.info("%s: %s", name, start.explain(trainer.alphabet))
         _warn_of_narrow_lines(name, trainer.feed.too_narrow)
         _fit(trainer, name, LiveCurves(tracker, lineage))
-        lineage["training"] = _summary(trainer) | {"device": f"{team.size} × {team.device.type}"}
+        lineage.training = _summary(trainer, dist)
 
     with replacing_folder(output) as folder:
         facts = trainer.options.plain(), trainer.alphabet, settings.preprocess
@@ -93,22 +94,20 @@ def train(
         if start and start.notice:
             (folder / NOTICE).write_text(start.notice, "utf-8")
         (folder / WEIGHTS).write_bytes(encode_tensors(trainer.best_weights))
-        names, suspects = dataset.train.strings("name"), hardest(trainer.ledger.sums, _SUSPECTS)
-        write_json(
-            folder / SUSPECTS, [{"row": i, "name": names[i], "loss": x} for i, x in suspects]
-        )
+        write_suspects(folder, trainer.ledger, dataset.train.strings("name"))
+    dist.barrier()
     bundle = Bundle.open(output)
     with tracker.if_reachable():
         record_model(tracker, bundle)
     if not keep_checkpoint:
-        shelf.clear()
+        checkpoint_dir.clear()
     return bundle
 
 
-def _run_key(shelf: Shelf) -> str:
+def _run_key(checkpoint_dir: StorageDir) -> str:
     """Kept beside the checkpoint, so that a resumed training goes on in the same MLflow run."""
-    key = shelf.get(_RUN_KEY) or uuid.uuid4().hex.encode()
-    shelf.put(_RUN_KEY, key)
+    key = checkpoint_dir.get(_RUN_KEY) or uuid.uuid4().hex.encode()
+    checkpoint_dir.put(_RUN_KEY, key)
     return key.decode()
 
 
@@ -156,10 +155,10 @@ def _warn_of_narrow_lines(name: str, lines: list[str]) -> None:
         )
 
 
-def _summary(trainer: Trainer) -> dict[str, Any]:
+def _summary(trainer: Trainer, dist: Distributed) -> TrainingSummary:
     state = trainer.state
-    return {
-        "figures": {
+    return TrainingSummary(
+        figures={
             "parameters": sum(weights.numel() for weights in trainer.network.parameters()),
             "train/best_epoch": state.best["epoch"],
             "train/best_val_cer": state.best["val_cer"],
@@ -168,7 +167,8 @@ def _summary(trainer: Trainer) -> dict[str, Any]:
             "train/minutes": state.seconds / 60,
             "train/too_narrow_lines": len(trainer.feed.too_narrow) + state.too_narrow,
         },
-        "precision": str(trainer.precision).removeprefix("torch."),
-        "too_narrow": trainer.feed.too_narrow,
-        "history": state.history,
-    }
+        precision=str(trainer.precision).removeprefix("torch."),
+        too_narrow=trainer.feed.too_narrow,
+        history=state.history,
+        device=f"{dist.world_size} × {dist.device.type}",
+    )

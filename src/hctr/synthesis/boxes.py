@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hctr.records import Boxes, Gray
-from hctr.synthesis.kinds import kind_of
+from hctr.synthesis.character_kinds import kind_of
 
 _CUTS_PER_CHARACTER = 12
 _INK_COST = 2.0  # of cutting through a column with average ink

@@ -10,9 +10,9 @@ from PIL import Image, ImageDraw, ImageFont
 from pylopdf_fonts_zh_cn import sans_path, serif_path
 
 from hctr.errors import DataError
-from hctr.formats.files import files_under
-from hctr.images import WHITE
+from hctr.imaging.loading import WHITE
 from hctr.records import Gray
+from hctr.storage.data_files import files_under
 
 EM = 48
 _FONT_SUFFIXES = (".ttf", ".otf", ".ttc", ".otc")
@@ -49,9 +49,9 @@ class Font:
         """As wide as its advance and 1.5 ems high, with the baseline 1.1 ems down."""
         if character not in self._drawn:
             size = max(1, round(self._face.getlength(character))), round(1.5 * EM)
-            picture = Image.new("L", size, WHITE)
-            ImageDraw.Draw(picture).text((0, round(1.1 * EM)), character, 0, self._face, "ls")
-            self._drawn[character] = np.asarray(picture)
+            image = Image.new("L", size, WHITE)
+            ImageDraw.Draw(image).text((0, round(1.1 * EM)), character, 0, self._face, "ls")
+            self._drawn[character] = np.asarray(image)
         return self._drawn[character]
 
 

@@ -1,21 +1,21 @@
-"""Simulated writers: distorted font characters, saved as CASIA's GNT and DGRL files."""
+"""Simulated writers, whose characters are distorted fonts."""
 
-from functools import cache
-from pathlib import Path
+from collections.abc import Iterator
+from functools import cache, partial
 
 import cv2
 import numpy as np
 from PIL import Image, ImageDraw
 
 from hctr.data.augment import distort
-from hctr.formats.dgr import encode_page
-from hctr.formats.gnt import encode_gnt
-from hctr.images import WHITE, resize
-from hctr.records import Glyph, Gray, Line
+from hctr.data.sources import Generated, Source, writer_or_name
+from hctr.imaging.crop_and_scale import crop_to_ink, ink_outline, resize
+from hctr.imaging.loading import WHITE
+from hctr.records import Glyph, Gray, Line, Page, Record
 from hctr.settings.data import SimulateSettings
 from hctr.synthesis.fonts import first_level_characters, packaged_fonts
 
-_FONT_SIZE, _CANVAS, _LINE_HEIGHT = 56, 84, 72
+_FONT_SIZE, _CANVAS, _LINE_HEIGHT, _LINE_GAP = 56, 84, 72, 20
 _FIRST_CHARACTERS = "一二三四五六七八九十百千万年月日上下左右大小中人手文字山水火木金土天地东西南北"
 
 
@@ -26,10 +26,10 @@ def simulated_alphabet(size: int) -> str:
 
 @cache
 def _printed(character: str, font: int) -> Gray:
-    picture = Image.new("L", (_CANVAS, _CANVAS), WHITE)
+    image = Image.new("L", (_CANVAS, _CANVAS), WHITE)
     centre = (_CANVAS / 2, _CANVAS / 2)
-    ImageDraw.Draw(picture).text(centre, character, 0, packaged_fonts(_FONT_SIZE)[font], "mm")
-    return np.asarray(picture)
+    ImageDraw.Draw(image).text(centre, character, 0, packaged_fonts(_FONT_SIZE)[font], "mm")
+    return np.asarray(image)
 
 
 class SimulatedWriter:
@@ -64,16 +64,32 @@ class SimulatedWriter:
         return Line("", text, np.hstack(columns))
 
 
-def write_simulated_files(settings: SimulateSettings, train: Path, test: Path) -> None:
-    """A page per writer, and for the training writers one sample of each character."""
-    alphabet = simulated_alphabet(settings.characters)
-    for number in range(1, settings.writers + settings.test_writers + 1):
-        writer = SimulatedWriter(settings.seed, number)
-        folder = train if number <= settings.writers else test
-        folder.mkdir(parents=True, exist_ok=True)
-        lines = [writer.write_line(alphabet) for _ in range(settings.lines_per_writer)]
-        page = encode_page(lines, "Simulated by hctr from fonts; not handwriting.")
-        (folder / f"S{number:04}-P1.dgrl").write_bytes(page)
-        if folder == train:
-            glyphs = (Glyph(character, writer.write(character)) for character in alphabet)
-            (folder / f"S{number:04}-c.gnt").write_bytes(encode_gnt(glyphs))
+def simulated_sources(settings: SimulateSettings) -> dict[str, list[Source]]:
+    """By split: a page per writer, and from training writers one sample of each character."""
+    numbers = range(1, settings.writers + settings.test_writers + 1)
+    pages: list[Source] = [Generated(partial(_page, settings, n)) for n in numbers]
+    glyphs = [Generated(partial(_glyphs, settings, n), True) for n in numbers[: settings.writers]]
+    return {"train": [*pages[: len(glyphs)], *glyphs], "simulated": pages[len(glyphs) :]}
+
+
+def _written(settings: SimulateSettings, number: int) -> tuple[SimulatedWriter, list[Line]]:
+    hand, alphabet = SimulatedWriter(settings.seed, number), simulated_alphabet(settings.characters)
+    return hand, [hand.write_line(alphabet) for _ in range(settings.lines_per_writer)]
+
+
+def _page(settings: SimulateSettings, number: int, writer_pattern: str) -> Iterator[Record]:
+    name, lines = f"S{number:04}-P1", _written(settings, number)[1]
+    writer, pitch = writer_or_name(name, writer_pattern), _LINE_HEIGHT + _LINE_GAP
+    image = np.full((pitch * len(lines), max(x.image.shape[1] for x in lines)), WHITE, np.uint8)
+    outlines = []
+    for row, line in enumerate(lines):
+        image[row * pitch :][:_LINE_HEIGHT, : line.image.shape[1]] = line.image
+        outlines.append(ink_outline(line.image, len(line.text), (0, row * pitch)))
+        yield Line(f"{name}-L{row + 1}", line.text, crop_to_ink(line.image).image, writer, name)
+    yield Page(name, image, tuple(line.text for line in lines), tuple(outlines), writer)
+
+
+def _glyphs(settings: SimulateSettings, number: int, writer_pattern: str) -> Iterator[Record]:
+    hand = _written(settings, number)[0]  # its random numbers go on from the page
+    writer = writer_or_name(f"S{number:04}-c", writer_pattern)
+    return (Glyph(c, hand.write(c), writer) for c in simulated_alphabet(settings.characters))

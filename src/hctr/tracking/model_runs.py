@@ -7,36 +7,37 @@ from pathlib import Path
 from typing import Any
 
 from hctr.evaluation.results import read_figures, read_hashes
-from hctr.files import fingerprint
 from hctr.inference import pretrained
 from hctr.inference.bundle import Bundle
+from hctr.inference.lineage import Lineage
 from hctr.settings.base import flatten
 from hctr.settings.model import PRETRAINED
+from hctr.storage.atomic_files import fingerprint
 from hctr.tracking.runs import Run
 from hctr.tracking.tracker import Tracker
 
 _SECONDS_BETWEEN_ATTEMPTS = 120
 
 
-def open_model_run(tracker: Tracker, lineage: Mapping[str, Any]) -> Run:
-    tags = {f"data.{name}": digest for name, digest in lineage["data"].items()}
-    tags |= {"hctr.version": lineage["hctr"], "data.simulated": str(lineage["simulated"]).lower()}
-    if lineage["commit"]:
-        tags["mlflow.source.git.commit"] = lineage["commit"]
-    if lineage["search"]:
-        tags["hctr.search"] = lineage["search"]
-    if lineage["started_from"]:
-        tags["started_from"] = lineage["started_from"]
-    if lineage.get("pretrained"):
-        tags["outside_weights"] = lineage["pretrained"]["name"]
-    params = lineage["settings"] | lineage["data_settings"] | {"start": lineage.get("start") or {}}
-    return Run(tracker, lineage["run_key"], lineage["name"], params, tags)
+def open_model_run(tracker: Tracker, lineage: Lineage) -> Run:
+    tags = {f"data.{name}": digest for name, digest in lineage.data.items()}
+    tags |= {"hctr.version": lineage.hctr, "data.simulated": str(lineage.simulated).lower()}
+    if lineage.commit:
+        tags["mlflow.source.git.commit"] = lineage.commit
+    if lineage.search:
+        tags["hctr.search"] = lineage.search
+    if lineage.started_from:
+        tags["started_from"] = lineage.started_from
+    if lineage.pretrained:
+        tags["outside_weights"] = lineage.pretrained.name
+    params = lineage.settings | lineage.data_settings | {"start": lineage.start or {}}
+    return Run(tracker, lineage.run_key, lineage.name, params, tags)
 
 
 class LiveCurves:
     """Logs epochs as they end. Whatever a server misses is sent once it answers again."""
 
-    def __init__(self, tracker: Tracker, lineage: Mapping[str, Any]) -> None:
+    def __init__(self, tracker: Tracker, lineage: Lineage) -> None:
         self._tracker, self._lineage = tracker, lineage
         self._run: Run | None = None
         self._next_attempt = 0.0
@@ -57,10 +58,10 @@ class LiveCurves:
 def record_model(tracker: Tracker, bundle: Bundle, evaluation: Path | None = None) -> Run:
     """Sends whatever the store lacks of a trained, and perhaps evaluated, model."""
     run = open_model_run(tracker, bundle.lineage)
-    training = bundle.lineage["training"]
-    run.log_curves(training["history"])
-    run.log_figures(training["figures"])
-    run.set_tags({"device": training["device"], "precision": training["precision"]})
+    training = bundle.lineage.training
+    run.log_curves(training.history)
+    run.log_figures(training.figures)
+    run.set_tags({"device": training.device, "precision": training.precision})
     if evaluation:
         figures = read_figures(evaluation, bundle)
         run.log_figures(_as_metrics(figures))

@@ -1,4 +1,7 @@
-"""The program that MLflow stores with a registered model, and runs to load or serve it."""
+"""The program that MLflow stores with a registered model, and runs to load or serve it.
+
+Stored copies run against whichever hctr a process has imported, so what this uses must not move.
+"""
 
 import base64
 import binascii
@@ -25,7 +28,7 @@ def _decode(content: bytes | str, name: str, is_page: bool) -> Gray:
     except binascii.Error:
         content = _as_bytes(content)
     if len(content) > MAX_IMAGE_BYTES:
-        raise DataError(f"{name}: larger than {MAX_IMAGE_BYTES >> 20} MB. Send a smaller picture.")
+        raise DataError(f"{name}: larger than {MAX_IMAGE_BYTES >> 20} MB. Send a smaller image.")
     image = decode_image(content, name)
     if not is_page:
         check_line_shape(image, name)

@@ -15,7 +15,7 @@ from sqlalchemy.exc import SQLAlchemyError
 
 from hctr.errors import HctrError
 from hctr.settings.params import TrackingSettings
-from hctr.tracking import local
+from hctr.tracking import local_store as local
 
 URI_VARIABLE = "MLFLOW_TRACKING_URI"
 # What the artifact stores raise, by package: they are optional, and so cannot be imported here.

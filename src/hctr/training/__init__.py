@@ -1,4 +1,4 @@
-"""The training loop, losses, mixup, checkpoints and search spaces."""
+"""The training loop, feeds, losses, mixup, checkpoints and several processes."""
 
 import os
 

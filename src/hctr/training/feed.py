@@ -13,9 +13,12 @@ from numpy.typing import NDArray
 from torch.utils.data import DataLoader, Dataset
 
 from hctr.alphabet import Alphabet
+from hctr.data.tables import Table
 from hctr.settings.model import ModelSettings
+from hctr.synthesis.synthetic_set import SyntheticSet
 
 REAL, STORED, FRESH = range(3)
+_MEASURED_ROWS = 50
 
 
 class Order(NamedTuple):
@@ -24,6 +27,9 @@ class Order(NamedTuple):
     sources: NDArray[np.int64]
     indices: NDArray[np.int64]
     seed: tuple[int, ...]
+
+    def places(self) -> Iterator[tuple[int, int]]:
+        return zip(self.sources.tolist(), self.indices.tolist(), strict=True)
 
 
 @dataclass(frozen=True)
@@ -54,9 +60,20 @@ def encode_texts(texts: Sequence[str], alphabet: Alphabet) -> tuple[torch.Tensor
 
 
 class Feed(Dataset[Batch], ABC):
-    _settings: ModelSettings
-    too_narrow: list[str]
-    """Names of the lines that are left out for having too few frames."""
+    def __init__(
+        self,
+        real: Table,
+        stored: Table,
+        synthetic: SyntheticSet,
+        settings: ModelSettings,
+        alphabet: Alphabet,
+    ) -> None:
+        self._synthetic, self._settings, self._alphabet = synthetic, settings, alphabet
+        self._tables = {REAL: real} | ({STORED: stored} if settings.synthetic.stored else {})
+        self._fresh = settings.synthetic.fresh if len(synthetic.templates) else 0
+        self._measured_rows = range(0, len(real), 1 + len(real) // _MEASURED_ROWS)
+        self.too_narrow: list[str] = []
+        """Names of the lines that are left out for having too few frames."""
 
     @abstractmethod
     def _batches(

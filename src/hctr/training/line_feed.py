@@ -14,15 +14,14 @@ from hctr.data.batching import shuffled_batches
 from hctr.data.preprocess import LEVELLING_HEIGHT, count_frames, level_line, stack_lines
 from hctr.data.tables import Table
 from hctr.errors import DataError
-from hctr.images import resize
+from hctr.imaging.crop_and_scale import resize
 from hctr.records import Gray
 from hctr.settings.model import ModelSettings
-from hctr.synthesis.store import SyntheticSet
-from hctr.training.feed import FRESH, REAL, STORED, Batch, Feed, Order, encode_texts, frames_needed
+from hctr.synthesis.synthetic_set import SyntheticSet
+from hctr.training.feed import FRESH, REAL, Batch, Feed, Order, encode_texts, frames_needed
 
 _LARGEST_STRETCH = 1.3
 _WIDTH_STEP_FRAMES = 2  # kernels are planned once per shape, so shapes should be few
-_MEASURED_LINES = 50
 _KEPT_BYTES = 256 << 20
 
 
@@ -36,16 +35,12 @@ class LineFeed(Feed):
         height: int,
         stride: int,
     ) -> None:
-        self._settings, self._height, self._stride = settings, height, stride
-        self._alphabet, self._synthetic = alphabet, synthetic
-        self._tables = {REAL: dataset.train}
-        if settings.synthetic.stored:
-            self._tables[STORED] = synthetic.lines
+        super().__init__(dataset.train, synthetic.lines, synthetic, settings, alphabet)
+        self._height, self._stride = height, stride
         self._texts = {source: table.strings("text") for source, table in self._tables.items()}
         self._kept: dict[tuple[int, int], Gray] = {}
         self._kept_bytes = 0
         self._widening = self._measure_widening(dataset.train)
-        self.too_narrow = []
         self._usable = {source: self._find_usable(source) for source in self._tables}
         if not len(self._usable[REAL]):
             raise DataError(
@@ -53,7 +48,6 @@ class LineFeed(Feed):
                 f"at height {height} with {stride} pixels to a frame. Raise the model's "
                 "preprocess.stretch or network.height."
             )
-        self._fresh = settings.synthetic.fresh if len(synthetic.templates) else 0
         lengths = np.array([len(text) for text in synthetic.templates.strings("text")])
         kept = np.minimum(lengths, settings.synthetic.fresh_characters or lengths)
         self._fresh_widths = self._widths(synthetic.templates) * kept / lengths
@@ -62,7 +56,7 @@ class LineFeed(Feed):
         """Levelling makes lines lower, and so wider at the network's height."""
         if not self._settings.preprocess.level:
             return 1.0
-        rows = range(0, len(table), 1 + len(table) // _MEASURED_LINES)
+        rows = self._measured_rows
         ratios = [np.divide(*self._image(REAL, row).shape[::-1]) for row in rows]
         return float(np.median(ratios / (table.widths / table.heights)[rows]))
 
@@ -109,8 +103,7 @@ class LineFeed(Feed):
 
     def __getitem__(self, order: Order) -> Batch:
         rng = np.random.default_rng(order.seed)
-        places = zip(order.sources.tolist(), order.indices.tolist(), strict=True)
-        texts, images = zip(*(self._line(*place, rng) for place in places), strict=True)
+        texts, images = zip(*(self._line(*place, rng) for place in order.places()), strict=True)
         scale = self._settings.preprocess.stretch * self._height
         widths = [max(1, round(image.shape[1] * scale / image.shape[0])) for image in images]
         needed = [frames_needed(text) for text in texts]

@@ -12,20 +12,20 @@ from hctr.alphabet import Alphabet
 from hctr.data import store
 from hctr.data.augment import vary_ink
 from hctr.data.batching import shuffled_batches
-from hctr.data.strips import stack_pages, strip_frames, strip_grids
+from hctr.data.spotter_inputs import stack_pages, strip_frames, strip_grids
 from hctr.errors import DataError
 from hctr.models.spotter import SpotterOptions
 from hctr.pages.bands import Band, band_of
 from hctr.pages.kernels import kernel_map
 from hctr.pages.sheets import Sheet, page_scale
 from hctr.settings.model import ModelSettings
-from hctr.synthesis.pages import PageSynthesizer
-from hctr.synthesis.store import SyntheticSet
-from hctr.training.feed import FRESH, REAL, STORED, Batch, Feed, Order, encode_texts, frames_needed
+from hctr.synthesis.page_synthesizer import PageSynthesizer
+from hctr.synthesis.synthetic_set import SyntheticSet
+from hctr.training.feed import FRESH, REAL, Batch, Feed, Order, encode_texts, frames_needed
 
 # How far a strip's corners move, in line heights: up or down, inward, and outward.
 _JITTER = (0.15, 0.15, 0.4)
-_MEASURED_PAGES, _TOLERATED_NARROW_SHARE, _MOST_FRAMES_PER_CHARACTER = 50, 0.02, 16
+_TOLERATED_NARROW_SHARE, _MOST_FRAMES_PER_CHARACTER = 0.02, 16
 log = logging.getLogger(__name__)
 
 
@@ -57,17 +57,9 @@ class PageFeed(Feed):
                 "The spotter needs whole pages, at least one to train on and one to validate. Give "
                 "ingest CASIA's pages, PAGE XML or ALTO, or choose a line network."
             )
-        self._settings, self._options, self._stride = settings, options, stride
-        self._alphabet, self._synthetic = alphabet, synthetic
-        self._tables = {REAL: dataset.train_pages}
-        if settings.synthetic.stored:
-            self._tables[STORED] = synthetic.pages
-        self._fresh = settings.synthetic.fresh if len(synthetic.templates) else 0
-        self.too_narrow = []
+        super().__init__(dataset.train_pages, synthetic.pages, synthetic, settings, alphabet)
+        self._options, self._stride = options, stride
         self._warn_of_narrow_strips()
-
-    def _sampled_rows(self) -> range:
-        return range(0, len(self._tables[REAL]), 1 + len(self._tables[REAL]) // _MEASURED_PAGES)
 
     def _frames(self, band: Band) -> int:
         stretch = self._settings.preprocess.stretch
@@ -76,7 +68,7 @@ class PageFeed(Feed):
     def _warn_of_narrow_strips(self) -> None:
         pages, lacks = self._tables[REAL], []
         texts = pages.strings("text")
-        for row in self._sampled_rows():
+        for row in self._measured_rows:
             lines = zip(texts[row].split("\n"), pages.outlines(row), strict=True)
             lacks += [frames_needed(text) / self._frames(band_of(own)) for text, own in lines]
         if (share := np.mean(np.array(lacks) > 1)) > _TOLERATED_NARROW_SHARE:
@@ -94,7 +86,7 @@ class PageFeed(Feed):
     def line_height(self) -> float:
         """The usual one, as the network sees it."""
         pages, heights = self._tables[REAL], []
-        for index in self._sampled_rows():
+        for index in self._measured_rows:
             scale = page_scale((pages.heights[index], pages.widths[index]), self._options.page_size)
             heights += [scale * band_of(outline).height for outline in pages.outlines(index)]
         return float(np.median(heights))
@@ -129,8 +121,7 @@ class PageFeed(Feed):
 
     def __getitem__(self, order: Order) -> PageBatch:
         rng, height = np.random.default_rng(order.seed), self._options.height
-        places = zip(order.sources.tolist(), order.indices.tolist(), strict=True)
-        sheets, own_texts = zip(*(self._sheet(*place, rng) for place in places), strict=True)
+        sheets, own_texts = zip(*(self._sheet(*at, rng) for at in order.places()), strict=True)
         pixels = stack_pages([sheet.image for sheet in sheets])
         size, texts = pixels.shape[2:], [text for page in own_texts for text in page]
         bands = [band.jittered(*_JITTER, rng) for sheet in sheets for band in sheet.bands]

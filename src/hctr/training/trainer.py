@@ -7,6 +7,7 @@ import math
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
+from dataclasses import replace
 
 import cv2
 import numpy as np
@@ -16,30 +17,29 @@ from torch.nn.parallel import DistributedDataParallel
 from hctr.alphabet import Alphabet
 from hctr.data.store import Dataset
 from hctr.errors import TrainingDiverged
-from hctr.evaluation.pages import observe_table
-from hctr.evaluation.scoring import judge
+from hctr.evaluation.page_matching import score_table
 from hctr.inference.devices import choose_precision
-from hctr.inference.networks import network_reader
+from hctr.inference.torch_engine import network_reader
 from hctr.machine import usable_cores
 from hctr.models.base import LineNetwork
 from hctr.models.registry import create_network, network_options
 from hctr.models.spotter import SpotterOptions
 from hctr.progress import progress_bar
 from hctr.settings.model import ModelSettings
-from hctr.shelf import Shelf
-from hctr.synthesis.store import SyntheticSet
+from hctr.storage.directory import StorageDir
+from hctr.synthesis.synthetic_set import SyntheticSet
 from hctr.training.checkpoint import Checkpoint
+from hctr.training.distributed import Distributed
 from hctr.training.feed import Batch, Feed, Loader, Order
+from hctr.training.finetuning import Anchor, Start, freeze
 from hctr.training.frozen_head import FrozenHead
 from hctr.training.line_feed import LineFeed
 from hctr.training.loss import Loss, batch_loss, page_loss
 from hctr.training.mixup import Mix, draw_mix
 from hctr.training.optimization import learning_rate, make_optimizer
 from hctr.training.page_feed import PageBatch, PageFeed
-from hctr.training.start import Start, freeze
 from hctr.training.state import Epoch, TrainingState
-from hctr.training.suspects import LossLedger
-from hctr.training.team import Team
+from hctr.training.suspect_labels import LossLedger
 
 CHECKPOINT = "checkpoint.safetensors"
 _STEPS_BETWEEN_GPU_WAITS = 20
@@ -52,13 +52,13 @@ class Trainer:
         settings: ModelSettings,
         dataset: Dataset,
         synthetic: SyntheticSet,
-        team: Team,
-        shelf: Shelf | None = None,
+        dist: Distributed,
+        checkpoint_dir: StorageDir | None = None,
         start: Start | None = None,
     ) -> None:
-        """Resumes from the checkpoint on `shelf`, if it has one, and keeps later ones there."""
+        """Resumes from the checkpoint in `checkpoint_dir`, if any, and keeps later ones there."""
         self._settings, self._train = settings, settings.train
-        self._dataset, self._team, self._shelf = dataset, team, shelf
+        self._dataset, self._dist, self._checkpoint_dir = dataset, dist, checkpoint_dir
         self.options = network_options(settings.network)
         torch.manual_seed(self._train.seed)
         cv2.setNumThreads(0)  # its threads would only fight torch's for the cores
@@ -68,23 +68,23 @@ class Trainer:
         if start:
             start.load_into(self.network, self.alphabet)
         learner, labels = self._learner(start, synthetic.alphabet)
-        learner.to(team.device, memory_format=torch.channels_last)  # type: ignore[call-overload]
+        learner.to(dist.device, memory_format=torch.channels_last)  # type: ignore[call-overload]
         self._start = start
-        self._start_weights = copy.deepcopy(self.network.state_dict()) if start else {}
+        self._anchor = Anchor(self.network, start, self.alphabet) if start else None
         sources, stride = (dataset, synthetic, settings, labels), self.network.stride
         self.feed: Feed = (
             PageFeed(*sources, self.options, stride)
             if isinstance(self.options, SpotterOptions)
             else LineFeed(*sources, self.options.height, stride)
         )
-        self.ledger = LossLedger(0 if self.options.reads_pages else len(dataset.train), team.device)
-        self.precision = choose_precision(self._train.precision, team.device)
+        self.ledger = LossLedger(0 if self.options.reads_pages else len(dataset.train), dist.device)
+        self.precision = choose_precision(self._train.precision, dist.device)
         self._optimizer = make_optimizer(self.network, self._train)
-        self._scaler = torch.GradScaler(team.device.type, enabled=self.precision == torch.float16)
+        self._scaler = torch.GradScaler(dist.device.type, enabled=self.precision == torch.float16)
         self.state = TrainingState()
         self.best_weights: dict[str, torch.Tensor] = {}
         self._resume()
-        self._shared_network = team.wrap(learner)
+        self._shared_network = dist.wrap(learner)
         self._forward: torch.nn.Module = self._shared_network
         if self._train.compile:
             self._forward = torch.compile(self._shared_network, dynamic=True)  # type: ignore[assignment]
@@ -98,17 +98,17 @@ class Trainer:
 
     def fit(self, title: str, on_epoch: Callable[[Epoch], None] = lambda _: None) -> None:
         """Trains until the budget is spent or validation stops improving."""
+        if self._start and not (self.state.seconds or self._start.settings.reset_head):
+            self.state.start_val_cer = self.validate()
+            self._keep_as_best()
         self._started = time.monotonic() - self.state.seconds
         self._saved_at = self.state.seconds
-        on_gpu = self._team.device.type != "cpu"
+        on_gpu = self._dist.device.type != "cpu"
         workers = self._train.workers
         if workers is None:  # on a processor, the cores are better spent on the network
-            workers = min(8, max(1, usable_cores() // self._team.size - 1)) if on_gpu else 0
-        loader = Loader(self.feed, workers, pin_memory=self._team.device.type == "cuda")
+            workers = min(8, max(1, usable_cores() // self._dist.world_size - 1)) if on_gpu else 0
+        loader = Loader(self.feed, workers, pin_memory=self._dist.device.type == "cuda")
         with progress_bar(title) as show:
-            if self._start and not (self.state.seconds or self._start.settings.reset_head):
-                self.state.start_val_cer = self.validate()
-                self._keep_as_best()
             while not self._is_finished():
                 self._train_epoch(loader, show)
                 with self._blended_with_start():
@@ -128,12 +128,12 @@ class Trainer:
         return max(epochs, self.state.seconds / 60 / (self._train.minutes or math.inf))
 
     def _train_epoch(self, loader: Loader, show: Callable[[float, str], None]) -> None:
-        state, team = self.state, self._team
-        orders = self.feed.plan(state.epoch, team.rank, team.size)
+        state, dist = self.state, self._dist
+        orders = self.feed.plan(state.epoch, dist.rank, dist.world_size)
         batches = zip(orders[state.batch :], loader.batches(orders[state.batch :]), strict=True)
         # Looking at the loss makes the host wait for a GPU, so it is done now and then.
-        between_looks = 1 if team.device.type == "cpu" else _STEPS_BETWEEN_GPU_WAITS
-        loss_sum, lines, too_narrow = torch.zeros((), device=team.device), 0, 0
+        between_looks = 1 if dist.device.type == "cpu" else _STEPS_BETWEEN_GPU_WAITS
+        loss_sum, lines, too_narrow = torch.zeros((), device=dist.device), 0, 0
         self.network.train()
         for stage in self._frozen:  # their batch-norm statistics stay too
             for layer in stage.modules():
@@ -164,7 +164,7 @@ class Trainer:
 
     def step(self, group: Sequence[tuple[Order, Batch]], rate: float) -> torch.Tensor:
         """One update from the batches' joint gradient. Returns the sum of their lines' losses."""
-        device, network = self._team.device, self._shared_network
+        device, network = self._dist.device, self._shared_network
         lines = sum(len(batch.frames) for _, batch in group)
         loss_sum = torch.zeros((), device=device)
         self._optimizer.zero_grad()
@@ -185,21 +185,22 @@ class Trainer:
             self._scaler.unscale_(self._optimizer)
             torch.nn.utils.clip_grad_norm_(self.network.parameters(), self._train.clip_norm)
         self._optimizer.param_groups[0]["lr"] = rate
-        self._scaler.step(self._optimizer)
+        with self._anchor.paced_update(self.network.head) if self._anchor else nullcontext():
+            self._scaler.step(self._optimizer)
         self._scaler.update()
         return loss_sum
 
     def _loss(self, batch: Batch, mix: Mix | None) -> Loss:
-        device, per_character = self._team.device, self._train.loss_per == "character"
+        device, per_character = self._dist.device, self._train.loss_per == "character"
         if isinstance(batch, PageBatch) and isinstance(self.options, SpotterOptions):
             weight = self.options.kernel_weight
             return page_loss(self._forward, batch, device, weight, per_character)
         return batch_loss(self._forward, batch, device, mix, per_character)
 
     def _account(self, loss_sum: float, lines: int, too_narrow: int) -> None:
-        """Adds up the team's work. All go by the leader's clock, and so stop at the same step."""
-        seconds = time.monotonic() - self._started if self._team.leads else 0.0
-        totals = self._team.total(loss_sum, lines, too_narrow, seconds)
+        """Adds up all processes' work. They go by the primary's clock, and so stop together."""
+        seconds = time.monotonic() - self._started if self._dist.is_primary else 0.0
+        totals = self._dist.all_sum(loss_sum, lines, too_narrow, seconds)
         if not math.isfinite(totals[0]):
             raise TrainingDiverged(
                 f"The loss stopped being a number in epoch {self.state.epoch + 1}. Lower "
@@ -212,19 +213,18 @@ class Trainer:
 
     def validate(self) -> float:
         """The CER on the validation lines or pages, each read by exactly one process."""
-        dataset, team = self._dataset, self._team
-        team.share_statistics(self.network)
+        dataset, dist = self._dataset, self._dist
+        dist.broadcast_buffers(self.network)
         reader = network_reader(
             self.network, self.options, self.alphabet, self._settings.preprocess
         )
-        table = dataset.validation(self.options.reads_pages)
-        rows = range(team.rank, len(table), team.size)
-        observed = observe_table(reader, table, rows, self.options.reads_pages)
-        scored = judge(reader, observed, dataset.fold_full_width)
-        edits, characters = team.total(
-            sum(line.edits for line in scored), sum(len(line.truth) for line in scored)
-        )
-        return edits / characters
+        if self._start:  # as the bundle will read
+            reader = replace(reader, drops_cjk_spaces=self._start.drops_cjk_spaces)
+        pages, own_rows = self.options.reads_pages, slice(dist.rank, None, dist.world_size)
+        table, fold = dataset.validation(pages), dataset.fold_full_width
+        scored = score_table(reader, table, pages, fold, own_rows)
+        sums = dist.all_sum(sum(x.edits for x in scored), sum(len(x.truth) for x in scored))
+        return sums[0] / sums[1]
 
     def _finish_epoch(self, val_cer: float) -> None:
         self._account(0.0, 0, 0)  # validation counts against the budget
@@ -239,20 +239,18 @@ class Trainer:
     @contextmanager
     def _blended_with_start(self) -> Iterator[None]:
         """Weights partway back to the start keep most of the gain, and forget far less."""
-        if not self._start or self._start.blend == 1:
+        if not (self._start and self._anchor) or self._start.blend == 1:
             yield
             return
         tuned = copy.deepcopy(self.network.state_dict())
-        for name, weights in self.network.state_dict().items():
-            if weights.is_floating_point():
-                weights.lerp_(self._start_weights[name], 1 - self._start.blend)
+        self._anchor.pull(self.network.state_dict(), 1 - self._start.blend)
         yield
         self.network.load_state_dict(tuned)
 
     def _save(self) -> None:
         self._saved_at = self.state.seconds
-        self._team.gather_in_leader(self.ledger.sums)
-        if self._shelf and self._team.leads:
+        self._dist.reduce_to_primary(self.ledger.sums)
+        if self._checkpoint_dir and self._dist.is_primary:
             checkpoint = Checkpoint(
                 self.state,
                 self.network.state_dict(),
@@ -261,16 +259,18 @@ class Trainer:
                 self._scaler.state_dict(),
                 self.ledger.sums,
             )
-            self._shelf.put(CHECKPOINT, checkpoint.encode())
+            self._checkpoint_dir.put(CHECKPOINT, checkpoint.encode())
 
     def _resume(self) -> None:
-        if self._shelf is None:
+        if self._checkpoint_dir is None:
             return
-        # Machines need not share a disk: the leader reads for all.
-        content = self._team.leaders(self._shelf.get(CHECKPOINT) if self._team.leads else None)
+        # Machines need not share a disk: the primary process reads for all.
+        content = self._dist.broadcast(
+            self._checkpoint_dir.get(CHECKPOINT) if self._dist.is_primary else None
+        )
         if content is None:
             return
-        saved = Checkpoint.decode(content, (self._shelf / CHECKPOINT).location)
+        saved = Checkpoint.decode(content, (self._checkpoint_dir / CHECKPOINT).location)
         self.state, self.best_weights = saved.state, saved.best_weights
         self.network.load_state_dict(saved.weights)
         self._optimizer.load_state_dict(self._optimizer.state_dict() | {"state": saved.optimizer})
@@ -279,7 +279,7 @@ class Trainer:
             for name, moment in moments.items():
                 if moment.shape == weights.shape:
                     moments[name] = torch.empty_like(weights).copy_(moment)
-        self.ledger.sums.copy_(saved.line_losses * self._team.leads)
+        self.ledger.sums.copy_(saved.line_losses * self._dist.is_primary)
         if saved.scaler:
             self._scaler.load_state_dict(saved.scaler)
         log.info("Resuming in epoch %d, after batch %d.", saved.state.epoch + 1, saved.state.batch)

@@ -1,0 +1,102 @@
+"""`hctr evaluate`, as a stage or on any data, and `hctr score`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from hctr.cli.context import Names, chosen_models, has_outside_weights, open_tracker, open_workspace
+from hctr.cli.output import OUTSIDE_NOTE, SIMULATED_NOTE, JsonFlag, print_figures, print_json
+from hctr.cli.read import DeviceOption, ModelOption
+from hctr.errors import HctrError
+
+if TYPE_CHECKING:
+    from hctr.evaluation.metrics import Comparison
+
+
+def evaluate(
+    names: Names = None,
+    model: ModelOption = None,
+    data: Annotated[
+        list[str] | None, typer.Option(help="Score one model on this source instead.")
+    ] = None,
+    page: Annotated[bool, typer.Option("--page", help="Find the lines of --data's pages.")] = False,
+    device: DeviceOption = "auto",
+    as_json: JsonFlag = False,
+) -> None:
+    """Bundle and score the workspace's models on its test sets, or any model on any --data."""
+    if data and not names:
+        _score_model(model, data, page, device, as_json)
+    elif data or model or page or device != "auto":
+        raise HctrError("Give either model names from params.yaml, or --data with its --model.")
+    else:
+        _run_stage(names, as_json)
+
+
+def _run_stage(names: Names, as_json: bool) -> None:
+    from hctr.data.store import Dataset
+    from hctr.evaluation.report import REPORT
+    from hctr.stages.evaluate import evaluate
+
+    workspace, params = open_workspace()
+    results = {}
+    for name in chosen_models(names, params):
+        inputs = workspace.data, workspace.output("trained", name), workspace.language_model
+        outputs = workspace.output("models", name), workspace.output("evaluations", name)
+        services = open_tracker(workspace, params), workspace.checkpoint_dir
+        results[name] = evaluate(params.evaluate, *inputs, *outputs, *services)
+    if as_json:
+        print_json(results)
+        return
+    for name, figures in results.items():
+        print_figures(name, figures)
+        if has_outside_weights(workspace, name):
+            print(f"{name} {OUTSIDE_NOTE}")
+        print(f"Report: {workspace.output('evaluations', name, REPORT)}")
+    if Dataset(workspace.data).simulated:
+        print(SIMULATED_NOTE)
+
+
+def score(
+    truth: Annotated[Path, typer.Argument(help="A list of name<TAB>text rows.")],
+    predictions: Annotated[Path, typer.Argument(help="A list with the same names.")],
+    as_json: JsonFlag = False,
+    fold: Annotated[bool, typer.Option(help="Count full-width ASCII as ASCII.")] = True,
+) -> None:
+    """Score predictions against the truth, joined by name."""
+    from hctr.evaluation.scoring import score_lists
+
+    _print_scores(predictions.name, score_lists(truth, predictions, fold), as_json, None)
+
+
+def _score_model(
+    model: str | None, sources: list[str], pages: bool, device: str, as_json: bool
+) -> None:
+    from dataclasses import replace
+
+    from hctr.api import open_bundle
+    from hctr.data.ground_truth import lines_in, pages_in
+    from hctr.evaluation.page_matching import predict_pages
+    from hctr.evaluation.scoring import predict_lines, score_lines
+
+    with open_bundle(model, pages) as bundle:
+        reader, fold = bundle.reader(device), bundle.fold_full_width
+    if pages:
+        predicted = predict_pages(reader, pages_in(sources))
+    else:
+        predicted = predict_lines(reader, lines_in(sources))
+    greedy = score_lines(replace(reader, search=None), predicted, fold) if reader.search else None
+    _print_scores(Path(sources[0]).name, score_lines(reader, predicted, fold), as_json, greedy)
+
+
+def _print_scores(
+    name: str, scored: "list[Comparison]", as_json: bool, greedy: "list[Comparison] | None"
+) -> None:
+    from hctr.evaluation.metrics import by_writer, figures_of
+
+    figures = figures_of(scored) | ({"without_lm": figures_of(greedy)} if greedy else {})
+    if as_json:
+        has_writers = any(line.writer for line in scored)
+        print_json(figures | ({"writers": by_writer(scored)} if has_writers else {}))
+    else:
+        print_figures("data", {name: figures})

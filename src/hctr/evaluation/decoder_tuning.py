@@ -1,0 +1,46 @@
+"""Choosing the language model's weight and the length bonus on validation lines."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+from hctr.decoding.beam import BeamSearch
+from hctr.decoding.ngram import NgramModel
+from hctr.evaluation.scoring import LabelledPrediction, score_lines
+from hctr.inference.reader import Reader
+
+_WEIGHTS = (0.15, 0.3, 0.5, 0.7, 1.0, 1.4)
+_BONUS_SHIFTS = (-1.0, 1.0, 2.0)
+_MOST_LINES = 1000
+
+
+def tune_search(
+    reader: Reader,
+    model: NgramModel,
+    predicted: Sequence[LabelledPrediction],
+    fold: bool,
+    width: int,
+) -> BeamSearch | None:
+    """None if no setting reads better than greedy decoding does."""
+    predicted = predicted[:: 1 + (len(predicted) - 1) // _MOST_LINES]
+    # The bonus starts at what an average character costs, so that the weight favours no length.
+    cost = -math.log(10) * sum(model.score(own.truth) for own in predicted)
+    cost = min(10.0, cost / sum(len(own.truth) + 1 for own in predicted))
+
+    def edits(search: BeamSearch | None) -> int:
+        return sum(
+            line.edits for line in score_lines(replace(reader, search=search), predicted, fold)
+        )
+
+    def search(weight: float, shift: float) -> BeamSearch:
+        return BeamSearch(model, reader.alphabet, weight, round(weight * cost + shift, 2), width)
+
+    tried: dict[tuple[float, float], int] = {}
+    for weight in _WEIGHTS:
+        tried[weight, 0.0] = edits(search(weight, 0))
+        if tried[weight, 0.0] > 1.1 * min(tried.values()):
+            break
+    weight = min(tried, key=tried.__getitem__)[0]
+    tried |= {(weight, shift): edits(search(weight, shift)) for shift in _BONUS_SHIFTS}
+    best = min(tried, key=tried.__getitem__)
+    return search(*best) if tried[best] < edits(None) else None

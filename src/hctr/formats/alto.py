@@ -1,0 +1,77 @@
+"""ALTO: reading any version, and writing version 4."""
+
+import re
+from collections.abc import Iterator
+from xml.etree.ElementTree import Element
+
+from hctr.formats.common.xml_layout import (
+    Layout,
+    OutlinedText,
+    add_tag,
+    bounds,
+    format_points,
+    numbers_in,
+    rectangle,
+    serialize,
+)
+from hctr.records import Outline, PageReading
+
+ALTO_NAMESPACE = "http://www.loc.gov/standards/alto/ns-v4#"
+
+_UNSPACED = re.compile("[\u2e80-\u9fff\uff00-\uffef\U00020000-\U0003ffff]")
+
+
+def read_layouts(root: Element) -> Iterator[Layout]:
+    image = root.findtext("Description/sourceImageInformation/fileName") or ""
+    is_in_pixels = (root.findtext("Description/MeasurementUnit") or "pixel").strip() == "pixel"
+    for page in root.findall("Layout/Page"):
+        lines = []
+        for line in page.iter("TextLine"):
+            polygons = line.findall("Shape/Polygon")[:1]
+            points = numbers_in(*(polygon.get("POINTS") for polygon in polygons))
+            box = numbers_in(*map(line.get, ("HPOS", "VPOS", "WIDTH", "HEIGHT")))
+            if not points and len(box) == 4:
+                points = rectangle(box[0], box[1], box[0] + box[2], box[1] + box[3])
+            lines.append(OutlinedText(line.get("ID", ""), _alto_text(line), points))
+        size = numbers_in(page.get("WIDTH"), page.get("HEIGHT"))
+        yield Layout(image.strip(), size, lines, is_in_pixels)
+
+
+def _alto_text(line: Element) -> str:
+    """Where a line marks no spaces, each String is a word, unless its script has none."""
+    strings = [part.get("CONTENT", "") for part in line.findall("String")]
+    is_unspaced = _UNSPACED.search("".join(strings)) and all(len(x) == 1 for x in strings)
+    adds_spaces, text = line.find("SP") is None and not is_unspaced, ""
+    for part in line:
+        content = {"SP": " ", "HYP": part.get("CONTENT") or "-", "String": part.get("CONTENT")}
+        piece = content.get(part.tag) or ""
+        is_word = part.tag == "String" and not _UNSPACED.search(text[-1:] + piece[:1])
+        text += f" {piece}" if adds_spaces and is_word else piece
+    return text.strip()
+
+
+def encode_alto(page: PageReading) -> str:
+    def place(*outlines: Outline) -> dict[str, int]:
+        left, top, right, bottom = bounds(outlines)
+        return {"HPOS": left, "VPOS": top, "WIDTH": right - left, "HEIGHT": bottom - top}
+
+    root = Element("alto", xmlns=ALTO_NAMESPACE)
+    description = add_tag(root, "Description")
+    add_tag(description, "MeasurementUnit", "pixel")
+    add_tag(add_tag(description, "sourceImageInformation"), "fileName", page.image)
+    size = {"WIDTH": page.width, "HEIGHT": page.height}
+    sheet = add_tag(
+        add_tag(root, "Layout"), "Page", None, ID="page1", PHYSICAL_IMG_NR=page.page, **size
+    )
+    space = add_tag(sheet, "PrintSpace", None, HPOS=0, VPOS=0, **size)
+    if page.lines:
+        around = place(*(line.outline for line in page.lines))
+        block = add_tag(space, "TextBlock", None, ID="block1", **around)
+        for number, line in enumerate(page.lines, start=1):
+            box = place(line.outline)
+            text_line = add_tag(block, "TextLine", None, ID=f"line{number}", **box)
+            add_tag(add_tag(text_line, "Shape"), "Polygon", POINTS=format_points(line.outline))
+            add_tag(
+                text_line, "String", None, CONTENT=line.text, WC=f"{line.confidence:.4f}", **box
+            )
+    return serialize(root)

@@ -1,0 +1,129 @@
+"""Cropping the lines that an XML file outlines from the image of their page."""
+
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import PurePosixPath
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+
+from hctr import limits
+from hctr.errors import DataError
+from hctr.formats.common.image_lookup import find_image
+from hctr.formats.common.xml_layout import Layout
+from hctr.imaging.loading import decode_image
+from hctr.records import Gray, Line, Page, Record, Skip, outline_of
+from hctr.storage.data_files import DataFile
+
+_MOST_CORNERS, _MOST_HIDDEN = 10_000, 300
+_SAME_SHAPE = 0.05
+
+
+def page_stem(file: DataFile) -> str:
+    return re.sub(r"(?i)\.(page|alto)$", "", file.path.stem)
+
+
+def crop_lines(file: DataFile, layouts: list[Layout]) -> Iterator[Record]:
+    if len({layout.image for layout in layouts}) < len(layouts):
+        raise DataError(f"{file.label}: several pages share one image. Export a file for each.")
+    for layout in layouts:
+        named = PurePosixPath(layout.image.replace("\\", "/")).stem
+        yield from _records(file, layout, named if named and len(layouts) > 1 else page_stem(file))
+
+
+def page_images(file: DataFile, layouts: list[Layout]) -> Iterator[DataFile]:
+    for layout in layouts:
+        with suppress(DataError):
+            yield _image(file, layout)
+
+
+def _image(file: DataFile, layout: Layout) -> DataFile:
+    """By the name that the file gives, or else by the file's own; beside it or one folder up."""
+    path = layout.image.replace("\\", "/")
+    names = filter(
+        None, (path, PurePosixPath(path).name, PurePosixPath(path).stem, page_stem(file))
+    )
+    for name in names:
+        for start in (file, file.sibling(f"../{file.path.name}")):
+            if start is not file and file.path.parent.name.lower() not in ("page", "alto", "xml"):
+                continue  # any other parent folder may be vast, so it is not searched
+            with suppress(DataError):
+                return find_image(start, name)
+    raise DataError(
+        f"its image {layout.image or page_stem(file)} is not found. Put it beside the file or "
+        "one folder up."
+    )
+
+
+def _load(file: DataFile, layout: Layout) -> tuple[Gray, NDArray[np.float64]]:
+    """The image, and the factors from the file's coordinates to its pixels."""
+    source = _image(file, layout)
+    content = source.read()
+    if len(layout.size) != 2 or min(layout.size) < 1:
+        if not layout.is_in_pixels:
+            raise DataError("it states no page size, which units other than pixels need. Add it.")
+        return decode_image(content, source.label), np.ones(2)
+    # Some tools outline the pixels as stored, and others as EXIF turns them.
+    for upright in (True, False):
+        image = decode_image(content, source.label, upright)
+        scale = np.array(image.shape[::-1]) / layout.size
+        if abs(np.log(scale[0] / scale[1])) < _SAME_SHAPE:
+            return image, scale
+    raise DataError(
+        f"it describes a page of {layout.size[0]:g} × {layout.size[1]:g}, and {source.label} "
+        f"has {image.shape[1]} × {image.shape[0]} pixels. Use the image that was transcribed."
+    )
+
+
+def _records(file: DataFile, layout: Layout, page: str) -> Iterator[Record]:
+    if len(layout.lines) > limits.PAGE_LINES:
+        raise DataError(f"{file.label}: a page has over {limits.PAGE_LINES:,} lines. Split it.")
+    try:
+        image, scale = _load(file, layout)
+    except DataError as error:
+        yield Skip("bad image", f"{file.label}: {error}")
+        known = (line.text for line in layout.lines if line.text.strip())
+        yield from (Skip("line without its picture", file.label, False, text) for text in known)
+        return
+    texts, outlines, covered = [], [], 0
+    untranscribed: list[NDArray[np.int32]] = []
+    for number, line in enumerate(layout.lines, start=1):
+        place = f"{file.label}, text line {line.id or number}"
+        corners = np.array(line.points[: len(line.points) // 2 * 2]).reshape(-1, 2) * scale
+        corners = corners.round().clip(0, np.array(image.shape[::-1]) - 1).astype(np.int32)
+        if not line.text.strip():
+            untranscribed += [corners] if 3 <= len(corners) <= _MOST_CORNERS else []
+            yield Skip("line without text", place, is_fault=False)
+            continue
+        if not 3 <= len(corners) <= _MOST_CORNERS or np.ptp(corners, axis=0).min() < 1:
+            problem = "it has no usable outline within the page. Draw it again."
+            yield Skip("bad outline", f"{place}: {problem}", text=line.text)
+            continue
+        covered += int(np.ptp(corners, axis=0).prod())
+        if covered > limits.PAGE_COVERAGE * image.size:
+            raise DataError(
+                f"{place}: the lines cover the page more than {limits.PAGE_COVERAGE} times over. "
+                "Correct their outlines."
+            )
+        texts.append(line.text)
+        outlines.append(outline_of(corners))
+        yield Line(f"{page}-L{number}", line.text, _crop(image, corners), page=page)
+    if texts:
+        if untranscribed:  # left in, they would teach the spotter to miss lines
+            hidden = np.zeros_like(image)
+            for shade, polygons in ((1, untranscribed[:_MOST_HIDDEN]), (0, outlines)):
+                for polygon in polygons:
+                    cv2.fillPoly(hidden, [np.array(polygon, np.int32)], (shade,))
+            image = np.where(hidden, np.uint8(np.median(image[::8, ::8])), image)
+        yield Page(page, image, tuple(texts), tuple(outlines))
+
+
+def _crop(page: Gray, corners: NDArray[np.int32]) -> Gray:
+    """What lies outside the polygon becomes the paper that is inside it."""
+    left, top, width, height = cv2.boundingRect(corners)
+    area = page[top : top + height, left : left + width]
+    inside = np.zeros_like(area)
+    cv2.fillPoly(inside, [corners - np.array((left, top), np.int32)], (1,))
+    return np.where(inside, area, np.uint8(np.median(area[inside > 0])))

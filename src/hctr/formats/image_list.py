@@ -1,0 +1,51 @@
+"""Image lists, a row for each line: ours, CSV, ORAND-CAR's, PaddleOCR's, PyLaia's and Intel's."""
+
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import partial
+
+from hctr.errors import DataError
+from hctr.formats.common.image_lookup import find_image, is_image, labelled_line
+from hctr.formats.common.rows import Row, names_images, read_rows
+from hctr.formats.iam import is_iam_words
+from hctr.records import Record, Skip
+from hctr.storage.data_files import DataFile
+
+
+def read_list(file: DataFile) -> Iterator[Record]:
+    rows = list(read_rows(file))
+    if not rows:
+        raise DataError(f"{file.label} is empty. Give it one path<TAB>text row for each image.")
+    for row in rows:
+        if isinstance(row, Skip):
+            yield row
+        elif row.text.startswith("[{") and '"points"' in row.text:
+            raise DataError(
+                f"{row.place}: these are PaddleOCR's labels for detection. Give its list for "
+                "recognition, which PPOCRLabel exports as rec_gt.txt."
+            )
+        else:
+            find = partial(find_image, file, row.name)
+            yield labelled_line(find, row.place, row.name, row.text, row.writer)
+
+
+def listed_images(file: DataFile) -> Iterator[DataFile]:
+    for row in read_rows(file):
+        with suppress(DataError):
+            if isinstance(row, Row):
+                yield find_image(file, row.name)
+
+
+def is_list(file: DataFile) -> bool:
+    start = file.start()
+    if is_iam_words(file):
+        return False
+    if names_images(start):
+        return True
+    # PyLaia's rows start with an image's name without its suffix.
+    names = re.findall(r"^([^\s,;]{1,255})[ \t,;]+\S", start, re.MULTILINE)[:5]
+    for name in names if len(names) > 1 else ():
+        with suppress(DataError):
+            return is_image(find_image(file, name).path.name)
+    return False

@@ -1,0 +1,1 @@
+"""Opening, cropping and scaling images."""

@@ -1,0 +1,133 @@
+"""Cropping a line to its ink, as dark on light, and scaling it."""
+
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+
+from hctr import limits
+from hctr.records import Gray, Outline, outline_of
+
+_LEAST_CONTRAST = 32
+_INK_SHARE = 0.2  # of the way from the paper to the darkest ink
+_SPECK_SHARE = 0.002  # of all the ink
+_SHADES = np.arange(256)
+WIDEST_REMAP = 32_766  # OpenCV's limit
+
+
+class Crop(NamedTuple):
+    image: Gray
+    left: int
+    top: int
+
+    def sliced(self, rows: slice, columns: slice) -> "Crop":
+        return Crop(self.image[rows, columns], self.left + columns.start, self.top + rows.start)
+
+
+def crop_to_ink(image: Gray) -> Crop:
+    whole = Crop(image, 0, 0)
+    inner = _within_frame(whole)
+    has_light_frame = inner.top > 0 and image[0].min() > 200
+    if not has_light_frame and _is_light_on_dark(inner.image):
+        whole, inner = (own._replace(image=255 - own.image) for own in (whole, inner))
+    # A frame of another shade, such as a scanner's lid, is neither paper nor ink.
+    if abs(int(whole.image[0, 0]) - _levels(inner.image)[1]) > _LEAST_CONTRAST:
+        whole = whole if has_light_frame else inner
+    # A white margin around grey paper goes first, and the paper's own margin in the next round.
+    while (cropped := _cropped(whole)).image.shape != whole.image.shape:
+        whole = cropped
+    return whole
+
+
+def _counts(image: Gray) -> NDArray[np.float64]:
+    return cv2.calcHist([image], [0], None, [256], [0, 256]).ravel().astype(np.float64)
+
+
+def _levels(image: Gray) -> tuple[int, int]:
+    """The darkest shade and the median."""
+    reached = np.cumsum(_counts(image))
+    darkest, median = np.searchsorted(reached, [1, reached[-1] / 2]).tolist()
+    return darkest, median
+
+
+def _is_light_on_dark(image: Gray) -> bool:
+    """Ink is what stands out from the median: is there more of it above than below?"""
+    top, left = len(image) // 4, image.shape[1] // 8  # glare and other paper lie at the edges
+    middle = image[top : len(image) - top, left : image.shape[1] - left]
+    counts, paper = _counts(middle), _levels(image)[1]
+    lighter, darker = (
+        counts @ (side * (_SHADES - paper) - _LEAST_CONTRAST).clip(0) ** 2 for side in (1, -1)
+    )
+    return bool(
+        lighter > max(_LEAST_CONTRAST * middle.size / 8, darker * (4 if paper < 128 else 9))
+    )
+
+
+def _within_frame(line: Crop) -> Crop:
+    """Without the rows and columns of one even shade around it, unless nothing else is there."""
+    for axis in (1, 0, 1):
+        varied = np.flatnonzero(np.ptp(line.image, axis=axis) > _LEAST_CONTRAST / 4)
+        if len(varied) < 4:
+            break
+        span, across = slice(int(varied[0]), int(varied[-1]) + 1), slice(0, None)
+        line = line.sliced(span, across) if axis else line.sliced(across, span)
+    return line
+
+
+def _span(ink: NDArray[np.int32], gap: float | None = None) -> slice:
+    """From the first ink to the last, less specks beyond a `gap`: a third of it by default."""
+    reached, inked = np.cumsum(ink), np.flatnonzero(ink)
+    first, last = np.searchsorted(
+        reached, [_SPECK_SHARE * reached[-1] + 0.5, (1 - _SPECK_SHARE) * reached[-1]]
+    )
+    breaks = np.flatnonzero(np.diff(inked) > (gap or max(2, (last - first) / 3)))
+    starts, ends = inked[np.append(0, breaks + 1)], inked[np.append(breaks, -1)]
+    return slice(int(starts[starts <= first][-1]), int(ends[ends >= last][0]) + 1)
+
+
+def _cropped(line: Crop) -> Crop:
+    darkest, paper = _levels(line.image)
+    if paper - darkest < _LEAST_CONTRAST:
+        return line
+    ink = line.image < paper - _INK_SHARE * (paper - darkest)
+    rows = _span(ink.sum(axis=1, dtype=np.int32))
+    height = rows.stop - rows.start
+    columns = _span(ink[rows].sum(axis=0, dtype=np.int32), gap=2 * height)
+    width = columns.stop - columns.start
+    # Ink that fills a flat box, as that of 一 does, shows its size only against the paper.
+    is_flat = width > 2 * height and line.image[rows, columns].mean() < (paper + darkest) / 2
+    if is_flat or width > limits.LINE_ASPECT_RATIO * height:
+        rows = slice(0, None)
+    return line.sliced(rows, columns)
+
+
+def paper_grey(image: Gray) -> int:
+    """The median of a sample of the pixels. Sorting bytes is faster than `np.median`."""
+    sample = np.sort(image[::4, ::4], axis=None, kind="stable")
+    return int(sample[len(sample) // 2])
+
+
+def ink_outline(line: Gray, characters: int, corner: tuple[int, int]) -> Outline:
+    """The smallest rectangle around the ink of a line whose image lies at `corner` of a page."""
+    ink = cv2.findNonZero((line[::2, ::2] < 224).view(np.uint8))
+    height, width = line.shape
+    corners = np.array([(0, 0), (width, 0), (width, height), (0, height)], np.float32)
+    if ink is not None and characters > 3:  # fewer show no direction
+        centre, (across, down), angle = cv2.minAreaRect(2 * ink)
+        corners = np.asarray(cv2.boxPoints((centre, (across + 2, down + 2), angle)))
+    return outline_of(corners + np.array(corner))
+
+
+def resize(image: Gray, width: int, height: int) -> Gray:
+    if image.shape == (height, width):
+        return image
+    # Area averaging is slow for uneven factors, so it only halves; bilinear does the rest.
+    while image.shape[0] >= 2 * height and image.shape[1] >= 2 * width:
+        image = np.asarray(cv2.resize(image, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA))
+    return np.asarray(cv2.resize(image, (width, height), interpolation=cv2.INTER_LINEAR))
+
+
+def scale_to_height(image: Gray, height: int, stretch: float = 1.0) -> Gray:
+    width = round(image.shape[1] * stretch * height / image.shape[0])
+    return resize(image, max(1, width), height)

@@ -1,0 +1,187 @@
+"""Opening, decoding and encoding images."""
+
+import io
+import os
+import struct
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+from PIL import ExifTags, Image, UnidentifiedImageError
+from PIL.TiffImagePlugin import TiffImageFile
+
+from hctr import limits
+from hctr.errors import DataError
+from hctr.records import Gray, PageImage
+
+WHITE = 255
+IMAGE_SUFFIXES = frozenset(
+    {
+        ".png",
+        ".jpg",
+        ".jpeg",
+        ".bmp",
+        ".tif",
+        ".tiff",
+        ".webp",
+        ".gif",
+        ".jfif",
+        ".pbm",
+        ".pgm",
+        ".pnm",
+        ".ppm",
+    }
+)
+# Pillow would otherwise also hand PostScript to Ghostscript.
+_DECODERS = ("PNG", "JPEG", "BMP", "TIFF", "WEBP", "PPM", "GIF")
+_THUMBNAIL = 1
+_TURNS = {
+    2: Image.Transpose.FLIP_LEFT_RIGHT,
+    3: Image.Transpose.ROTATE_180,
+    4: Image.Transpose.FLIP_TOP_BOTTOM,
+    5: Image.Transpose.TRANSPOSE,
+    6: Image.Transpose.ROTATE_270,
+    7: Image.Transpose.TRANSVERSE,
+    8: Image.Transpose.ROTATE_90,
+}
+
+ImageLike = str | os.PathLike[str] | bytes | Image.Image | NDArray[Any]
+
+
+def load_image(source: ImageLike, name: str = "image") -> Gray:
+    """Grey pixels from a path, encoded bytes, a Pillow image or a grey, RGB or RGBA array."""
+    if isinstance(source, str | os.PathLike):
+        try:
+            with Path(source).open("rb") as stream:
+                if os.fstat(stream.fileno()).st_size > limits.FILE_BYTES:
+                    raise DataError(f"{source}: over {limits.FILE_BYTES >> 20} MB. Scale it down.")
+                return decode_image(stream.read(), str(source))
+        except OSError as error:
+            raise DataError(f"{source}: {error.strerror}. Give the path of an image.") from None
+    if isinstance(source, bytes):
+        return decode_image(source, name)
+    if isinstance(source, Image.Image) and source.width and source.height:
+        try:
+            return _to_gray(_upright(source))
+        except (OSError, ValueError, SyntaxError, AssertionError):  # the last, if it was closed
+            raise DataError(f"{name}: its file is damaged or closed. Open it again.") from None
+    if isinstance(source, np.ndarray) and source.dtype == np.uint8 and source.size:
+        if source.ndim == 2 or (source.ndim == 3 and source.shape[2] == 1):
+            return source.reshape(source.shape[:2])
+        if source.ndim == 3 and source.shape[2] in (3, 4):
+            return _to_gray(Image.fromarray(source))
+    raise DataError(
+        f"{name}: not an image. Give a path, encoded bytes, a Pillow image, or a uint8 array "
+        "shaped height × width, with 1, 3 or 4 channels if any."
+    )
+
+
+def decode_image(content: bytes, name: str, upright: bool = True) -> Gray:
+    if content.startswith(b"%PDF-") or (
+        content[:2] in (b"II", b"MM") and count_pages(content, name) > 1
+    ):
+        raise DataError(
+            f"{name}: a document of pages, where one image is needed. Save an image for each "
+            "page, or use `hctr read --page`."
+        )
+    with _opened(content, name) as image:
+        return _to_gray(_upright(image) if upright else image)
+
+
+def _upright(image: Image.Image) -> Image.Image:
+    """Unlike Pillow's own, this does not rewrite the EXIF, which fails where that is broken."""
+    image.load()  # first, because a TIFF turns itself when it loads
+    try:
+        turn = _TURNS.get(image.getexif().get(ExifTags.Base.Orientation, 1))
+    except (SyntaxError, ValueError, TypeError, struct.error):
+        turn = None
+    return image if turn is None else image.transpose(turn)
+
+
+def count_pages(content: bytes, name: str) -> int:
+    with _opened(content, name) as image:
+        if not isinstance(image, TiffImageFile):
+            return 1
+        for index in range(image.n_frames - 1, 0, -1):
+            image.seek(index)
+            if not image.tag_v2.get(ExifTags.Base.NewSubfileType, 0) & _THUMBNAIL:
+                return index + 1
+        return 1
+
+
+def decode_page(content: bytes, name: str, index: int = 0) -> PageImage:
+    """Keeps colours, which can tell text from a background of the same brightness."""
+    with _opened(content, name, index) as image:
+        upright = _upright(image)
+        if upright.mode in ("1", "L", "F") or upright.mode.startswith("I"):
+            return _to_gray(upright)
+        return np.asarray(_on_paper(upright).convert("RGB"))
+
+
+@contextmanager
+def _opened(content: bytes, name: str, index: int = 0) -> Iterator[Image.Image]:
+    too_large = f"{name}: more than {limits.PIXELS:,} pixels. Scale it down or cut it into lines."
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # broken EXIF is common and harmless
+            image = Image.open(io.BytesIO(content), formats=_DECODERS)
+            image.seek(index)
+            if image.width * image.height > limits.PIXELS:
+                raise DataError(too_large)
+            yield image
+    except Image.DecompressionBombError:
+        raise DataError(too_large) from None
+    except UnidentifiedImageError:
+        raise DataError(f"{name}: not an image. Use PNG, JPEG, TIFF, BMP or WebP.") from None
+    except (
+        OSError,
+        ValueError,
+        SyntaxError,
+        EOFError,
+        TypeError,
+        KeyError,
+        OverflowError,
+    ) as error:
+        raise DataError(f"{name}: the image is damaged ({error}). Save it again.") from None
+
+
+def _on_paper(image: Image.Image) -> Image.Image:
+    if not image.has_transparency_data:
+        return image
+    layered = image.convert("RGBA")
+    shades = layered.convert("L").histogram(layered.getchannel("A"))
+    # White writing on nothing would vanish on white.
+    is_all_light = 0 < sum(shades[200:]) == sum(shades) < image.width * image.height
+    paper = Image.new("RGBA", image.size, "black" if is_all_light else "white")
+    return Image.alpha_composite(paper, layered)
+
+
+def _to_gray(image: Image.Image) -> Gray:
+    if image.mode.startswith("I"):  # Pillow clips 16-bit values instead of scaling them
+        values = np.asarray(image).astype(np.int64)
+        # Scanners also keep 10, 12 or 14 bits in 16.
+        bits = min(16, -(-int(values.max()).bit_length() // 2) * 2)
+        return (values >> max(0, bits - 8)).clip(0, WHITE).astype(np.uint8)
+    if image.mode == "F":
+        levels = np.nan_to_num(np.asarray(image))
+        return (levels * WHITE if levels.max() <= 1 else levels).clip(0, WHITE).astype(np.uint8)
+    return np.asarray(_on_paper(image).convert("L"))
+
+
+def check_line_shape(image: Gray, name: str) -> None:
+    """Refuses a sliver, which would become enormous when scaled to a network's height."""
+    height, width = image.shape
+    if width > limits.LINE_ASPECT_RATIO * height:
+        raise DataError(
+            f"{name}: {width} × {height} pixels is more than {limits.LINE_ASPECT_RATIO} times as "
+            "wide as it is high. Cut it into shorter lines."
+        )
+
+
+def encode_png(image: PageImage) -> bytes:
+    return cv2.imencode(".png", image if image.ndim == 2 else image[..., ::-1])[1].tobytes()

@@ -1,1 +1,0 @@
-"""Ready-made `params.yaml` files, and making a workspace from one."""

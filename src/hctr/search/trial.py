@@ -1,0 +1,88 @@
+"""One trial: choosing its settings, training briefly, and pruning."""
+
+import json
+import logging
+
+import optuna
+from optuna.pruners import MedianPruner
+from optuna.samplers import PartialFixedSampler, TPESampler
+from optuna.trial import Trial
+
+from hctr.data.store import Dataset
+from hctr.errors import DataError, SettingsError, TrainingDiverged
+from hctr.inference.devices import choose_device, is_out_of_memory
+from hctr.search.ablations import grid_points
+from hctr.search.spaces import Overrides, SearchSpace, apply_overrides
+from hctr.search.study import Study, TrialFailed
+from hctr.settings.model import ModelSettings
+from hctr.synthesis.synthetic_set import SyntheticSet
+from hctr.training.distributed import Distributed
+from hctr.training.finetuning import Start
+from hctr.training.state import Epoch
+from hctr.training.trainer import Trainer
+
+_RANDOM_TRIALS = 5
+# Regularised networks start slowly, so early pruning would always choose against them.
+_GRACE = 1 / 3
+log = logging.getLogger(__name__)
+
+
+class Objective:
+    def __init__(
+        self,
+        name: str,
+        settings: ModelSettings,
+        dataset: Dataset,
+        synthetic: SyntheticSet,
+        start: Start | None,
+    ) -> None:
+        self._name, self._settings, self._dataset = name, settings, dataset
+        self.synthetic, self._start = synthetic, start
+        self.grid = grid_points(settings, f"models.{name}")
+        self._space = SearchSpace(settings)
+        self._dist = Distributed(choose_device(settings.train.device))
+
+    def _choose(self, study: Study, trial: Trial, place: int) -> Overrides:
+        if self.grid:
+            return self.grid[place]
+        # With one seed for the study, a resumed search or a second worker would repeat trials.
+        seed = (self._settings.search.seed * 100_003 + place) % 2**32
+        sampler = TPESampler(n_startup_trials=_RANDOM_TRIALS, seed=seed)
+        first = self._space.first_trials()
+        is_fixed = place < len(first)
+        study.optuna.sampler = PartialFixedSampler(first[place], sampler) if is_fixed else sampler
+        return self._space.suggest(trial)
+
+    def try_out(self, study: Study, trial: Trial, place: int) -> float:
+        plan = self._settings.search
+        overrides = self._choose(study, trial, place)
+        trial.set_user_attr("overrides", overrides)
+        study.save()
+        study.optuna.pruner = MedianPruner(n_startup_trials=2)
+        budget = {"train.epochs": plan.epochs, "train.minutes": plan.minutes}
+        budget = budget if any(budget.values()) else {}
+
+        def on_epoch(epoch: Epoch) -> None:
+            trial.report(epoch["val_cer"], int(epoch["epoch"]))
+            may_prune = plan.prune and not self.grid and _GRACE <= trainer.spent() < 1
+            if may_prune and trial.should_prune():
+                log.info("Trial %d is pruned in epoch %d.", trial.number, epoch["epoch"])
+                raise optuna.TrialPruned
+
+        try:
+            settings = apply_overrides(self._settings, budget | overrides, f"models.{self._name}")
+            start = self._start and self._start.with_settings(settings.start_from)
+            trainer = Trainer(settings, self._dataset, self.synthetic, self._dist, start=start)
+            trainer.fit(f"{self._name}, trial {trial.number}", on_epoch)
+        except (TrainingDiverged, SettingsError, DataError, MemoryError, RuntimeError) as error:
+            if isinstance(error, RuntimeError) and not is_out_of_memory(error):
+                raise
+            failure = f"{type(error).__name__}: {str(error).partition(chr(10))[0]}"
+            log.warning("Trial %d failed. %s", trial.number, failure)
+            trial.set_user_attr("failure", failure)
+            raise TrialFailed from None
+        # Without the start, which would give every harmful trial the same figure.
+        cer = min(epoch["val_cer"] for epoch in trainer.state.history)
+        shown = json.dumps(overrides)
+        log.info("Trial %d: validation CER %.2f%% with %s", trial.number, 100 * cer, shown)
+        return cer

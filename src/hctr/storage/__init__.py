@@ -1,0 +1,1 @@
+"""Disk, archives, S3, text encodings and atomic writes."""

@@ -1,0 +1,42 @@
+"""A place for files that must outlive a process: a folder, or an S3 prefix for pods."""
+
+import io
+import shutil
+from dataclasses import dataclass
+from pathlib import Path
+
+from hctr.storage import s3
+from hctr.storage.atomic_files import write_atomically
+
+
+@dataclass(frozen=True)
+class StorageDir:
+    location: str
+
+    def __truediv__(self, name: str) -> "StorageDir":
+        return StorageDir(f"{self.location.rstrip('/')}/{name}")
+
+    def get(self, name: str) -> bytes | None:
+        place = (self / name).location
+        try:
+            if not s3.is_s3(place):
+                return Path(place).read_bytes()
+            stream = io.BytesIO()
+            s3.download(place, stream)
+            return stream.getvalue()
+        except (FileNotFoundError, s3.MissingObject):
+            return None
+
+    def put(self, name: str, content: bytes) -> None:
+        place = (self / name).location
+        if s3.is_s3(place):
+            s3.upload(place, io.BytesIO(content))
+        else:
+            write_atomically(Path(place), content)
+
+    def clear(self) -> None:
+        if s3.is_s3(self.location):
+            for url, _ in s3.list_objects(self.location):
+                s3.delete(url)
+        else:
+            shutil.rmtree(self.location, ignore_errors=True)

@@ -1,0 +1,1 @@
+"""Presets, `hctr init`, loading `params.yaml`, and where outputs lie."""

@@ -1,0 +1,89 @@
+"""Loading `params.yaml` with every check, so that a wrong setting stops the first stage."""
+
+from pathlib import Path
+from typing import Any
+
+import torch
+
+from hctr.errors import SettingsError, suggest
+from hctr.inference.bundle import DESCRIPTION
+from hctr.inference.pretrained import NETWORK
+from hctr.models.registry import create_network, network_options
+from hctr.search.ablations import grid_points
+from hctr.search.spaces import SearchSpace, apply_overrides
+from hctr.settings.base import validated
+from hctr.settings.model import PRETRAINED, ModelSettings
+from hctr.settings.params import Params
+from hctr.storage.yaml_files import read_yaml
+from hctr.training.finetuning import check_same_layers, freeze
+
+
+def load_params(path: Path) -> Params:
+    return check_params(read_yaml(path), path)
+
+
+def check_params(values: Any, path: Path) -> Params:
+    try:
+        params = validated(Params, values)
+        for name, model in params.models.items():
+            _check_model(model, f"models.{name}")
+        parents = params.parents(path.parent)
+        for name, model in params.models.items():
+            start = model.start_from.model if model.start_from and name not in parents else ""
+            if start == PRETRAINED and not (path.parent / start / DESCRIPTION).exists():
+                check_same_layers(network_options(model.network), NETWORK, start, f"models.{name}")
+        for name, parent in parents.items():
+            ours, theirs = (network_options(params.models[n].network) for n in (name, parent))
+            check_same_layers(ours, theirs.plain(), parent, f"models.{name}")
+    except SettingsError as error:
+        lines = str(error).splitlines()
+        raise SettingsError("\n".join(f"{path}: {line}" for line in lines)) from None
+    return params
+
+
+def _check_model(model: ModelSettings, where: str) -> None:
+    _check_against_network(model, where)
+    variants = grid_points(model, where)
+    if model.search.trials:
+        space = SearchSpace(model)
+        if not space.ranges:
+            raise SettingsError(f"{where}.search: nothing to search. Add settings to its `space`.")
+        variants += space.extremes()
+    for overrides in variants:
+        try:
+            _check_against_network(variant := apply_overrides(model, overrides, where), where)
+            if start := model.start_from:
+                if not variant.start_from or variant.start_from.model != start.model:
+                    raise SettingsError("a search has one start. Add a model for each other one.")
+                own = network_options(model.network).plain()
+                check_same_layers(network_options(variant.network), own, start.model, where)
+        except SettingsError as error:
+            raise SettingsError(f"{where}.search would try {overrides}, but {error}") from None
+
+
+def _check_against_network(model: ModelSettings, where: str) -> None:
+    options = network_options(model.network, f"{where}.network")
+    if model.mixup.enabled and not options.mix_points:
+        raise SettingsError(f"{where}.mixup: {options.architecture} cannot mix. Switch it off.")
+    if options.reads_pages and (model.preprocess.level or model.train.batch_pixels):
+        raise SettingsError(
+            f"{where}: preprocess.level and train.batch_pixels are for line networks. Remove them."
+        )
+    if (
+        (start := model.start_from)
+        and start.freeze_head
+        and (options.reads_pages or start.reset_head)
+    ):
+        raise SettingsError(
+            f"{where}.start_from.freeze_head needs a line network whose head is not reset. "
+            "Remove it."
+        )
+    if start and start.freeze:
+        with torch.device("meta"):
+            freeze(create_network(options, 2), start.freeze)
+    for point in model.mixup.positions:
+        if point not in options.mix_points:
+            raise SettingsError(
+                f"{where}.mixup.positions: {options.architecture} has no mixing point '{point}'. "
+                f"{suggest(point, options.mix_points)}"
+            )

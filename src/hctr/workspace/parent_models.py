@@ -1,0 +1,48 @@
+"""Finding the trained model of the same workspace that another one starts from."""
+
+from pathlib import Path
+
+from hctr.data.store import Dataset
+from hctr.errors import HctrError
+from hctr.inference.bundle import DESCRIPTION, Bundle
+from hctr.search.results import BEST
+from hctr.search.spaces import apply_overrides
+from hctr.settings.params import Params
+from hctr.storage.atomic_files import read_json
+from hctr.synthesis.synthetic_set import SyntheticSet
+from hctr.training.checkpoint_key import data_hashes
+from hctr.workspace.paths import Workspace
+
+
+def trained_parent(
+    workspace: Workspace, params: Params, name: str, required: bool = True
+) -> Path | None:
+    """None if the model has no parent, or if that is not trained yet and not `required`."""
+    parent = params.parents(workspace.root).get(name)
+    if parent and _is_up_to_date(workspace, params, parent):
+        return workspace.output("trained", parent)
+    if parent and required:
+        raise HctrError(
+            f"models.{name} starts from {parent}, which is not yet trained with its present "
+            "settings and data. Run `dvc repro`: dvc.yaml now has them in order."
+        )
+    return None
+
+
+def _is_up_to_date(workspace: Workspace, params: Params, name: str) -> bool:
+    folder, settings = workspace.output("trained", name), params.models[name]
+    best = workspace.output("search", name, BEST)
+    if not (folder / DESCRIPTION).exists() or (settings.search.is_on and not best.exists()):
+        return False
+    overrides = read_json(best, "Run `dvc repro`.")["overrides"] if settings.search.is_on else {}
+    settings = apply_overrides(settings, overrides, f"models.{name}")
+    lineage, dataset = Bundle.open(folder).lineage, Dataset(workspace.data)
+    # A release may have stored other defaults of `start_from`, so only what is set there counts.
+    wanted = settings.model_dump(mode="json", exclude={"search", "start_from"})
+    start = settings.start_from.model_dump(exclude_defaults=True) if settings.start_from else {}
+    stored_start = lineage.settings.get("start_from") or {}
+    return (
+        wanted.items() <= lineage.settings.items()
+        and (start.items() <= stored_start.items() if start else not stored_start)
+        and lineage.data == data_hashes(dataset, SyntheticSet(workspace.synthetic, dataset))
+    )
