@@ -63,6 +63,7 @@ class Skip:
     """Something that a reader left out. `message` names the file and the place."""
 
     kind: str
+    """A key in `report.json` and `hctr inspect --json`, so its wording must not change."""
     message: str
     is_fault: bool = True
     """False for what the format itself marks as unusable, which never stops a stage."""
