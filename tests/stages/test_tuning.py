@@ -1,6 +1,7 @@
 """Training that starts from the pretrained model, and the untuned model as everyone's baseline."""
 
 import json
+import re
 import shutil
 
 import pytest
@@ -135,7 +136,7 @@ def test_the_untuned_model_stands_in_every_comparison(stored, trained, tracker, 
     assert "the untuned pretrained" in (trained.poor.evaluation / "report.html").read_text("utf-8")
     for _ in range(2):
         promote(PromoteSettings(), stored.data, {"poor": trained.poor}, tmp_path, tracker)
-    assert "is worse than the untuned pretrained model" in caplog.text
+    assert re.search("champion of lines.* is worse than the untuned pretrained", caplog.text)
     assert "pretrained, untuned *" in (tmp_path / "comparison.html").read_text("utf-8")
     (run,) = tracker.client.search_runs([tracker.experiment_id()], "run_name = 'pretrained'")
     assert run.data.metrics["simulated/cer"] == untuned["cer"]

@@ -166,10 +166,10 @@ class _Challenge:
         cer = challenger_cer if _holds(champion, self.bundle) else _cer(self._champion_reading[1])
         if cer > _cer(baseline) + _ROUNDING:
             log.warning(
-                "The champion, with %.2f%% validation CER, is worse than the untuned pretrained "
-                "model, with %.2f%%. Read with `--model pretrained`, or train a model with "
-                "`start_from: {model: pretrained}`.",
-                *(100 * cer, 100 * _cer(baseline)),
+                "The champion of %s, with %.2f%% validation CER, is worse than the untuned "
+                "pretrained model, with %.2f%%. Read with `--model pretrained`, or train a model "
+                "with `start_from: {model: pretrained}`.",
+                *("pages" if self.bundle.reads_pages else "lines", 100 * cer, 100 * _cer(baseline)),
             )
 
 
