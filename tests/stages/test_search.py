@@ -125,6 +125,17 @@ def test_workers_share_a_study_through_a_database(tmp_path):
     assert len(finished) == len({json.dumps(trial.params) for trial in finished}) == 8
 
 
+def test_a_file_that_another_worker_is_writing_is_not_logged(searched, tracker, tmp_path):
+    (tmp_path / "search").mkdir()
+    (tmp_path / "search/.best.json.1.partial").touch()
+    searched(search={"trials": 1, "epochs": 1})
+    (run,) = tracker.client.search_runs([tracker.experiment_id("-search")], "run_name = 'a'")
+    logged = {file.path for file in tracker.client.list_artifacts(run.info.run_id, "search")}
+    assert logged == {
+        f"search/{x}" for x in ("best.json", "trials.json", "table.json", "history.png")
+    }
+
+
 def test_a_grid_averages_its_seeds(searched):
     best, trials = searched(search={"table": "mixup-images", "repeats": 2, "epochs": 1})
     assert [list(t["overrides"].values())[1:] for t in trials] == [[2, 0], [2, 1], [3, 0], [3, 1]]

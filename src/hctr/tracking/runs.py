@@ -74,8 +74,8 @@ class Run:
     def log_folder(self, folder: Path, name: str) -> None:
         self._client.log_artifacts(self.id, str(folder), name)
 
-    def log_file(self, file: Path) -> None:
-        self._client.log_artifact(self.id, str(file))
+    def log_file(self, file: Path, folder: str | None = None) -> None:
+        self._client.log_artifact(self.id, str(file), folder)
 
     def finish(self, status: str = "FINISHED") -> None:
         if self._is_running:

@@ -51,5 +51,6 @@ class SearchLog:
         with self._tracker.if_reachable():
             parent = self._parent()
             parent.log_figures({"val/cer": val_cer})
-            parent.log_folder(results, "search")
+            for file in results.glob("[!.]*"):  # a hidden one is another worker's, half written
+                parent.log_file(file, "search")
             parent.finish()
