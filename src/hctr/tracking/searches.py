@@ -51,6 +51,7 @@ class SearchLog:
         with self._tracker.if_reachable():
             parent = self._parent()
             parent.log_figures({"val/cer": val_cer})
-            for file in results.glob("[!.]*"):  # a hidden one is another worker's, half written
+            # A hidden file is another worker's, half written.
+            for file in filter(Path.is_file, results.glob("[!.]*")):
                 parent.log_file(file, "search")
             parent.finish()
