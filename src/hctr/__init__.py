@@ -13,13 +13,21 @@ os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
 os.environ.setdefault("DVC_NO_ANALYTICS", "1")
 
 from hctr.errors import HctrError
-from hctr.records import Character, Reading
+from hctr.records import Character, PageLine, PageReading, Reading
 
 if TYPE_CHECKING:
     from hctr.api import Recognizer
 
 __version__ = "0.1.0"
-__all__ = ["Character", "HctrError", "Reading", "Recognizer", "__version__"]
+__all__ = [
+    "Character",
+    "HctrError",
+    "PageLine",
+    "PageReading",
+    "Reading",
+    "Recognizer",
+    "__version__",
+]
 
 
 def __getattr__(name: str) -> Any:

@@ -1,20 +1,23 @@
-"""The Python interface for reading lines."""
+"""The Python interface for reading lines and pages."""
 
 import io
 import logging
 import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
-from hctr.imaging.loading import ImageLike, check_line_shape, load_image
-from hctr.inference import pretrained
+from hctr.formats.pdf_and_tiff import open_pages, pages_of
+from hctr.imaging.loading import ImageLike, check_line_shape, load_image, pixels_of
+from hctr.inference import pretrained, remarks
 from hctr.inference.bundle import Bundle
 from hctr.inference.reader import Reader
-from hctr.records import Gray, Reading
+from hctr.records import Finder, Gray, PageReading, Reading
+from hctr.storage.text_encodings import readable_path
 from hctr.workspace.paths import PARAMS, Workspace
 
 if TYPE_CHECKING:
@@ -25,19 +28,21 @@ log = logging.getLogger(__name__)
 
 
 class Recognizer:
-    """A trained model that reads images of single text lines. Make one with `load`."""
+    """A trained model that reads images of text lines, and whole pages. Make one with `load`."""
 
     def __init__(self, reader: Reader) -> None:
         self._reader = reader
 
     @classmethod
-    def load(cls, model: ModelReference = None, *, device: str = "auto") -> "Recognizer":
+    def load(
+        cls, model: ModelReference = None, *, device: str = "auto", finder: Finder = "auto"
+    ) -> "Recognizer":
         """Loads a bundle folder, `models:/NAME@ALIAS` or `pretrained`.
 
         The default is the workspace's champion, or the pretrained model if there is none.
         """
         with open_bundle(model) as bundle:
-            return cls(bundle.reader(device))
+            return cls(bundle.reader(device, finder=finder))
 
     def read(self, images: Iterable[ImageLike] | ImageLike) -> list[Reading]:
         """One reading per image: a path, encoded bytes, a Pillow image or a uint8 array."""
@@ -46,13 +51,32 @@ class Recognizer:
         ):
             images = [cast(ImageLike, images)]
         lines = (load_line(image, f"image {n}") for n, image in enumerate(images, start=1))
-        return list(self._reader.read(lines))
+        return list(remarks.read_lines(self._reader, lines))
+
+    def read_page(self, source: ImageLike) -> list[PageReading]:
+        """The pages of an image, a TIFF or a PDF, each with its lines in reading order."""
+        name = "image"
+        if isinstance(source, str | os.PathLike):
+            name, loaders = readable_path(source), open_pages(Path(source))
+        elif isinstance(source, bytes):
+            loaders = pages_of(source, name)
+        else:
+            loaders = iter([partial(pixels_of, source, name)])
+        pages = []
+        for number, load in enumerate(loaders, start=1):
+            image, place, errors = load(), f"{name}, page {number}", list[str]()
+            lines = remarks.read_page(self._reader, image, place, errors)
+            for error in errors:
+                log.warning("%s, %s", place, error)
+            pages.append(PageReading(name, number, image.shape[1], len(image), tuple(lines)))
+        return pages
 
 
-def load_line(source: ImageLike, name: str) -> Gray:
+def load_line(source: ImageLike, name: str) -> tuple[str, Gray]:
+    """With its path for a name, if it has one."""
     image = load_image(source, name)
-    check_line_shape(image, str(source) if isinstance(source, str | os.PathLike) else name)
-    return image
+    check_line_shape(image, name := str(source) if isinstance(source, str | os.PathLike) else name)
+    return name, image
 
 
 @contextmanager

@@ -1,5 +1,5 @@
-"""Every registered model stores a program that imports these two names from here."""
+"""Every registered model stores a program that imports these names from here."""
 
-from hctr.imaging.loading import check_line_shape, decode_image
+from hctr.imaging.loading import check_line_shape, count_pages, decode_image, decode_page
 
-__all__ = ["check_line_shape", "decode_image"]
+__all__ = ["check_line_shape", "count_pages", "decode_image", "decode_page"]

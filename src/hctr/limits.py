@@ -13,6 +13,8 @@ CORPUS_BYTES = 1 << 30
 LIST_ROWS = 5_000_000
 XML_BYTES = 64 << 20
 XML_TAGS = 1_000_000
+JSON_BYTES = 4 << 30
+JSON_DEPTH = 10_000
 ARCHIVE_EXPANSION = 250
 ARCHIVE_FREE_BYTES = 32 << 20
 """Up to this size, an archive's content may be compressed however well."""

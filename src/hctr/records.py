@@ -1,6 +1,8 @@
 """The typed records that pass between readers, the store and the recogniser."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,6 +23,9 @@ Boxes = NDArray[np.int32]
 Box = tuple[int, int, int, int]
 """Left, top, right and bottom."""
 
+Finder = Literal["auto", "detector", "classical"]
+"""What finds a page's lines for a line model."""
+
 
 def outline_of(points: NDArray[np.number]) -> Outline:
     return tuple((x, y) for x, y in np.round(points).astype(int).tolist())
@@ -36,6 +41,8 @@ class Line:
     writer: str = ""
     page: str = ""
     boxes: Boxes | None = None
+    is_vertical: bool = False
+    """Whether its file says that it is a column. Its shape can say so too."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,7 +56,7 @@ class Glyph:
 
 @dataclass(frozen=True, slots=True)
 class Page:
-    """An image of a whole page, with the text and the outline of each line."""
+    """An image of a whole page, with each line's text, and its outline if any has one."""
 
     name: str
     image: Gray
@@ -94,10 +101,14 @@ class Reading:
 
 @dataclass(frozen=True, slots=True)
 class PageLine:
+    """One line of a page. Its `outline` starts at the writing's top left, however the page lies."""
+
     text: str
     confidence: float
     outline: Outline
     characters: tuple[Character, ...] = ()
+    vertical: bool = False
+    """Whether it is a column of upright characters."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -109,3 +120,26 @@ class PageReading:
     width: int
     height: int
     lines: tuple[PageLine, ...]
+
+    @property
+    def confidence(self) -> float:
+        """The mean over its characters, or 0 if it has none."""
+        return mean_confidence(self.lines)
+
+    @property
+    def orientation(self) -> int:
+        """The degrees by which to turn the image clockwise to set it upright: 0, ±90 or 180."""
+        tops = [np.subtract(line.outline[1], line.outline[0]) for line in self.lines]
+        x, y = sum(
+            (
+                top / max(1, np.hypot(*top)) * len(x.text)
+                for top, x in zip(tops, self.lines, strict=True)
+            ),
+            np.zeros(2),
+        )
+        return (0, -90, 180, 90)[round(np.arctan2(y, x) / (np.pi / 2)) % 4]
+
+
+def mean_confidence(lines: Sequence[PageLine]) -> float:
+    characters = sum(len(line.text) for line in lines)
+    return sum(line.confidence * len(line.text) for line in lines) / max(1, characters)

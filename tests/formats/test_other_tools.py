@@ -176,7 +176,7 @@ def test_an_image_both_above_and_below_a_list_is_ambiguous(tmp_path):
 def test_paddles_detection_labels_are_not_taken_for_text(tmp_path):
     image(tmp_path / "p.png")
     (tmp_path / "Label.txt").write_text('p.png\t[{"transcription": "a", "points": [[1, 2]]}]\n')
-    assert "rec_gt.txt" in inspect_source(str(tmp_path))["problems"][0]
+    assert "no usable outline" in inspect_source(str(tmp_path))["problems"][0]
 
 
 def test_an_image_in_a_list_and_a_pair_counts_once(tmp_path):

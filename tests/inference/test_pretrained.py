@@ -10,6 +10,7 @@ from hctr.alphabet import Alphabet
 from hctr.decoding.lattice import Peak, without_cjk_spaces
 from hctr.imaging.loading import load_image
 from hctr.inference import pretrained
+from hctr.inference.published_networks import DETECTOR, RECOGNIZER
 from tests.support import REPOSITORY, make_workspace, run
 
 EXAMPLE = REPOSITORY / "docs/example.png"
@@ -47,7 +48,7 @@ def test_a_bundle_folder_of_that_name_goes_first(trained, tmp_path, monkeypatch)
 
 
 def test_another_file_is_refused(monkeypatch):
-    monkeypatch.setattr(pretrained, "_FILE", "rapidocr/models/PP-OCRv6_det_small.onnx")
+    monkeypatch.setattr(pretrained, "RECOGNIZER", RECOGNIZER._replace(file=DETECTOR.file))
     with pytest.raises(HctrError, match=r"from another release.*pip install"):
         Recognizer.load("pretrained")
 

@@ -7,8 +7,9 @@ import typer
 
 from hctr.cli.context import Names, chosen_models, has_outside_weights, open_tracker, open_workspace
 from hctr.cli.output import OUTSIDE_NOTE, SIMULATED_NOTE, JsonFlag, print_figures, print_json
-from hctr.cli.read import DeviceOption, ModelOption
+from hctr.cli.read import DeviceOption, FinderOption, ModelOption
 from hctr.errors import HctrError
+from hctr.records import Finder
 
 if TYPE_CHECKING:
     from hctr.evaluation.metrics import Comparison
@@ -21,12 +22,15 @@ def evaluate(
         list[str] | None, typer.Option(help="Score one model on this source instead.")
     ] = None,
     page: Annotated[bool, typer.Option("--page", help="Find the lines of --data's pages.")] = False,
+    finder: FinderOption = None,
     device: DeviceOption = "auto",
     as_json: JsonFlag = False,
 ) -> None:
     """Bundle and score the workspace's models on its test sets, or any model on any --data."""
+    if finder and not page:
+        raise HctrError("--finder is for whole pages. Add --page.")
     if data and not names:
-        _score_model(model, data, page, device, as_json)
+        _score_model(model, data, page, finder or "auto", device, as_json)
     elif data or model or page or device != "auto":
         raise HctrError("Give either model names from params.yaml, or --data with its --model.")
     else:
@@ -70,7 +74,7 @@ def score(
 
 
 def _score_model(
-    model: str | None, sources: list[str], pages: bool, device: str, as_json: bool
+    model: str | None, sources: list[str], pages: bool, finder: Finder, device: str, as_json: bool
 ) -> None:
     from dataclasses import replace
 
@@ -80,7 +84,7 @@ def _score_model(
     from hctr.evaluation.scoring import predict_lines, score_lines
 
     with open_bundle(model, pages) as bundle:
-        reader, fold = bundle.reader(device), bundle.fold_full_width
+        reader, fold = bundle.reader(device, finder=finder), bundle.fold_full_width
     if pages:
         predicted = predict_pages(reader, pages_in(sources))
     else:

@@ -1,9 +1,11 @@
 """`hctr read`."""
 
 import logging
+from collections import Counter
 from collections.abc import Iterator, Set
 from dataclasses import asdict
 from enum import StrEnum
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -11,7 +13,7 @@ import typer
 
 from hctr.cli.output import print_error, print_json
 from hctr.errors import DataError, HctrError
-from hctr.records import Gray
+from hctr.records import Finder, Gray, PageImage, PageLine
 from hctr.storage.text_encodings import readable_path
 
 if TYPE_CHECKING:
@@ -25,8 +27,11 @@ ModelOption = Annotated[
     ),
 ]
 DeviceOption = Annotated[str, typer.Option(help="auto, cpu, cuda or mps.")]
+FinderOption = Annotated[
+    Finder | None, typer.Option(help="What finds a page's lines for a line model. Default: auto.")
+]
 _OUR_IMAGES = (".overlay.png", ".rendered.png")
-_PAGE_HEIGHT = 400
+_NAMED_FILES = 20
 log = logging.getLogger(__name__)
 
 
@@ -35,6 +40,8 @@ class Format(StrEnum):
     json = "json"
     page = "page"
     alto = "alto"
+    label_studio = "label-studio"
+    ppocrlabel = "ppocrlabel"
 
 
 def read(
@@ -42,61 +49,105 @@ def read(
     model: ModelOption = None,
     page: Annotated[bool, typer.Option("--page", help="Whole pages, also TIFF and PDF.")] = False,
     format: Annotated[Format, typer.Option(help="page and alto need --page.")] = Format.text,
-    output: Annotated[Path | None, typer.Option(help="A folder for a file per page.")] = None,
+    output: Annotated[Path | None, typer.Option(help="A folder for the results.")] = None,
     overlay: Annotated[Path | None, typer.Option(help="A folder for outlined pages.")] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace files in --output.")] = False,
+    finder: FinderOption = None,
     device: DeviceOption = "auto",
     lm: Annotated[bool, typer.Option(help="Use the model's language model.")] = True,
 ) -> None:
     """Read the text in images of single lines, or of whole pages."""
-    if not page and (output or overlay or format in (Format.page, Format.alto)):
-        raise HctrError("--output, --overlay and the XML formats are for whole pages. Add --page.")
+    is_labelling = format in (Format.label_studio, Format.ppocrlabel)
+    is_xml = format in (Format.page, Format.alto)
+    if not page and (overlay or finder or is_xml or (output and not is_labelling)):
+        raise HctrError(
+            "--output, --overlay, --finder and the XML formats are for whole pages. Add --page."
+        )
     from hctr.api import open_bundle
+    from hctr.cli.labelling import write_for_labelling
+    from hctr.cli.read_pages import PageRun, print_pages, save_pages
+    from hctr.formats.pdf_and_tiff import DOCUMENT_SUFFIXES
     from hctr.imaging.loading import IMAGE_SUFFIXES
+    from hctr.inference.remarks import read_page
 
+    paths = list(_files_in(images, DOCUMENT_SUFFIXES if page else IMAGE_SUFFIXES))
     with open_bundle(model, page) as bundle:
-        reader = bundle.reader(device, lm)
-    if page:
-        from hctr.cli.read_pages import read_pages
-        from hctr.formats.pdf_and_tiff import DOCUMENT_SUFFIXES
-
-        paths = list(_files_in(images, DOCUMENT_SUFFIXES))
-        is_whole = read_pages(reader, paths, format, output, overlay, force)
+        reader = bundle.reader(device, lm, finder or "auto")
+    run = PageRun(partial(read_page if page else _read_as_line, reader), overlay)
+    if is_labelling:
+        write_for_labelling(run.pages(paths), format, output, force)
+    elif not page:
+        run.is_whole = _read_lines(reader, paths, format)
+    elif output:
+        save_pages(run, paths, format, output, force)
     else:
-        is_whole = _read_lines(reader, list(_files_in(images, IMAGE_SUFFIXES)), format)
-    if not is_whole:
+        print_pages(run, paths, format)
+    if not run.is_whole:
         raise typer.Exit(1)
 
 
 def _files_in(places: list[Path], suffixes: Set[str]) -> Iterator[Path]:
+    """A folder's files come in the order of their numbers: 2 before 10."""
+    from natsort import natsorted
+
     from hctr.storage.data_files import files_under
 
     for place in places:
-        files = [
-            file for file in files_under(place) if file == place or file.suffix.lower() in suffixes
-        ]
+        files, others = list[Path](), list[str]()
+        for file in natsorted(files_under(place), key=lambda file: file.with_suffix("").parts):
+            is_ours = file.name.endswith(_OUR_IMAGES)
+            if file == place or (file.suffix.lower() in suffixes and not is_ours):
+                files.append(file)
+            else:
+                others.append(str(file.relative_to(place)))
+        if others:
+            # Labels come by the thousand, and must not hide the one file of another kind.
+            kinds = Counter(Path(name).suffix.lower() for name in others)
+            named = [name for name in others if kinds[Path(name).suffix.lower()] <= _NAMED_FILES]
+            named += [f"{n:,} files *{kind}" for kind, n in kinds.items() if n > _NAMED_FILES]
+            hint = " For PDF, add --page." if ".pdf" in kinds else ""
+            log.warning(
+                "%s: passed over, since they are not images to read: %s.%s",
+                place,
+                ", ".join(named),
+                hint,
+            )
         if not files:
             raise DataError(f"{place} holds no images. Name a folder with PNG, JPEG or TIFF files.")
-        yield from (file for file in files if file == place or not file.name.endswith(_OUR_IMAGES))
+        yield from files
+
+
+def _read_as_line(
+    reader: "Reader", image: PageImage, name: str, errors: list[str]
+) -> list[PageLine]:
+    from hctr.api import load_line
+    from hctr.inference.remarks import read_lines
+
+    try:
+        (reading,) = read_lines(reader, [load_line(image, name)])
+    except DataError as error:
+        errors.append(str(error))
+        return []
+    height, width = image.shape[:2]
+    outline = (0, 0), (width, 0), (width, height), (0, height)
+    return [PageLine(reading.text, reading.confidence, outline)]
 
 
 def _read_lines(reader: "Reader", images: list[Path], format: Format) -> bool:
     from hctr.api import load_line
+    from hctr.inference.remarks import read_lines
 
     errors: dict[int, str] = {}
 
-    def readable() -> Iterator[Gray]:
+    def readable() -> Iterator[tuple[str, Gray]]:
         for index, path in enumerate(images):
             try:
-                image = load_line(path, str(path))
-                if len(image) > max(_PAGE_HEIGHT, image.shape[1] / 2):
-                    log.warning("%s is read as one line. If it has several, add --page.", path)
-                yield image
+                yield load_line(path, str(path))
             except DataError as error:
                 errors[index] = str(error)
                 print_error(error)
 
-    readings = iter(list(reader.read(readable())))
+    readings = iter(list(read_lines(reader, readable())))
     results = [
         {"image": readable_path(path)}
         | ({"error": errors[i]} if i in errors else asdict(next(readings)))

@@ -2,10 +2,10 @@
 
 import json
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import asdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from hctr.cli.output import print_error, print_json
 from hctr.errors import DataError, HctrError
@@ -13,9 +13,8 @@ from hctr.formats.alto import encode_alto
 from hctr.formats.pagexml import encode_page_xml
 from hctr.formats.pdf_and_tiff import is_one_image, open_pages
 from hctr.imaging.loading import encode_png
-from hctr.inference.reader import Reader
 from hctr.pages.overlay import draw_overlay
-from hctr.records import PageImage, PageReading
+from hctr.records import PageImage, PageLine, PageReading
 from hctr.storage.atomic_files import write_atomically
 from hctr.storage.text_encodings import readable_path
 
@@ -27,62 +26,87 @@ _WRITERS: dict[str, tuple[str, Callable[[PageReading], str]]] = {
 }
 
 
-def read_pages(
-    reader: Reader,
-    paths: Sequence[Path],
-    format: str,
-    output: Path | None,
-    overlay: Path | None,
-    force: bool,
-) -> bool:
-    """Returns whether everything could be read."""
+class ReadPage(NamedTuple):
+    path: Path
+    stem: str
+    """For the names of its results. No other page of this run has it."""
+    image: PageImage
+    reading: PageReading
+
+
+@dataclass
+class PageRun:
+    """Reads one page after another. One that fails is reported, and costs no other."""
+
+    read: Callable[[PageImage, str, list[str]], Sequence[PageLine]]
+    """Takes a page, its name for messages, and a list for the errors of single lines."""
+    overlay: Path | None
+    is_whole: bool = True
+    results: list[dict[str, Any]] = field(default_factory=list)
+    """For JSON on standard output, where a page that failed keeps its place."""
+
+    def fail(self, error: object) -> None:
+        print_error(error)
+        self.is_whole = False
+
+    def pages(
+        self, paths: Sequence[Path], is_wanted: Callable[[str], bool] = lambda _: True
+    ) -> Iterator[ReadPage]:
+        stems = Counter[str]()
+        for path, number, image in _images(paths):
+            name = readable_path(path)
+            if isinstance(image, DataError):
+                self.fail(image)
+                self.results.append({"image": name, "page": number, "error": str(image)})
+                continue
+            stem = _unused(path.stem + (f"-p{number}" if number > 1 else ""), stems)
+            if not is_wanted(stem):
+                continue
+            place, errors = f"{path}, page {number}", list[str]()
+            lines = tuple(self.read(image, place, errors))
+            for error in errors:
+                self.fail(f"{place}, {error}")
+            if self.overlay:
+                drawn = draw_overlay(image, [line.outline for line in lines])
+                write_atomically(self.overlay / f"{stem}.overlay.png", drawn)
+            reading = PageReading(name, number, image.shape[1], len(image), lines)
+            yield ReadPage(path, stem, image, reading)
+
+
+def save_pages(run: PageRun, paths: Sequence[Path], format: str, output: Path, force: bool) -> None:
     suffix, encode = _WRITERS[format]
-    results: list[dict[str, Any]] = []
-    documents: list[str] = []
-    stems, is_whole = Counter[str](), True
-    for path, number, image in _images(paths):
-        if isinstance(image, DataError):
-            print_error(image)
-            results.append({"image": readable_path(path), "page": number, "error": str(image)})
-            is_whole = False
-            continue
-        stem = _unused(path.stem + (f"-p{number}" if number > 1 else ""), stems)
-        if output and not force and (output / f"{stem}{suffix}").exists():
-            # It may be a transcription, or a result that somebody has corrected.
-            print_error(f"{output / stem}{suffix} exists and is kept. To replace it, add --force.")
-            is_whole = False
-            continue
-        errors: list[str] = []
-        lines = reader.read_page(image, errors)
-        for error in errors:
-            print_error(f"{path}, page {number}, {error}")
-            is_whole = False
-        image_name = readable_path(path)
-        if output and suffix.endswith(".xml") and (number > 1 or not is_one_image(path)):
+
+    def is_free(stem: str) -> bool:
+        # It may be a transcription, or a result that somebody has corrected.
+        if is_taken := not force and (output / f"{stem}{suffix}").exists():
+            run.fail(f"{output / stem}{suffix} exists and is kept. To replace it, add --force.")
+        return not is_taken
+
+    for path, stem, image, page in run.pages(paths, is_free):
+        if suffix.endswith(".xml") and (page.page > 1 or not is_one_image(path)):
             # XML can name an image, but not a page of a document.
             write_atomically(output / f"{stem}.rendered.png", encode_png(image))
-            image_name = readable_path(f"{stem}.rendered.png")
-        page = PageReading(image_name, number, image.shape[1], image.shape[0], tuple(lines))
-        if overlay:
-            drawn = draw_overlay(image, [line.outline for line in lines])
-            write_atomically(overlay / f"{stem}.overlay.png", drawn)
-        if output:
-            write_atomically(output / f"{stem}{suffix}", encode(page).encode())
-        elif format == "text":
+            page = replace(page, image=readable_path(f"{stem}.rendered.png"))
+        write_atomically(output / f"{stem}{suffix}", encode(page).encode())
+
+
+def print_pages(run: PageRun, paths: Sequence[Path], format: str) -> None:
+    encode, documents = _WRITERS[format][1], list[str]()
+    for *_, page in run.pages(paths):
+        if format == "text":
             print(encode(page), end="", flush=True)
         elif format == "json":
-            results.append(asdict(page))
+            run.results.append(asdict(page))
         elif documents:
             raise HctrError("An XML file holds one page. For several, give a folder with --output.")
         else:
             documents.append(encode(page))
-    if format == "json" and not output:
-        print_json(results)
+    if format == "json":
+        print_json(run.results)
     print(*documents, end="")
-    return is_whole
 
 
-def _images(paths: Sequence[Path]) -> Iterator[tuple[Path, int, PageImage | DataError]]:
+def _images(paths: Iterable[Path]) -> Iterator[tuple[Path, int, PageImage | DataError]]:
     for path in paths:
         try:
             for number, load in enumerate(open_pages(path), start=1):

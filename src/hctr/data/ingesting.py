@@ -8,12 +8,17 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from hctr.alphabet import normalize_text
-from hctr.data.sources import Source
+import numpy as np
+
+from hctr.alphabet import is_cjk, normalize_text
+from hctr.data.sources import Source, SourceFile
 from hctr.data.splits import choose_validation
 from hctr.data.store import PAGES
 from hctr.data.tables import Table, TableWriter, to_row
 from hctr.errors import DataError
+from hctr.imaging.clean_line import clean_line
+from hctr.imaging.columns import is_tall, unstack
+from hctr.imaging.crop_and_scale import crop_to_ink
 from hctr.progress import track
 from hctr.records import Glyph, Line, Page, Skip
 from hctr.settings.data import IngestSettings
@@ -21,6 +26,7 @@ from hctr.settings.data import IngestSettings
 Entries = dict[str, Any]
 """What a manifest says of tables, by their names."""
 
+_FLATTEST_CHARACTER = 0.4  # height over width, on average down a column
 log = logging.getLogger(__name__)
 
 
@@ -34,6 +40,14 @@ class Ingestion:
         fold = self._settings.fold_full_width
         for source in track(sources, f"Reading {title}"):
             for record in source.records(self._settings.writer_pattern):
+                # Character boxes come with an image that is cut to them already.
+                if (
+                    isinstance(source, SourceFile)
+                    and isinstance(record, Line)
+                    and record.boxes is None
+                ):
+                    clean = clean_line(record.image) or crop_to_ink(record.image)
+                    record = replace(record, image=clean.image)
                 if isinstance(record, Skip):
                     self._skip(record)
                 elif isinstance(record, Page):
@@ -77,6 +91,8 @@ class Ingestion:
                 names[record.name] += 1  # two sources may use the same name
                 copy = f"#{names[record.name]}" if names[record.name] > 1 else ""
                 writer = pages if isinstance(record, Page) else lines
+                if isinstance(record, Line):
+                    record = _as_row(record) if split in ("train", "val") else record
                 writer.add(to_row(replace(record, name=record.name + copy)))
         entries = {split: lines.finish(), split + PAGES: pages.finish()}
         if not entries[split]["characters"]:
@@ -98,6 +114,19 @@ class Ingestion:
             else:
                 writer.add(to_row(glyph))
         return {"glyphs": writer.finish()}
+
+
+def _as_row(line: Line) -> Line:
+    """Networks learn a column with its characters side by side, which is how they will read it."""
+    height, width = line.image.shape
+    count = len(line.text.replace(" ", ""))
+    is_column = is_tall(line.image) and height > _FLATTEST_CHARACTER * width * count
+    if count < 2 or not (line.is_vertical or (is_column and any(map(is_cjk, line.text)))):
+        return line
+    lying = clean_line(np.ascontiguousarray(np.rot90(line.image)))
+    if lying is None or lying.image.shape[1] < len(lying.image):  # a heading among columns
+        return line
+    return replace(line, image=unstack(np.rot90(lying.image, -1), count), boxes=None)
 
 
 def _split_off_validation(

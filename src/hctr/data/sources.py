@@ -10,7 +10,7 @@ from typing import Any
 
 from hctr import limits
 from hctr.errors import DataError
-from hctr.formats import character_folders, gt_pairs, image_list
+from hctr.formats import character_folders, gt_pairs, image_list, paddleocr_pages
 from hctr.formats.common.crop_lines import page_stem
 from hctr.formats.registry import FORMATS, IMAGE_FORMATS, Format, read_xml
 from hctr.imaging.crop_and_scale import crop_to_ink
@@ -79,10 +79,7 @@ class SourceFile:
             line = replace(line, writer=writer_or_name(line.page, writer_pattern))
         elif not line.writer:
             line = replace(line, writer=_writer(line.name, writer_pattern))
-        # Character boxes come with an image that is cut to them already.
-        return (
-            line if line.boxes is not None else replace(line, image=crop_to_ink(line.image).image)
-        )
+        return line
 
 
 Source = SourceFile | Generated
@@ -170,6 +167,8 @@ def _parts(
     parts = []
     for file in files:
         suffix = file.path.suffix.lower()
+        if not is_named and paddleocr_pages.is_by_product(file):
+            continue
         possible = (f for f in formats if suffix in f.suffixes and (is_named or not f.only_by_name))
         if known := next((known for known in possible if known.recognize(file)), None):
             parts.append(SourceFile(file, known))

@@ -15,3 +15,8 @@ def decode_greedy(lattice: Lattice) -> list[Peak]:
             peaks[-1] = Peak(label, frame, probability)
         previous = label
     return peaks
+
+
+def evidence(lattice: Lattice) -> float:
+    """How many more of the best path's characters are likely to be right than wrong."""
+    return sum(2 * peak.probability - 1 for peak in decode_greedy(lattice))

@@ -73,7 +73,7 @@ class Lattice:
         if kept and kept[-1][0] == " ":
             kept.pop()
         if not kept:
-            return Reading("", float(self.probabilities.mean()))
+            return Reading("", 0.0)  # there is ink, and none of it could be read
         # CTC marks one frame of a character, so each reaches halfway to its neighbours.
         left, top, right, bottom = area
         middles = [left + (peak.frame + 0.5) * frame_width for _, peak in kept]

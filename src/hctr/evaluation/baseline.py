@@ -12,14 +12,14 @@ from hctr.inference.pretrained import SHA256, open_pretrained
 from hctr.storage.atomic_files import fingerprint
 from hctr.storage.directory import StorageDir
 
-_READING_VERSION = 1
+_READING_VERSION = 2
 """Raise it when the pretrained model would read or be scored differently."""
 
 
 def score_baseline(
     table: Table, pages: bool, fold: bool, cache: StorageDir | None
 ) -> list[Comparison]:
-    """All models share the result through `cache`. Pages are read with the classical finder."""
+    """All models share the result through `cache`."""
     key = fingerprint(SHA256, __version__, _READING_VERSION, table.hash, pages, fold)
     name = f"baseline/{key}.json"
     if cache and (content := cache.get(name)):

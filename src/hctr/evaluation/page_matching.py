@@ -41,20 +41,33 @@ def score_table(
 
 
 def group(found: Sequence[Band], true: Sequence[Band]) -> list[list[int]]:
-    """For each true line, the found ones that overlap it most, from left to right.
+    """For each true line, the found ones that overlap it most, in their order.
 
     A last group holds those that overlap none.
     """
     groups: list[list[int]] = [[] for _ in range(len(true) + 1)]
-    for index in sorted(range(len(found)), key=lambda index: found[index].box[0]):
+    for index in sorted(range(len(found)), key=lambda index: _progress(found[index])):
         overlaps = [overlap(found[index], band) for band in true]
         groups[int(np.argmax(overlaps)) if any(overlaps) else -1].append(index)
     return groups
 
 
+def _progress(band: Band) -> float:
+    """How far the band starts along the axis on which it runs."""
+    axis = np.round(band.angle / (np.pi / 2)) * np.pi / 2
+    return float(band.middle[0] @ (np.cos(axis), np.sin(axis)))
+
+
 def _predict_page(
     reader: Reader, page: Page, row: int, boxes: Boxes
 ) -> Iterator[LabelledPrediction]:
+    if not page.outlines:
+        pieces, truth = (
+            [line.prediction for line in reader.detect(page.image)],
+            " ".join(page.texts),
+        )
+        yield LabelledPrediction(page.name, page.writer, truth, pieces, row, is_whole_page=True)
+        return
     true = [band_of(outline) for outline in page.outlines]
     detected: list[DetectedLine] = []
     if boxes == "found":
@@ -73,6 +86,6 @@ def _predict_page(
         yield LabelledPrediction(
             f"{page.name}-L{number}", page.writer, text, pieces, row, band.box, detection
         )
-    for number, (band, _, piece) in enumerate((detected[index] for index in spurious), 1):
+    for number, (band, _, piece, _) in enumerate((detected[index] for index in spurious), 1):
         name = f"{page.name}-spurious{number}"
         yield LabelledPrediction(name, page.writer, "", [piece], row, band.box, Detection.SPURIOUS)

@@ -33,6 +33,8 @@ class LabelledPrediction:
     box: Box | None = None
     """Its place on the page."""
     detection: Detection | None = None
+    is_whole_page: bool = False
+    """Then white space does not count."""
 
 
 def predict_lines(reader: Reader, lines: Iterable[Line]) -> list[LabelledPrediction]:
@@ -58,6 +60,8 @@ def score_lines(
         truth = normalize_text(own.truth, fold)
         joint = " " if " " in truth else ""
         text = normalize_text(joint.join(reading.text for reading in readings), fold)
+        if own.is_whole_page:
+            truth, text = truth.replace(" ", ""), text.replace(" ", "")
         if detection is Detection.SPURIOUS and not (text or reader.keeps_empty_lines):
             continue
         if detection is Detection.CORRECT and len(text) < _LEAST_LENGTH_SHARE * len(truth):

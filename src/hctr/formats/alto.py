@@ -4,16 +4,8 @@ import re
 from collections.abc import Iterator
 from xml.etree.ElementTree import Element
 
-from hctr.formats.common.xml_layout import (
-    Layout,
-    OutlinedText,
-    add_tag,
-    bounds,
-    format_points,
-    numbers_in,
-    rectangle,
-    serialize,
-)
+from hctr.formats.common.layout import Layout, OutlinedText, numbers_in, rectangle, right_angle
+from hctr.formats.common.xml_files import add_tag, bounds, format_points, serialize
 from hctr.records import Outline, PageReading
 
 ALTO_NAMESPACE = "http://www.loc.gov/standards/alto/ns-v4#"
@@ -26,13 +18,17 @@ def read_layouts(root: Element) -> Iterator[Layout]:
     is_in_pixels = (root.findtext("Description/MeasurementUnit") or "pixel").strip() == "pixel"
     for page in root.findall("Layout/Page"):
         lines = []
+        turns = {x: own.get("ROTATION") for own in page.iter("TextBlock") for x in own}
         for line in page.iter("TextLine"):
             polygons = line.findall("Shape/Polygon")[:1]
             points = numbers_in(*(polygon.get("POINTS") for polygon in polygons))
             box = numbers_in(*map(line.get, ("HPOS", "VPOS", "WIDTH", "HEIGHT")))
             if not points and len(box) == 4:
                 points = rectangle(box[0], box[1], box[0] + box[2], box[1] + box[3])
-            lines.append(OutlinedText(line.get("ID", ""), _alto_text(line), points))
+            degrees = -sum(numbers_in(turns.get(line))[:1])  # ALTO counts against the clock
+            lines.append(
+                OutlinedText(line.get("ID", ""), _alto_text(line), points, right_angle(degrees))
+            )
         size = numbers_in(page.get("WIDTH"), page.get("HEIGHT"))
         yield Layout(image.strip(), size, lines, is_in_pixels)
 
@@ -66,7 +62,8 @@ def encode_alto(page: PageReading) -> str:
     space = add_tag(sheet, "PrintSpace", None, HPOS=0, VPOS=0, **size)
     if page.lines:
         around = place(*(line.outline for line in page.lines))
-        block = add_tag(space, "TextBlock", None, ID="block1", **around)
+        turn = {"ROTATION": page.orientation % 360} if page.orientation else {}
+        block = add_tag(space, "TextBlock", None, ID="block1", **around, **turn)
         for number, line in enumerate(page.lines, start=1):
             box = place(line.outline)
             text_line = add_tag(block, "TextLine", None, ID=f"line{number}", **box)

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 
 from hctr.errors import DataError
 from hctr.formats.common.image_lookup import image_beside, labelled_line
-from hctr.records import Record
+from hctr.formats.pdf_and_tiff import pages_of
+from hctr.records import Page, Record
 from hctr.storage.data_files import DataFile
 
 _PAIR_BYTES = 1 << 20
@@ -31,7 +32,7 @@ def read_pair(file: DataFile) -> Iterator[Record]:
     if "\n" in text:
         raise DataError(
             f"{file.label} holds several lines, and a pair is one. Cut the image into lines, or "
-            "describe the page in PAGE XML or ALTO."
+            "describe the page in PAGE XML or ALTO. To score it, use `hctr evaluate --page`."
         )
 
     def find() -> DataFile:
@@ -40,3 +41,13 @@ def read_pair(file: DataFile) -> Iterator[Record]:
         return image
 
     yield labelled_line(find, file.label, (image or file).path.name, text)
+
+
+def read_page_pair(file: DataFile) -> Page:
+    """A whole page, whose transcription has no outlines."""
+    if (image := next(paired_images(file), None)) is None:
+        raise DataError(f"{file.label}: no image of the same name lies beside it. Add one.")
+    first, *others = pages_of(image.read(), image.label)
+    if others:
+        raise DataError(f"{image.label} has several pages. Save an image and a text for each.")
+    return Page(image.path.stem, first(), tuple(file.text(_PAIR_BYTES).split("\n")), ())

@@ -22,8 +22,8 @@ def read_list(file: DataFile) -> Iterator[Record]:
             yield row
         elif row.text.startswith("[{") and '"points"' in row.text:
             raise DataError(
-                f"{row.place}: these are PaddleOCR's labels for detection. Give its list for "
-                "recognition, which PPOCRLabel exports as rec_gt.txt."
+                f"{row.place}: this row outlines a page's lines, and those before it do not. Keep "
+                "PaddleOCR's lists for detection and for recognition in files of their own."
             )
         else:
             find = partial(find_image, file, row.name)

@@ -5,27 +5,26 @@ from datetime import UTC, datetime
 from xml.etree.ElementTree import Element
 
 from hctr import __version__
-from hctr.formats.common.xml_layout import (
-    Layout,
-    OutlinedText,
-    add_tag,
-    bounds,
-    format_points,
-    numbers_in,
-    serialize,
-)
+from hctr.formats.common.layout import Layout, OutlinedText, numbers_in, right_angle
+from hctr.formats.common.xml_files import add_tag, bounds, format_points, serialize
 from hctr.records import PageReading
 
 PAGE_NAMESPACE = "http://schema.primaresearch.org/PAGE/gts/pagecontent/2019-07-15"
+_DOWNWARD = "top-to-bottom"
 
 
 def read_layouts(root: Element) -> Iterator[Layout]:
     for page in root.findall("Page"):
-        lines = []
+        lines, regions = [], {x: own for own in page.iter("TextRegion") for x in own}
         for line in page.iter("TextLine"):
             corners = [p.get(axis) for p in line.findall("Coords/Point") for axis in "xy"]
             corners = corners or [coords.get("points") for coords in line.findall("Coords")[:1]]
-            lines.append(OutlinedText(line.get("id", ""), _page_text(line), numbers_in(*corners)))
+            # The nearest element that states an attribute decides. Orientation undoes the turn.
+            stated = page.attrib | regions.get(line, page).attrib | line.attrib
+            degrees = right_angle(-sum(numbers_in(stated.get("orientation"))[:1]))
+            is_vertical = stated.get("readingDirection") == _DOWNWARD
+            own = _page_text(line), numbers_in(*corners), degrees, is_vertical
+            lines.append(OutlinedText(line.get("id", ""), *own))
         size = numbers_in(page.get("imageWidth"), page.get("imageHeight"))
         yield Layout(page.get("imageFilename", ""), size, lines)
 
@@ -48,14 +47,16 @@ def encode_page_xml(page: PageReading) -> str:
     for tag, text in (("Creator", f"hctr {__version__}"), ("Created", now), ("LastChange", now)):
         add_tag(metadata, tag, text)
     size = {"imageWidth": page.width, "imageHeight": page.height}
-    sheet = add_tag(root, "Page", None, imageFilename=page.image, **size)
+    turn = {"orientation": page.orientation} if page.orientation else {}
+    sheet = add_tag(root, "Page", None, imageFilename=page.image, **size, **turn)
     if page.lines:
         region = add_tag(sheet, "TextRegion", id="region1")
         left, top, right, bottom = bounds(line.outline for line in page.lines)
         around = (left, top), (right, top), (right, bottom), (left, bottom)
         add_tag(region, "Coords", points=format_points(around))
         for number, line in enumerate(page.lines, start=1):
-            text_line = add_tag(region, "TextLine", id=f"line{number}")
+            direction = {"readingDirection": _DOWNWARD} if line.vertical else {}
+            text_line = add_tag(region, "TextLine", None, id=f"line{number}", **direction)
             add_tag(text_line, "Coords", points=format_points(line.outline))
             equivalent = add_tag(text_line, "TextEquiv", conf=f"{line.confidence:.4f}")
             add_tag(equivalent, "Unicode", line.text)

@@ -27,14 +27,18 @@ def open_pages(path: Path) -> Iterator[Callable[[], PageImage]]:
     if path.suffix.lower() in _CASIA_SUFFIXES:
         yield partial(read_page_image, file)
         return
-    content = file.read(_LARGEST_DOCUMENT)
+    yield from pages_of(file.read(_LARGEST_DOCUMENT), str(path))
+
+
+def pages_of(content: bytes, name: str) -> Iterator[Callable[[], PageImage]]:
     if b"%PDF-" in content[:1024]:
-        yield from _pdf_pages(content, str(path))
+        yield from _pdf_pages(content, name)
         return
-    pages = count_pages(content, str(path))
+    pages = count_pages(content, name)
     for index in range(pages):
-        name = f"{path}, page {index + 1}" if pages > 1 else str(path)
-        yield partial(decode_page, content, name, index)
+        yield partial(
+            decode_page, content, f"{name}, page {index + 1}" if pages > 1 else name, index
+        )
 
 
 def is_one_image(path: Path) -> bool:
@@ -59,6 +63,7 @@ def _pdf_pages(content: bytes, name: str) -> Iterator[Callable[[], PageImage]]:
 
     try:
         document = pypdfium2.PdfDocument(content)
+        document.init_forms()  # what was typed into a form is not part of its pages
     except pypdfium2.PdfiumError as error:
         raise DataError(f"{name}: {error} Save the PDF again, without a password.") from None
     with closing(document):

@@ -2,12 +2,25 @@
 
 import re
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from pathlib import PurePosixPath
 
 from hctr.errors import DataError
-from hctr.formats import alto, character_folders, cvl, gt_pairs, iam, image_list, pagexml, rimes
+from hctr.formats import (
+    alto,
+    character_folders,
+    cvl,
+    gt_pairs,
+    iam,
+    image_list,
+    label_studio,
+    paddleocr_pages,
+    pagexml,
+    rimes,
+)
 from hctr.formats.common.crop_lines import crop_lines, page_images
-from hctr.formats.common.xml_layout import Layout, parse_xml
+from hctr.formats.common.layout import Layout
+from hctr.formats.common.xml_files import parse_xml
 from hctr.formats.dgr import read_page
 from hctr.formats.gnt import read_gnt
 from hctr.imaging.loading import IMAGE_SUFFIXES
@@ -30,7 +43,12 @@ class Format:
 def _layouts(file: DataFile) -> list[Layout]:
     if (root := parse_xml(file)).tag not in XML_FORMATS:
         raise DataError(f"{file.label}: <{root.tag}> is not PAGE XML, ALTO or RIMES. Convert it.")
-    return list(XML_FORMATS[root.tag].read_layouts(root))
+    layouts = list(XML_FORMATS[root.tag].read_layouts(root))
+    if len({layout.image for layout in layouts}) < len(layouts):
+        raise DataError(f"{file.label}: several pages share one image. Export a file for each.")
+    if len(layouts) == 1:
+        return layouts
+    return [replace(x, name=PurePosixPath(x.image.replace("\\", "/")).stem) for x in layouts]
 
 
 def read_xml(file: DataFile) -> Iterator[Record]:
@@ -50,6 +68,24 @@ FORMATS = (
     Format((".dgrl", ".dgr"), read_page),
     Format((".xml",), read_xml, lambda file: _XML_ROOT.search(file.start()), _xml_images),
     Format((".xml",), read_xml, companions=_xml_images, only_by_name=True),
+    Format(
+        (".json", ".csv", ".tsv"),
+        label_studio.read_export,
+        label_studio.is_export,
+        label_studio.export_images,
+    ),
+    Format(
+        _LISTS,
+        paddleocr_pages.read_page_list,
+        paddleocr_pages.is_page_list,
+        paddleocr_pages.listed_pages,
+    ),
+    Format(
+        (".txt",),
+        paddleocr_pages.refuse_checked_images,
+        lambda file: file.path.name == paddleocr_pages.CHECKED_IMAGES,
+        only_by_name=True,
+    ),
     Format((".txt",), gt_pairs.read_pair, gt_pairs.is_gt_pair, gt_pairs.paired_images),
     Format(_LISTS, iam.read_iam, iam.is_iam_index, iam.iam_files),
     Format((*_LISTS, ".uttlist"), iam.read_iam, iam.is_iam_split, iam.iam_files, only_by_name=True),

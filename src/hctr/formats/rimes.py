@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from xml.etree.ElementTree import Element
 from xml.sax.saxutils import unescape
 
-from hctr.formats.common.xml_layout import Layout, OutlinedText, numbers_in, rectangle
+from hctr.formats.common.layout import Layout, OutlinedText, numbers_in, rectangle
 
 
 def read_layouts(root: Element) -> Iterator[Layout]:

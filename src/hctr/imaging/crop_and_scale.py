@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hctr import limits
+from hctr.imaging.paper import is_light_on_dark, shades_at
 from hctr.records import Gray, Outline, outline_of
 
 _LEAST_CONTRAST = 32
 _INK_SHARE = 0.2  # of the way from the paper to the darkest ink
 _SPECK_SHARE = 0.002  # of all the ink
-_SHADES = np.arange(256)
 WIDEST_REMAP = 32_766  # OpenCV's limit
 
 
@@ -26,42 +26,20 @@ class Crop(NamedTuple):
 
 
 def crop_to_ink(image: Gray) -> Crop:
+    return crop_dark_ink(255 - image if is_light_on_dark(image) else image)
+
+
+def crop_dark_ink(image: Gray) -> Crop:
     whole = Crop(image, 0, 0)
     inner = _within_frame(whole)
     has_light_frame = inner.top > 0 and image[0].min() > 200
-    if not has_light_frame and _is_light_on_dark(inner.image):
-        whole, inner = (own._replace(image=255 - own.image) for own in (whole, inner))
     # A frame of another shade, such as a scanner's lid, is neither paper nor ink.
-    if abs(int(whole.image[0, 0]) - _levels(inner.image)[1]) > _LEAST_CONTRAST:
+    if abs(int(image[0, 0]) - shades_at(inner.image, 0.5)[0]) > _LEAST_CONTRAST:
         whole = whole if has_light_frame else inner
     # A white margin around grey paper goes first, and the paper's own margin in the next round.
     while (cropped := _cropped(whole)).image.shape != whole.image.shape:
         whole = cropped
     return whole
-
-
-def _counts(image: Gray) -> NDArray[np.float64]:
-    return cv2.calcHist([image], [0], None, [256], [0, 256]).ravel().astype(np.float64)
-
-
-def _levels(image: Gray) -> tuple[int, int]:
-    """The darkest shade and the median."""
-    reached = np.cumsum(_counts(image))
-    darkest, median = np.searchsorted(reached, [1, reached[-1] / 2]).tolist()
-    return darkest, median
-
-
-def _is_light_on_dark(image: Gray) -> bool:
-    """Ink is what stands out from the median: is there more of it above than below?"""
-    top, left = len(image) // 4, image.shape[1] // 8  # glare and other paper lie at the edges
-    middle = image[top : len(image) - top, left : image.shape[1] - left]
-    counts, paper = _counts(middle), _levels(image)[1]
-    lighter, darker = (
-        counts @ (side * (_SHADES - paper) - _LEAST_CONTRAST).clip(0) ** 2 for side in (1, -1)
-    )
-    return bool(
-        lighter > max(_LEAST_CONTRAST * middle.size / 8, darker * (4 if paper < 128 else 9))
-    )
 
 
 def _within_frame(line: Crop) -> Crop:
@@ -87,7 +65,7 @@ def _span(ink: NDArray[np.int32], gap: float | None = None) -> slice:
 
 
 def _cropped(line: Crop) -> Crop:
-    darkest, paper = _levels(line.image)
+    darkest, paper = shades_at(line.image, 0, 0.5)
     if paper - darkest < _LEAST_CONTRAST:
         return line
     ink = line.image < paper - _INK_SHARE * (paper - darkest)

@@ -17,6 +17,7 @@ from PIL.TiffImagePlugin import TiffImageFile
 
 from hctr import limits
 from hctr.errors import DataError
+from hctr.imaging.colour import to_gray
 from hctr.records import Gray, PageImage
 
 WHITE = 255
@@ -35,10 +36,17 @@ IMAGE_SUFFIXES = frozenset(
         ".pgm",
         ".pnm",
         ".ppm",
+        ".heic",
+        ".heif",
+        ".avif",
+        ".jp2",
+        ".j2k",
+        ".jpx",
     }
 )
 # Pillow would otherwise also hand PostScript to Ghostscript.
-_DECODERS = ("PNG", "JPEG", "BMP", "TIFF", "WEBP", "PPM", "GIF")
+_DECODERS = ("PNG", "JPEG", "BMP", "TIFF", "WEBP", "PPM", "GIF", "AVIF", "JPEG2000")
+_HEIF_BRANDS = (b"heic", b"heix", b"heim", b"heis", b"hevc", b"mif1", b"msf1")
 _THUMBNAIL = 1
 _TURNS = {
     2: Image.Transpose.FLIP_LEFT_RIGHT,
@@ -65,16 +73,21 @@ def load_image(source: ImageLike, name: str = "image") -> Gray:
             raise DataError(f"{source}: {error.strerror}. Give the path of an image.") from None
     if isinstance(source, bytes):
         return decode_image(source, name)
+    return to_gray(pixels_of(source, name))
+
+
+def pixels_of(source: object, name: str) -> PageImage:
+    """Of a Pillow image or an array, in its colours."""
     if isinstance(source, Image.Image) and source.width and source.height:
         try:
-            return _to_gray(_upright(source))
+            return _pixels(_upright(source))
         except (OSError, ValueError, SyntaxError, AssertionError):  # the last, if it was closed
             raise DataError(f"{name}: its file is damaged or closed. Open it again.") from None
     if isinstance(source, np.ndarray) and source.dtype == np.uint8 and source.size:
         if source.ndim == 2 or (source.ndim == 3 and source.shape[2] == 1):
             return source.reshape(source.shape[:2])
         if source.ndim == 3 and source.shape[2] in (3, 4):
-            return _to_gray(Image.fromarray(source))
+            return _pixels(Image.fromarray(source))
     raise DataError(
         f"{name}: not an image. Give a path, encoded bytes, a Pillow image, or a uint8 array "
         "shaped height × width, with 1, 3 or 4 channels if any."
@@ -117,10 +130,16 @@ def count_pages(content: bytes, name: str) -> int:
 def decode_page(content: bytes, name: str, index: int = 0) -> PageImage:
     """Keeps colours, which can tell text from a background of the same brightness."""
     with _opened(content, name, index) as image:
-        upright = _upright(image)
-        if upright.mode in ("1", "L", "F") or upright.mode.startswith("I"):
-            return _to_gray(upright)
-        return np.asarray(_on_paper(upright).convert("RGB"))
+        return _pixels(_upright(image))
+
+
+def _decoders_for(content: bytes) -> tuple[str, ...]:
+    if content[4:8] != b"ftyp" or content[8:12] not in _HEIF_BRANDS:
+        return _DECODERS
+    import pi_heif  # only an iPhone's images need it
+
+    pi_heif.register_heif_opener()
+    return *_DECODERS, "HEIF"
 
 
 @contextmanager
@@ -129,7 +148,7 @@ def _opened(content: bytes, name: str, index: int = 0) -> Iterator[Image.Image]:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # broken EXIF is common and harmless
-            image = Image.open(io.BytesIO(content), formats=_DECODERS)
+            image = Image.open(io.BytesIO(content), formats=_decoders_for(content))
             image.seek(index)
             if image.width * image.height > limits.PIXELS:
                 raise DataError(too_large)
@@ -137,7 +156,7 @@ def _opened(content: bytes, name: str, index: int = 0) -> Iterator[Image.Image]:
     except Image.DecompressionBombError:
         raise DataError(too_large) from None
     except UnidentifiedImageError:
-        raise DataError(f"{name}: not an image. Use PNG, JPEG, TIFF, BMP or WebP.") from None
+        raise DataError(f"{name}: not an image. Use PNG, JPEG, TIFF, HEIC or WebP.") from None
     except (
         OSError,
         ValueError,
@@ -146,6 +165,7 @@ def _opened(content: bytes, name: str, index: int = 0) -> Iterator[Image.Image]:
         TypeError,
         KeyError,
         OverflowError,
+        RuntimeError,
     ) as error:
         raise DataError(f"{name}: the image is damaged ({error}). Save it again.") from None
 
@@ -162,6 +182,10 @@ def _on_paper(image: Image.Image) -> Image.Image:
 
 
 def _to_gray(image: Image.Image) -> Gray:
+    return to_gray(_pixels(image))
+
+
+def _pixels(image: Image.Image) -> PageImage:
     if image.mode.startswith("I"):  # Pillow clips 16-bit values instead of scaling them
         values = np.asarray(image).astype(np.int64)
         # Scanners also keep 10, 12 or 14 bits in 16.
@@ -170,7 +194,8 @@ def _to_gray(image: Image.Image) -> Gray:
     if image.mode == "F":
         levels = np.nan_to_num(np.asarray(image))
         return (levels * WHITE if levels.max() <= 1 else levels).clip(0, WHITE).astype(np.uint8)
-    return np.asarray(_on_paper(image).convert("L"))
+    is_gray = image.mode in ("1", "L", "LA")
+    return np.asarray(_on_paper(image).convert("L" if is_gray else "RGB"))
 
 
 def check_line_shape(image: Gray, name: str) -> None:

@@ -5,15 +5,17 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar, get_args
 
 from hctr.alphabet import Alphabet
 from hctr.decoding.beam import BeamSearch
 from hctr.decoding.calibration import Calibration
 from hctr.decoding.ngram import NgramModel
-from hctr.errors import HctrError, SettingsError
+from hctr.errors import HctrError, SettingsError, suggest
+from hctr.inference.line_reader import LineReader
 from hctr.inference.lineage import Lineage
-from hctr.inference.reader import LineReader, Reader
+from hctr.inference.reader import Reader
+from hctr.records import Finder
 from hctr.settings.base import validated
 from hctr.settings.model import PreprocessSettings
 from hctr.storage.atomic_files import fingerprint, read_versioned, write_json
@@ -31,6 +33,8 @@ _REMEDY = "Give the folder of a trained model, such as outputs/models/NAME, or r
 
 @dataclass(frozen=True)
 class Bundle:
+    keeps_rules: ClassVar[bool] = False
+
     folder: Path
     network: dict[str, Any]
     """Its settings. They stay plain, since checking them would import torch."""
@@ -135,8 +139,14 @@ class Bundle:
             network = restore_network(options, self.alphabet.classes, self.read_weights())
         return to_device(network, choose_device(device)), options
 
-    def reader(self, device: str = "auto", language_model: bool = True) -> Reader:
+    def reader(
+        self, device: str = "auto", language_model: bool = True, finder: Finder = "auto"
+    ) -> Reader:
         """An exported network runs in ONNX Runtime, unless a GPU is asked for by name."""
+        if finder not in get_args(Finder):
+            raise HctrError(f"Unknown finder '{finder}'. {suggest(finder, get_args(Finder))}")
+        if self.reads_pages and finder != "auto":
+            raise HctrError("A page model finds its own lines. Choose no finder, or a line model.")
         reader: Reader
         if self.onnx and device in ("auto", "cpu"):
             from hctr.inference.onnx_engine import OnnxEngine
@@ -156,7 +166,11 @@ class Bundle:
             network, options = self.load_network(device)
             reader = network_reader(network, options, *facts)
         reader = replace(
-            reader, drops_cjk_spaces=self.drops_cjk_spaces, calibrations=self.calibrations
+            reader,
+            drops_cjk_spaces=self.drops_cjk_spaces,
+            keeps_rules=self.keeps_rules,
+            finder=finder,
+            calibrations=self.calibrations,
         )
         if not (self.decoder and language_model):
             return reader

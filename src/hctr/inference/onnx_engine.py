@@ -5,24 +5,15 @@ from collections.abc import Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from itertools import chain, islice
 
-import onnxruntime
-
 from hctr.data.preprocess import stack_lines
 from hctr.decoding.lattice import Lattice
+from hctr.inference.onnx_session import open_session
 from hctr.inference.reader import Finish
 from hctr.machine import usable_threads
 from hctr.records import Gray
 from hctr.settings.model import PreprocessSettings
 
 INPUT, OUTPUT = "lines", "probabilities"
-_ERRORS_ONLY = 3
-
-
-def open_session(content: bytes, threads: int) -> onnxruntime.InferenceSession:
-    options = onnxruntime.SessionOptions()
-    options.intra_op_num_threads, options.log_severity_level = threads, _ERRORS_ONLY
-    options.enable_mem_pattern = False  # it is planned anew for every width
-    return onnxruntime.InferenceSession(content, options, ["CPUExecutionProvider"])
 
 
 class OnnxEngine:

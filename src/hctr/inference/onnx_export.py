@@ -16,7 +16,8 @@ from onnxruntime import quantization
 from torch import Tensor, nn
 
 from hctr.errors import HctrError
-from hctr.inference.onnx_engine import INPUT, OUTPUT, open_session
+from hctr.inference.onnx_engine import INPUT, OUTPUT
+from hctr.inference.onnx_session import open_session
 from hctr.models.base import Network
 
 _CHECKED_SHAPES = ((1, 1), (3, 7), (1, 40))  # lines and frames

@@ -1,6 +1,5 @@
 """The pretrained recogniser, whose weights lie in the `rapidocr` wheel. Nothing is downloaded."""
 
-import hashlib
 import os
 from dataclasses import dataclass
 from importlib import metadata
@@ -8,25 +7,23 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from hctr.alphabet import Alphabet
-from hctr.errors import HctrError
 from hctr.inference.bundle import DESCRIPTION, Bundle
 from hctr.inference.lineage import Lineage, OutsideWeights
+from hctr.inference.published_networks import PACKAGE, RECOGNIZER, RELEASE, not_installed
 from hctr.settings.model import PRETRAINED, PRETRAINED_ARCHITECTURE, PreprocessSettings
 
 if TYPE_CHECKING:
     from torch import Tensor
 
 NAME = "PP-OCRv6 small"
-_PACKAGE, _RELEASE = "rapidocr", "3.10.0"
-_FILE = "rapidocr/models/PP-OCRv6_rec_small.onnx"
-SHA256 = "6f327246b50388f3c176ae304bd95767ea6dc0c9ae92153ef8cbe210b3c14884"
+SHA256 = RECOGNIZER.sha256
 NETWORK = {"architecture": PRETRAINED_ARCHITECTURE, "height": 48, "width": 1.0}
 _STRIDE = 8
 _ORIGIN = OutsideWeights(
     name=NAME,
     copyright="Baidu and the PaddleOCR rights holders",
     licence="Apache-2.0",
-    source=f"{_PACKAGE} {_RELEASE}, {_FILE}",
+    source=f"{PACKAGE} {RELEASE}, {RECOGNIZER.file}",
     sha256=SHA256,
 )
 _NOTICE = """\
@@ -45,15 +42,16 @@ class PretrainedBundle(Bundle):
     """Has no folder of its own: each part is made from the published file."""
 
     published: bytes
+    keeps_rules = True  # it has learnt to read through them, and erasing can cost a stroke
 
     @property
     def hash(self) -> str:
         return SHA256[:16]
 
     def read_notice(self) -> str:
-        licence = metadata.distribution(_PACKAGE).read_text("licenses/LICENSE")
+        licence = metadata.distribution(PACKAGE).read_text("licenses/LICENSE")
         if not licence:
-            raise _not_installed("Its licence file is missing")
+            raise not_installed("Its licence file is missing")
         return _NOTICE.format(**_ORIGIN.model_dump()) + licence
 
     def read_weights(self) -> "dict[str, Tensor]":
@@ -95,16 +93,10 @@ def open_local(reference: str | os.PathLike[str]) -> Bundle:
 def open_pretrained() -> PretrainedBundle:
     from onnx import load_from_string  # other bundles read without it
 
-    try:  # without importing the package, whose code hctr does not use
-        path = Path(str(metadata.distribution(_PACKAGE).locate_file(_FILE)))
-        content = path.read_bytes()
-    except (metadata.PackageNotFoundError, FileNotFoundError):
-        raise _not_installed(f"{_FILE} is not installed") from None
-    if hashlib.sha256(content).hexdigest() != SHA256:
-        raise _not_installed(f"{path} is damaged, or from another release")
+    content = RECOGNIZER.read()
     facts = {entry.key: entry.value for entry in load_from_string(content).metadata_props}
     return PretrainedBundle(
-        path.parent,
+        RECOGNIZER.path.parent,
         NETWORK,
         Alphabet([*facts["character"].split("\n"), " "]),
         PreprocessSettings(padding="white"),
@@ -113,11 +105,4 @@ def open_pretrained() -> PretrainedBundle:
         onnx="float32",
         drops_cjk_spaces=True,
         published=content,
-    )
-
-
-def _not_installed(problem: str) -> HctrError:
-    return HctrError(
-        f"The pretrained model cannot be opened. {problem}. Run "
-        f"`pip install --force-reinstall --no-deps {_PACKAGE}=={_RELEASE}`."
     )

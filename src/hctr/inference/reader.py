@@ -5,36 +5,38 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import ClassVar, NamedTuple, Protocol
+from typing import ClassVar, NamedTuple
 
-import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from hctr.alphabet import Alphabet
-from hctr.data.preprocess import prepare_line
+from hctr.alphabet import BLANK, Alphabet
 from hctr.decoding.beam import BeamSearch
 from hctr.decoding.calibration import Calibration
-from hctr.decoding.greedy import decode_greedy
+from hctr.decoding.greedy import decode_greedy, evidence
 from hctr.decoding.lattice import Lattice, without_cjk_spaces
-from hctr.errors import DataError
-from hctr.imaging.crop_and_scale import crop_to_ink
-from hctr.imaging.loading import WHITE, check_line_shape
+from hctr.inference.line_views import View, line_views
 from hctr.pages.bands import Band
-from hctr.pages.finder import find_lines
-from hctr.pages.ink import dark_on_white
-from hctr.records import Box, Gray, PageImage, PageLine, Reading, outline_of
+from hctr.records import Box, Finder, Gray, PageImage, PageLine, Reading, outline_of
 from hctr.settings.model import PreprocessSettings
 
 Finish = Callable[[NDArray[np.float32]], Lattice]
+_NOTHING = Lattice(np.array([BLANK]), np.ones(1, np.float32), [[(BLANK, 1.0)]])
 
 
 class Prediction(NamedTuple):
-    """A line before decoding. Its frames start at the left of `area` in its image."""
+    """A line before decoding. Its frames start at the left of `area`."""
 
     lattice: Lattice
     area: Box
     frame_width: float
+    to_image: Callable[[Box], Box] | None = None
+    """For a box, if the line was turned to be read."""
+    has_several_lines: bool = False
+
+    @property
+    def is_blank(self) -> bool:
+        return self.lattice is _NOTHING
 
 
 class DetectedLine(NamedTuple):
@@ -43,16 +45,7 @@ class DetectedLine(NamedTuple):
     band: Band
     width: float
     prediction: Prediction
-
-
-class Engine(Protocol):
-    """Runs a line network."""
-
-    @property
-    def stride(self) -> int: ...
-
-    def run(self, lines: Iterable[Gray], finish: Finish) -> Iterator[Lattice]:
-        """In order. `finish` shrinks each line's frames × classes as soon as they exist."""
+    is_vertical: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -67,18 +60,50 @@ class Reader(ABC):
     keeps_candidates: bool = False
     """For trying language models on the predictions."""
     drops_cjk_spaces: bool = False
+    keeps_rules: bool = False
+    finder: Finder | None = None
+    """None takes pages as they lie, and finds their lines without outside weights."""
     calibrations: Mapping[str, Calibration] = field(default_factory=dict)
     """By the `decoding` that they were fitted to."""
 
     @abstractmethod
-    def predict(self, images: Iterable[Gray]) -> Iterator[Prediction]:
-        """One for each line's image, in order. Holds a bounded number of them at a time."""
+    def _run(self, lines: Iterable[Gray]) -> Iterator[tuple[Lattice, float]]:
+        """For each clean line in order, its frames and the share of its width that one takes."""
 
     @abstractmethod
     def detect(
         self, image: PageImage, bands: Sequence[Band] | None = None, errors: list[str] | None = None
     ) -> list[DetectedLine]:
         """The lines in reading order, or those at `bands`. Unreadable ones go to `errors`."""
+
+    def predict(self, images: Iterable[Gray]) -> Iterator[Prediction]:
+        """One for each line's image, in order. Holds a bounded number of them at a time."""
+        return self._predict_best(line_views(image, self.keeps_rules) for image in images)
+
+    def _predict_best(self, lines: Iterable[list[View]]) -> Iterator[Prediction]:
+        """Of each line's views, the one that reads best. A blank line has none."""
+        waiting = deque[list[View]]()
+
+        def images() -> Iterator[Gray]:
+            for views in lines:
+                waiting.append(views)
+                yield from (view.image for view in views)
+
+        def blanks() -> Iterator[Prediction]:
+            while waiting and not waiting[0]:
+                waiting.popleft()
+                yield Prediction(_NOTHING, (0, 0, 1, 1), 1)
+
+        results = self._run(images())
+        for first in results:
+            yield from blanks()
+            views = waiting.popleft()
+            own = [first, *(next(results) for _ in views[1:])]
+            scores = [evidence(x) + view.lead for (x, _), view in zip(own, views, strict=True)]
+            view, (lattice, share) = views[best := int(np.argmax(scores))], own[best]
+            frame_width = share * (view.area[2] - view.area[0])
+            yield Prediction(lattice, view.area, frame_width, view.to_image, view.has_several_lines)
+        yield from blanks()
 
     @property
     def _finish(self) -> Finish:
@@ -89,77 +114,36 @@ class Reader(ABC):
         return "beam" if self.search else "greedy"
 
     def decode(self, prediction: Prediction) -> Reading:
-        lattice, area, frame_width = prediction
+        if prediction.is_blank:
+            return Reading("", 1.0)
+        lattice, to_image = prediction.lattice, prediction.to_image
         peaks = self.search.decode(lattice) if self.search else decode_greedy(lattice)
         if calibrated := self.calibrations.get(self.decoding):
             peaks = self.search.in_context(peaks, lattice) if self.search else peaks
             peaks = [peak._replace(probability=calibrated(peak.probability)) for peak in peaks]
         if self.drops_cjk_spaces:
             peaks = without_cjk_spaces(peaks, self.alphabet)
-        return lattice.reading(peaks, self.alphabet, area, frame_width)
+        reading = lattice.reading(peaks, self.alphabet, prediction.area, prediction.frame_width)
+        if to_image is None:
+            return reading
+        placed = (replace(own, box=to_image(own.box)) for own in reading.characters)
+        return replace(reading, characters=tuple(placed))
 
     def read(self, images: Iterable[Gray]) -> Iterator[Reading]:
         return map(self.decode, self.predict(images))
 
     def read_page(self, image: PageImage, errors: list[str] | None = None) -> list[PageLine]:
         lines, last = [], np.array(image.shape[1::-1]) - 1
-        for band, width, prediction in self.detect(image, errors=errors):
+        for band, width, prediction, is_vertical in self.detect(image, errors=errors):
             band, reading = band.moved(lambda points: points.clip(0, last)), self.decode(prediction)
             characters = tuple(
                 replace(own, box=band.part(own.box[0] / width, own.box[2] / width).box)
                 for own in reading.characters
             )
+            # A column's band starts at its top right.
+            outline = outline_of(np.roll(band.polygon, int(is_vertical), axis=0))
             if reading.text or self.keeps_empty_lines:
                 lines.append(
-                    PageLine(reading.text, reading.confidence, outline_of(band.polygon), characters)
+                    PageLine(reading.text, reading.confidence, outline, characters, is_vertical)
                 )
         return lines
-
-
-@dataclass(frozen=True, kw_only=True)
-class LineReader(Reader):
-    """Finds a page's lines with the classical finder."""
-
-    engine: Engine
-
-    def predict(self, images: Iterable[Gray]) -> Iterator[Prediction]:
-        places = deque[tuple[Box, float]]()
-
-        def prepared() -> Iterator[Gray]:
-            for image, left, top in map(crop_to_ink, images):
-                line = prepare_line(image, self.height, self.preprocess)
-                area = left, top, left + image.shape[1], top + image.shape[0]
-                places.append((area, self.engine.stride * image.shape[1] / line.shape[1]))
-                yield line
-
-        for lattice in self.engine.run(prepared(), self._finish):
-            yield Prediction(lattice, *places.popleft())
-
-    def detect(
-        self, image: PageImage, bands: Sequence[Band] | None = None, errors: list[str] | None = None
-    ) -> list[DetectedLine]:
-        if bands is None:
-            found = [(Band.of_corners(line.outline), line.image) for line in find_lines(image)]
-        else:
-            page = dark_on_white(image)
-            found = [(band, _straightened(page, band)) for band in bands]
-        readable = []
-        for number, (band, crop) in enumerate(found, start=1):
-            try:
-                check_line_shape(crop, f"line {number}")
-                readable.append((band, crop))
-            except DataError as error:
-                if errors is not None:
-                    errors.append(str(error))
-        predictions = self.predict(crop for _, crop in readable)
-        return [
-            DetectedLine(b, x.shape[1], own)
-            for (b, x), own in zip(readable, predictions, strict=True)
-        ]
-
-
-def _straightened(page: Gray, band: Band) -> Gray:
-    grid = band.grid(round(band.height), max(1, round(band.length))) - 0.5
-    return np.asarray(
-        cv2.remap(page, grid[..., 0], grid[..., 1], cv2.INTER_LINEAR, borderValue=(WHITE,))
-    )

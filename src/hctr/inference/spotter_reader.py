@@ -9,9 +9,9 @@ import torch
 from hctr.data.batching import batches_within
 from hctr.data.spotter_inputs import stack_pages, strip_frames, strip_grids
 from hctr.decoding.lattice import Lattice
-from hctr.imaging.crop_and_scale import crop_to_ink
 from hctr.imaging.loading import WHITE
 from hctr.inference.devices import exact_floats
+from hctr.inference.page_layout import find_upright
 from hctr.inference.reader import DetectedLine, Prediction, Reader
 from hctr.models.padding import Padding
 from hctr.models.spotter import Spotter
@@ -34,20 +34,24 @@ class SpotterReader(Reader):
     line_height: float
     """The usual one in training, to which the image of a single line is scaled."""
 
-    def predict(self, images: Iterable[Gray]) -> Iterator[Prediction]:
-        for image, left, top in map(crop_to_ink, images):
+    def _run(self, lines: Iterable[Gray]) -> Iterator[tuple[Lattice, float]]:
+        for image in lines:
             height, width = image.shape
             whole = Band.of_corners(((0, 0), (width, 0), (width, height), (0, height)))
             paper = np.pad(image, height, constant_values=int(np.percentile(image, 70)))
             band = whole.moved(np.full(2, height).__add__)
             lattice = self._detect(paper, [band], self.line_height / height)[0].prediction.lattice
-            area = left, top, left + width, top + height
-            yield Prediction(lattice, area, width / len(lattice.labels))
+            yield lattice, 1 / len(lattice.labels)
 
     def detect(
         self, image: PageImage, bands: Sequence[Band] | None = None, errors: list[str] | None = None
     ) -> list[DetectedLine]:
-        return self._detect(image, bands, page_scale(image.shape, self.page_size))
+        scale = page_scale(image.shape, self.page_size)
+        if bands is not None or self.finder is None:
+            return self._detect(image, bands, scale)
+        upright = find_upright(image)
+        lines = self._detect(upright.apply(image), None, scale)
+        return [line._replace(band=line.band.moved(upright.back)) for line in lines]
 
     def _detect(
         self, image: PageImage, bands: Sequence[Band] | None, scale: float

@@ -12,7 +12,8 @@ from hctr.data.batching import batches_within
 from hctr.data.preprocess import stack_lines
 from hctr.decoding.lattice import Lattice
 from hctr.inference.devices import exact_floats
-from hctr.inference.reader import Finish, LineReader, Reader
+from hctr.inference.line_reader import LineReader
+from hctr.inference.reader import Finish, Reader
 from hctr.models.base import Network, NetworkOptions
 from hctr.models.padding import Padding
 from hctr.models.registry import create_network

@@ -1,7 +1,8 @@
 """A text line's place on a page as a band, and the map that straightens it into a strip."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import cv2
 import numpy as np
@@ -13,6 +14,7 @@ Points = NDArray[np.float64]
 """One row of x and y for each point."""
 
 _STRAIGHT_FILL = 0.8  # a line thinner than this share of its enclosing rectangle is curved
+_WOBBLE = 0.12  # of its height, by which a straight line strays from its axis
 _MOST_RIBS, _SLICES = 24, 100
 
 
@@ -29,6 +31,8 @@ class Band:
 
     top: Points
     bottom: Points
+    is_faint: bool = False
+    """Whether what found it was in doubt."""
 
     @classmethod
     def around(cls, middle: Points, radius: float) -> "Band":
@@ -45,17 +49,40 @@ class Band:
         points = np.array(corners, np.float64)
         return cls(points[[0, 1]], points[[3, 2]])
 
-    @property
+    @cached_property
     def middle(self) -> Points:
         return (self.top + self.bottom) / 2
 
-    @property
+    @cached_property
     def height(self) -> float:
         return max(1.0, float(np.linalg.norm(self.top - self.bottom, axis=1).mean()))
 
-    @property
+    @cached_property
     def length(self) -> float:
         return float(np.linalg.norm(np.diff(self.middle, axis=0), axis=1).sum())
+
+    @property
+    def angle(self) -> float:
+        """From its start to its end: radians, clockwise from the right."""
+        x, y = self.middle[-1] - self.middle[0]
+        return float(np.arctan2(y, x))
+
+    @property
+    def is_upright(self) -> bool:
+        """Whether it runs more up or down than across."""
+        return bool(abs(np.sin(self.angle)) > abs(np.cos(self.angle)))
+
+    def reversed(self) -> "Band":
+        return replace(self, top=self.bottom[::-1], bottom=self.top[::-1])
+
+    def simplified(self) -> "Band":
+        """A rectangle, unless the line bends."""
+        middle, centre = self.middle, self.middle.mean(axis=0)
+        axes = np.linalg.svd(middle - centre, full_matrices=False)[2]
+        forward, across = ((middle - centre) @ axes.T).T
+        if np.abs(across).max() < _WOBBLE * self.height:
+            return Band.around(centre + forward[[0, -1], None] * axes[0], self.height / 2)
+        return self
 
     @property
     def polygon(self) -> Points:
@@ -66,7 +93,7 @@ class Band:
         return outline_of(self.polygon)
 
     def moved(self, move: Callable[[Points], Points]) -> "Band":
-        return Band(move(self.top), move(self.bottom))
+        return replace(self, top=move(self.top), bottom=move(self.bottom))
 
     def part(self, start: float, end: float, ribs: int = 2) -> "Band":
         """From one share of the length to another."""
@@ -75,7 +102,8 @@ class Band:
 
     @property
     def box(self) -> Box:
-        (left, top), (right, bottom) = outline_of(np.percentile(self.polygon, [0, 100], axis=0))
+        polygon = self.polygon
+        (left, top), (right, bottom) = outline_of(np.array([polygon.min(0), polygon.max(0)]))
         return left, top, right, bottom
 
     def jittered(
@@ -104,7 +132,8 @@ class Band:
         pixels = np.column_stack([columns.ravel(), rows.ravel()])
         band = self if len(self.top) == 2 else self.part(0, 1, min(len(self.top), _MOST_RIBS))
         xs = np.linspace(0, width, len(band.top))
-        straight = Band(*(np.column_stack([xs, np.full_like(xs, y)]) for y in (0, height))).polygon
+        top, bottom = (np.column_stack([xs, np.full_like(xs, y)]) for y in (0, height))
+        straight = Band(top, bottom).polygon
         if len(band.top) == 2:
             corners = straight.astype(np.float32), band.polygon.astype(np.float32)
             places = cv2.perspectiveTransform(pixels[None], cv2.getPerspectiveTransform(*corners))
@@ -134,7 +163,8 @@ def band_of(outline: Outline) -> Band:
             near = np.abs(xs - ribs[:, None]) <= (ribs[1] - left) / 2
             middles = near @ (tops + bottoms) / 2 / near.sum(axis=1)
             return Band.around(np.column_stack([ribs, middles]) @ axes, thickness / 2)
-    return Band(*(np.array([(left, y), (right, y)]) @ axes for y in (top, bottom)))
+    upper, lower = (np.array([(left, y), (right, y)]) @ axes for y in (top, bottom))
+    return Band(upper, lower)
 
 
 def _extents(polygon: Points, left: float, right: float) -> tuple[Points, Points]:

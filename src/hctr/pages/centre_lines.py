@@ -1,5 +1,7 @@
 """From a map of text kernels to each line's band: the spotter paper's Algorithms 1 and 2."""
 
+from collections.abc import Callable, Iterator
+
 import cv2
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +14,9 @@ _MOST_POINTS = 400
 _BRIDGE = 2 * MAP_STRIDE + 1
 
 Mask = NDArray[np.uint8]
+Area = tuple[slice, slice]
+Margin = Callable[[float, float], float]
+"""From a kernel's length and thickness, how far its line reaches beyond it."""
 
 
 def find_bands(kernels: NDArray[np.float32], least_cells: float) -> list[Band]:
@@ -23,14 +28,22 @@ def find_bands(kernels: NDArray[np.float32], least_cells: float) -> list[Band]:
     is_kernel = np.asarray(
         cv2.morphologyEx(is_kernel, cv2.MORPH_OPEN, np.ones((1, _BRIDGE), np.uint8)), np.uint8
     )
+    regions = regions_of(is_kernel, least_cells * MAP_STRIDE**2)
+    return [band_around(region, area, shrunk_by) for area, region in regions]
+
+
+def regions_of(is_kernel: Mask, least_pixels: float) -> Iterator[tuple[Area, NDArray[np.bool_]]]:
+    """Each kernel's box on the map, and its own pixels in that."""
     _, labels, stats, _ = cv2.connectedComponentsWithStats(is_kernel, connectivity=4)
-    bands = []
-    for number, (left, top, width, height, area) in enumerate(np.asarray(stats).tolist()):
-        if number and area >= least_cells * MAP_STRIDE**2:
-            region = np.pad(labels[top : top + height, left : left + width] == number, 1)
-            origin = np.array([left - 0.5, top - 0.5])  # less the padding, to a pixel's centre
-            bands.append(_band(region.view(np.uint8)).moved(origin.__add__))
-    return bands
+    for number, (left, top, width, height, pixels) in enumerate(np.asarray(stats).tolist()):
+        if number and pixels >= least_pixels:
+            area = np.s_[top : top + height, left : left + width]
+            yield area, labels[area] == number
+
+
+def band_around(region: NDArray[np.bool_], area: Area, margin: Margin) -> Band:
+    origin = np.array([area[1].start, area[0].start]) - 0.5  # less the padding, to a pixel's centre
+    return _band(np.pad(region, 1).view(np.uint8), margin).moved(origin.__add__)
 
 
 def centre_points(region: Mask) -> Points:
@@ -60,12 +73,12 @@ def in_order(points: Points) -> Points:
     return chain if chain[0, 0] <= chain[-1, 0] else chain[::-1]
 
 
-def _band(region: Mask) -> Band:
+def _band(region: Mask, grown_by: Margin) -> Band:
     points = in_order(centre_points(region))
     inside = np.argwhere(region)[:, ::-1].astype(np.float64)
     if len(points) > 2:
         # Each point moves to the middle of the pixels nearest to it, which is finer than a pixel.
-        nearest = np.argmin([np.square(inside - point).sum(axis=1) for point in points], axis=0)
+        nearest = (np.square(points).sum(axis=1) - 2 * inside @ points.T).argmin(axis=1)
         points = np.array([inside[nearest == i].mean(axis=0) for i in range(len(points))])
         start, end = points[0] - points[2], points[-1] - points[-3]
     else:  # too short to show a direction
@@ -79,7 +92,7 @@ def _band(region: Mask) -> Band:
     ]
     middle = np.array([tips[0], *points, tips[1]])
     length = max(1.0, float(np.linalg.norm(np.diff(middle, axis=0), axis=1).sum()))
-    margin = shrunk_by(length, len(inside) / length)
+    margin = grown_by(length, len(inside) / length)
     middle[[0, -1]] += margin * directions
     radius = len(inside) / length / 2 + margin
     ribs = max(2, round(length / (3 * radius)) + 1)

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hctr.imaging.loading import WHITE
+from hctr.imaging.rules import erase_page_rules
 from hctr.pages.ink import binarize, dark_on_white
 from hctr.pages.merging import Strand, find_strands
 from hctr.pages.order import reading_order
@@ -29,7 +30,7 @@ class FoundLine:
 
 def find_lines(image: PageImage) -> list[FoundLine]:
     """The horizontal text lines of a page or a screenshot, in reading order."""
-    page = dark_on_white(image)
+    page = erase_page_rules(dark_on_white(image))
     ink, size = _text_ink(binarize(page))
     if not ink.any():
         return []

@@ -49,6 +49,12 @@ def kernel_map(bands: Iterable[Band], height: int, width: int) -> NDArray[np.flo
 
 def overlap(first: Band, second: Band) -> float:
     """Intersection over union."""
+    shared = shared_area(first, second)
+    areas = (abs(pyclipper.Area(_path(own.polygon))) / 4**_FRACTION_BITS for own in (first, second))
+    return shared and shared / (sum(areas) - shared)
+
+
+def shared_area(first: Band, second: Band) -> float:
     paths, clipper = [_path(band.polygon) for band in (first, second)], pyclipper.Pyclipper()
     try:
         clipper.AddPath(paths[0], pyclipper.PT_SUBJECT)
@@ -56,4 +62,4 @@ def overlap(first: Band, second: Band) -> float:
     except pyclipper.ClipperException:  # one has no area
         return 0.0
     shared = sum(abs(pyclipper.Area(part)) for part in clipper.Execute(pyclipper.CT_INTERSECTION))
-    return float(shared and shared / (sum(abs(pyclipper.Area(path)) for path in paths) - shared))
+    return float(shared / 4**_FRACTION_BITS)

@@ -10,6 +10,7 @@ Rectangles = NDArray[np.float64]
 _ALWAYS_JOINED_GAP = 1.3  # in line heights
 _NEVER_JOINED_GAP = 6.0
 _GUTTER_REACH = 4.0
+_SHORTEST_LINE = 1.8
 _SAME_LINE_OVERLAP = 0.45  # of the lower of two bands
 _TALL = 1.8
 _BAND_PIECES = 7
@@ -80,12 +81,15 @@ def _fit(before: Strand, after: Strand, pieces: Rectangles, widest_gap: float) -
     gap = (after.left - before.right) / higher
     if gap > widest_gap:
         return 0.0
-    if gap > _ALWAYS_JOINED_GAP and _is_gutter(before.right, after.left, top, bottom, pieces):
+    # Characters that are set far apart also stand one below the other, but make no columns.
+    are_lines = min(own.right - own.left for own in (before, after)) > _SHORTEST_LINE * higher
+    span = before.right, after.left, top, bottom
+    if are_lines and gap > _ALWAYS_JOINED_GAP and is_gutter(*span, pieces):
         return 0.0
     return (min(bottom, other_bottom) - max(top, other_top)) / lower
 
 
-def _is_gutter(left: float, right: float, top: float, bottom: float, pieces: Rectangles) -> bool:
+def is_gutter(left: float, right: float, top: float, bottom: float, pieces: Rectangles) -> bool:
     """A gap between columns goes on through the lines above or below; one in a line does not."""
     height, middles = bottom - top, pieces[:, 1::2].mean(axis=1)
     # Columns are flush left, so the strip just before the next piece is the one that stays clear.

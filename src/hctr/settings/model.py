@@ -42,6 +42,7 @@ class AugmentSettings(Settings):
 
     geometry: float = Field(0.0, ge=0, le=3)
     ink: float = Field(0.0, ge=0, le=3)
+    paper: float = Field(0.0, ge=0, le=3, exclude_if=lambda value: not value)
 
 
 class MixupSettings(Settings):

@@ -74,10 +74,10 @@ class DataFile(ABC):
     def text(self, limit: int = limits.FILE_BYTES) -> str:
         return decode_text(self.read(limit), self.label)
 
-    def start(self) -> str:
+    def start(self, size: int = _SNIFFED_BYTES) -> str:
         """The first lines, for telling the file's kind."""
         with self.open() as stream:
-            return decode_start(self.read_from(stream, _SNIFFED_BYTES, 0))
+            return decode_start(self.read_from(stream, size, 0))
 
     def read_from(self, stream: IO[bytes], size: int, offset: int) -> bytes:
         try:

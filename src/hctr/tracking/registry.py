@@ -15,7 +15,7 @@ import mlflow.pyfunc
 from mlflow.entities.model_registry import ModelVersion
 from mlflow.exceptions import MlflowException
 from mlflow.models import ModelSignature
-from mlflow.types import ColSpec, Schema
+from mlflow.types import ColSpec, ParamSchema, ParamSpec, Schema
 
 from hctr.errors import HctrError
 from hctr.inference.bundle import Bundle
@@ -25,11 +25,13 @@ from hctr.tracking.tracker import URI_VARIABLE, Tracker
 CHAMPION = "champion"
 HASH_TAG = "bundle"
 _REFERENCE = re.compile(r"models:/(?P<name>[^/@]+)(?:@(?P<alias>[^/@]+)|/(?P<number>\d+))")
-_READING_NEEDS = ("numpy", "opencv-python-headless", "pillow", "pydantic", "safetensors")
-_TORCH_NEEDS = ("torch", "pyclipper", "scipy")
+_READING_NEEDS = ("numpy", "opencv-python-headless", "pillow", "pi-heif", "pydantic", "safetensors")
+_PAGE_NEEDS = ("onnxruntime", "pyclipper", "rapidocr")
+_TORCH_NEEDS = ("torch", "scipy")
 _SIGNATURE = ModelSignature(
     Schema([ColSpec("binary", "image")]),
     Schema([ColSpec("string", "text"), ColSpec("double", "confidence")]),
+    ParamSchema([ParamSpec("page", "boolean", False)]),
 )
 
 
@@ -79,10 +81,7 @@ class Registry:
     def register(self, bundle: Bundle, run: Run) -> Version:
         with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings():
             warnings.simplefilter("ignore", UserWarning)  # advice to authors of untyped models
-            model, engine = (
-                Path(scratch, "model"),
-                ("onnxruntime",) if bundle.onnx else _TORCH_NEEDS,
-            )
+            model, engine = Path(scratch, "model"), () if bundle.onnx else _TORCH_NEEDS
             mlflow.pyfunc.save_model(
                 str(model),
                 python_model=str(Path(__file__).with_name("served_model.py")),
@@ -91,7 +90,7 @@ class Registry:
                 code_paths=[str(Path(__file__).parents[1])],
                 pip_requirements=[
                     f"{name}=={metadata.version(name).partition('+')[0]}"
-                    for name in ("mlflow", "pandas", *_READING_NEEDS, *engine)
+                    for name in ("mlflow", "pandas", *_READING_NEEDS, *_PAGE_NEEDS, *engine)
                 ],
                 signature=_SIGNATURE,
             )

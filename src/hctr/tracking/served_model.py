@@ -14,14 +14,14 @@ from mlflow.models import set_model
 from mlflow.pyfunc import PythonModel, PythonModelContext
 
 from hctr.errors import DataError
-from hctr.images import check_line_shape, decode_image
+from hctr.images import check_line_shape, count_pages, decode_image, decode_page
 from hctr.inference.bundle import Bundle
-from hctr.records import Gray, Reading
+from hctr.records import PageImage, Reading, mean_confidence
 
 MAX_IMAGE_BYTES = 20 << 20
 
 
-def _decode(content: bytes | str, name: str, is_page: bool) -> Gray:
+def _decode(content: bytes | str, name: str, is_page: bool) -> PageImage:
     # MLflow decodes base64 for `dataframe_records` but not for `inputs`. Text is never a path.
     try:
         content = base64.b64decode(b"".join(_as_bytes(content).split()), validate=True)
@@ -29,9 +29,10 @@ def _decode(content: bytes | str, name: str, is_page: bool) -> Gray:
         content = _as_bytes(content)
     if len(content) > MAX_IMAGE_BYTES:
         raise DataError(f"{name}: larger than {MAX_IMAGE_BYTES >> 20} MB. Send a smaller image.")
+    if is_page and not content.startswith(b"%PDF-") and count_pages(content, name) == 1:
+        return decode_page(content, name)
     image = decode_image(content, name)
-    if not is_page:
-        check_line_shape(image, name)
+    check_line_shape(image, name)
     return image
 
 
@@ -47,18 +48,19 @@ class ServedModel(PythonModel):
         bundle = Bundle.open(Path(context.artifacts["bundle"]))
         self._reader, self._reads_pages = bundle.reader(), bundle.reads_pages
 
-    def _read_page(self, image: Gray) -> Reading:
+    def _read_page(self, image: PageImage) -> Reading:
         lines = self._reader.read_page(image)
-        confidence = sum(line.confidence for line in lines) / len(lines) if lines else 1.0
+        confidence = mean_confidence(lines) if lines else 1.0
         return Reading("\n".join(line.text for line in lines), confidence)
 
     # MLflow would derive a second schema from type hints on these parameters.
     def predict(self, context, model_input, params=None) -> Any:  # type: ignore[no-untyped-def]  # noqa: ANN001
         numbered = enumerate(model_input["image"], start=1)
-        images = (_decode(item, f"image {i}", self._reads_pages) for i, item in numbered)
+        are_pages = self._reads_pages or bool((params or {}).get("page"))
+        images = (_decode(item, f"image {i}", are_pages) for i, item in numbered)
         try:
             readings = list(
-                map(self._read_page, images) if self._reads_pages else self._reader.read(images)
+                map(self._read_page, images) if are_pages else self._reader.read(images)
             )
         except DataError as error:
             raise MlflowException.invalid_parameter_value(str(error)) from None

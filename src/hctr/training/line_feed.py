@@ -11,6 +11,7 @@ from hctr.alphabet import Alphabet
 from hctr.data import store
 from hctr.data.augment import augment
 from hctr.data.batching import shuffled_batches
+from hctr.data.paper_augment import empty_paper, vary_paper
 from hctr.data.preprocess import LEVELLING_HEIGHT, count_frames, level_line, stack_lines
 from hctr.data.tables import Table
 from hctr.errors import DataError
@@ -21,6 +22,7 @@ from hctr.synthesis.synthetic_set import SyntheticSet
 from hctr.training.feed import FRESH, REAL, Batch, Feed, Order, encode_texts, frames_needed
 
 _LARGEST_STRETCH = 1.3
+_EMPTY_CHANCE = 0.005  # for each line, at an augment.paper of 1
 _WIDTH_STEP_FRAMES = 2  # kernels are planned once per shape, so shapes should be few
 _KEPT_BYTES = 256 << 20
 
@@ -103,7 +105,8 @@ class LineFeed(Feed):
 
     def __getitem__(self, order: Order) -> Batch:
         rng = np.random.default_rng(order.seed)
-        texts, images = zip(*(self._line(*place, rng) for place in order.places()), strict=True)
+        lines = [self._line(*place, rng) for place in order.places()]
+        texts, images = [text for text, _ in lines], [image for _, image in lines]
         scale = self._settings.preprocess.stretch * self._height
         widths = [max(1, round(image.shape[1] * scale / image.shape[0])) for image in images]
         needed = [frames_needed(text) for text in texts]
@@ -113,6 +116,12 @@ class LineFeed(Feed):
             augment(resize(image, width, self._height), self._settings.augment, rng)
             for image, width in zip(images, widths, strict=True)
         ]
+        if paper := self._settings.augment.paper:
+            varied = [vary_paper(x, varied[i - 1], paper, rng) for i, x in enumerate(varied)]
+            # In a synthetic line's place, where there is one, so that no real line is lost.
+            if rng.random() < _EMPTY_CHANCE * paper * len(varied):
+                last = int(order.sources.argmax())
+                varied[last], texts[last], needed[last] = empty_paper(varied[last], rng), "", 0
         pixels, frames = stack_lines(varied, self._settings.preprocess, self._stride)
         too_narrow = int((frames < needed).sum())
         return Batch(

@@ -65,9 +65,12 @@ def _check_against_network(model: ModelSettings, where: str) -> None:
     options = network_options(model.network, f"{where}.network")
     if model.mixup.enabled and not options.mix_points:
         raise SettingsError(f"{where}.mixup: {options.architecture} cannot mix. Switch it off.")
-    if options.reads_pages and (model.preprocess.level or model.train.batch_pixels):
+    if options.reads_pages and (
+        model.preprocess.level or model.train.batch_pixels or model.augment.paper
+    ):
         raise SettingsError(
-            f"{where}: preprocess.level and train.batch_pixels are for line networks. Remove them."
+            f"{where}: preprocess.level, augment.paper and train.batch_pixels are for line "
+            "networks. Remove them."
         )
     if (
         (start := model.start_from)

@@ -1,53 +1,56 @@
-"""Cropping the lines that an XML file outlines from the image of their page."""
+"""Cropping the lines that a file outlines from the image of their page."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import PurePosixPath
 
 import cv2
 import numpy as np
 from numpy.typing import NDArray
+from PIL import Image
 
 from hctr import limits
 from hctr.errors import DataError
 from hctr.formats.common.image_lookup import find_image
-from hctr.formats.common.xml_layout import Layout
+from hctr.formats.common.layout import Layout
 from hctr.imaging.loading import decode_image
 from hctr.records import Gray, Line, Page, Record, Skip, outline_of
 from hctr.storage.data_files import DataFile
 
 _MOST_CORNERS, _MOST_HIDDEN = 10_000, 300
-_SAME_SHAPE = 0.05
+_SAME_SHAPE, _SLIGHT_TURN = 0.05, 3  # the latter in degrees
+_LABEL_FOLDERS = ("page", "alto", "xml")
 
 
 def page_stem(file: DataFile) -> str:
     return re.sub(r"(?i)\.(page|alto)$", "", file.path.stem)
 
 
-def crop_lines(file: DataFile, layouts: list[Layout]) -> Iterator[Record]:
-    if len({layout.image for layout in layouts}) < len(layouts):
-        raise DataError(f"{file.label}: several pages share one image. Export a file for each.")
+def legible(text: str) -> str:
+    """Sets for text detection write ### or * for a line that nobody could read."""
+    return "" if text.strip() in ("###", "*") else text
+
+
+def crop_lines(file: DataFile, layouts: Iterable[Layout]) -> Iterator[Record]:
     for layout in layouts:
-        named = PurePosixPath(layout.image.replace("\\", "/")).stem
-        yield from _records(file, layout, named if named and len(layouts) > 1 else page_stem(file))
+        yield from _records(file, layout, layout.name or page_stem(file))
 
 
-def page_images(file: DataFile, layouts: list[Layout]) -> Iterator[DataFile]:
+def page_images(file: DataFile, layouts: Iterable[Layout]) -> Iterator[DataFile]:
     for layout in layouts:
         with suppress(DataError):
-            yield _image(file, layout)
+            yield layout_image(file, layout)
 
 
-def _image(file: DataFile, layout: Layout) -> DataFile:
+def layout_image(file: DataFile, layout: Layout) -> DataFile:
     """By the name that the file gives, or else by the file's own; beside it or one folder up."""
-    path = layout.image.replace("\\", "/")
-    names = filter(
-        None, (path, PurePosixPath(path).name, PurePosixPath(path).stem, page_stem(file))
-    )
-    for name in names:
+    path = PurePosixPath(layout.image.replace("\\", "/"))
+    # Where a file has several pages, those of different folders may share a name.
+    looser = () if layout.name else (path.name, path.stem, page_stem(file))
+    for name in filter(None, (layout.image, *layout.other_images, *looser)):
         for start in (file, file.sibling(f"../{file.path.name}")):
-            if start is not file and file.path.parent.name.lower() not in ("page", "alto", "xml"):
+            if start is not file and file.path.parent.name.lower() not in _LABEL_FOLDERS:
                 continue  # any other parent folder may be vast, so it is not searched
             with suppress(DataError):
                 return find_image(start, name)
@@ -59,7 +62,7 @@ def _image(file: DataFile, layout: Layout) -> DataFile:
 
 def _load(file: DataFile, layout: Layout) -> tuple[Gray, NDArray[np.float64]]:
     """The image, and the factors from the file's coordinates to its pixels."""
-    source = _image(file, layout)
+    source = layout_image(file, layout)
     content = source.read()
     if len(layout.size) != 2 or min(layout.size) < 1:
         if not layout.is_in_pixels:
@@ -78,19 +81,20 @@ def _load(file: DataFile, layout: Layout) -> tuple[Gray, NDArray[np.float64]]:
 
 
 def _records(file: DataFile, layout: Layout, page: str) -> Iterator[Record]:
+    where = f"{file.label}, page {page}" if layout.name else file.label
     if len(layout.lines) > limits.PAGE_LINES:
-        raise DataError(f"{file.label}: a page has over {limits.PAGE_LINES:,} lines. Split it.")
+        raise DataError(f"{where}: a page has over {limits.PAGE_LINES:,} lines. Split it.")
     try:
         image, scale = _load(file, layout)
     except DataError as error:
-        yield Skip("bad image", f"{file.label}: {error}")
+        yield Skip("bad image", f"{where}: {error}")
         known = (line.text for line in layout.lines if line.text.strip())
         yield from (Skip("line without its picture", file.label, False, text) for text in known)
         return
     texts, outlines, covered = [], [], 0
     untranscribed: list[NDArray[np.int32]] = []
     for number, line in enumerate(layout.lines, start=1):
-        place = f"{file.label}, text line {line.id or number}"
+        place = f"{where}, text line {line.id or number}"
         corners = np.array(line.points[: len(line.points) // 2 * 2]).reshape(-1, 2) * scale
         corners = corners.round().clip(0, np.array(image.shape[::-1]) - 1).astype(np.int32)
         if not line.text.strip():
@@ -109,7 +113,8 @@ def _records(file: DataFile, layout: Layout, page: str) -> Iterator[Record]:
             )
         texts.append(line.text)
         outlines.append(outline_of(corners))
-        yield Line(f"{page}-L{number}", line.text, _crop(image, corners), page=page)
+        crop = _crop(image, corners, line.degrees)
+        yield Line(f"{page}-L{number}", line.text, crop, page=page, is_vertical=line.is_vertical)
     if texts:
         if untranscribed:  # left in, they would teach the spotter to miss lines
             hidden = np.zeros_like(image)
@@ -120,10 +125,15 @@ def _records(file: DataFile, layout: Layout, page: str) -> Iterator[Record]:
         yield Page(page, image, tuple(texts), tuple(outlines))
 
 
-def _crop(page: Gray, corners: NDArray[np.int32]) -> Gray:
+def _crop(page: Gray, corners: NDArray[np.int32], degrees: float) -> Gray:
     """What lies outside the polygon becomes the paper that is inside it."""
     left, top, width, height = cv2.boundingRect(corners)
     area = page[top : top + height, left : left + width]
     inside = np.zeros_like(area)
     cv2.fillPoly(inside, [corners - np.array((left, top), np.int32)], (1,))
-    return np.where(inside, area, np.uint8(np.median(area[inside > 0])))
+    paper = int(np.median(area[inside > 0]))
+    crop = np.where(inside, area, np.uint8(paper))
+    if abs((degrees + 180) % 360 - 180) <= _SLIGHT_TURN:
+        return crop
+    level = Image.fromarray(crop).rotate(degrees, Image.Resampling.BICUBIC, True, fillcolor=paper)
+    return np.asarray(level)

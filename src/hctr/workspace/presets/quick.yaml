@@ -21,7 +21,7 @@ language_model:
 models:
   tuned:
     start_from: {model: pretrained, alphabet: auto}
-    augment: {geometry: 0.9, ink: 0.7}
+    augment: {geometry: 0.9, ink: 0.7, paper: 1}
     search: {trials: 0, minutes: 2}
     train:
       minutes: 3

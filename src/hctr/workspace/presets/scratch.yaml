@@ -27,7 +27,7 @@ models:
     network: {architecture: swift, height: 40, width: 0.75, dropout: [0.0, 0.1, 0.15]}
     preprocess: {normalize: contrast, padding: white, level: true}
     synthetic: {fresh: 6000, fresh_characters: 6}
-    augment: {geometry: 0.9, ink: 0.7}
+    augment: {geometry: 0.9, ink: 0.7, paper: 1}
     mixup: {enabled: false}
     search: {trials: 0, minutes: 2}
     train:

@@ -1,9 +1,7 @@
-"""What PAGE XML, ALTO and RIMES share: a page's layout, and parsing and writing XML."""
+"""What PAGE XML, ALTO and RIMES share: parsing and writing XML."""
 
-import math
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
 from xml.etree.ElementTree import Element, ParseError, SubElement, indent, tostring
 
 from defusedxml import DefusedXmlException, ElementTree
@@ -16,23 +14,6 @@ from hctr.storage.text_encodings import decode_text
 
 _DECLARED_ENCODING = re.compile(rb"\s*<\?xml[^>]{0,100}encoding=[\"']([\w-]{1,30})")
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
-
-
-@dataclass(frozen=True)
-class OutlinedText:
-    id: str
-    text: str
-    points: list[float]
-    """x and y in turn. Empty if they are missing or not numbers."""
-
-
-@dataclass(frozen=True)
-class Layout:
-    image: str
-    size: list[float]
-    """The width and height that the points refer to, if stated."""
-    lines: list[OutlinedText]
-    is_in_pixels: bool = True
 
 
 def parse_xml(file: DataFile) -> Element:
@@ -58,20 +39,6 @@ def parse_xml(file: DataFile) -> Element:
     for element in root.iter():  # every version of a format has its own namespace
         element.tag = element.tag.rpartition("}")[2]
     return root
-
-
-def numbers_in(*texts: str | None) -> list[float]:
-    try:
-        numbers = [
-            float(word) for text in texts for word in (text or "?").replace(",", " ").split()
-        ]
-    except ValueError:
-        return []
-    return numbers if all(map(math.isfinite, numbers)) else []
-
-
-def rectangle(left: float, top: float, right: float, bottom: float) -> list[float]:
-    return [left, top, right, top, right, bottom, left, bottom]
 
 
 def add_tag(parent: Element, tag: str, text: str | None = None, **attributes: object) -> Element:

@@ -1,0 +1,81 @@
+"""PaddleOCR's lists for detection, which PPOCRLabel keeps as `Label.txt`: a row for each page."""
+
+import json
+import re
+from collections.abc import Iterable, Iterator
+from pathlib import PurePosixPath
+
+from hctr.errors import DataError
+from hctr.formats.common.crop_lines import crop_lines, legible, page_images
+from hctr.formats.common.json_files import objects_in, parse_json, text_of
+from hctr.formats.common.layout import Layout, OutlinedText, flat_numbers
+from hctr.records import PageReading, Record, Skip
+from hctr.storage.data_files import DataFile
+
+LABELS, UNCHECKED_LABELS, CHECKED_IMAGES = "Label.txt", "Cache.cach", "fileState.txt"
+_ROW = re.compile(r"(?P<image>[^\t]+?)\s+(?P<lines>\[\s*(\{.*|\]\s*))")
+_RANK = re.compile(r"^rank\d+_")
+
+
+def is_page_list(file: DataFile) -> bool:
+    return bool(re.search(r'^[^\t\n]+\s\[\s*\{\s*"(transcription|points)"', file.start(), re.M))
+
+
+def read_page_list(file: DataFile) -> Iterator[Record]:
+    for layout in _layouts(file):
+        yield from [layout] if isinstance(layout, Skip) else crop_lines(file, [layout])
+
+
+def listed_pages(file: DataFile) -> Iterator[DataFile]:
+    return page_images(file, (own for own in _layouts(file) if isinstance(own, Layout)))
+
+
+def _layouts(file: DataFile) -> Iterator[Layout | Skip]:
+    for number, row in enumerate(file.text().split("\n"), start=1):
+        place = f"{file.label}, line {number}"
+        if not row.strip():
+            continue
+        try:
+            if not (match := _ROW.fullmatch(row.strip())):
+                raise DataError(f"{place}: expected a path, a tab and a JSON list. Fix the row.")
+            entries = objects_in(parse_json(match["lines"], place))
+        except DataError as error:
+            yield Skip("bad row", str(error))
+            continue
+        lines = [
+            OutlinedText(
+                "", legible(text_of(x.get("transcription"))), flat_numbers(x.get("points"))
+            )
+            for x in entries
+        ]
+        image = match["image"].replace("\\", "/")
+        yield Layout(image, [], lines, name=_RANK.sub("", PurePosixPath(image).stem))
+
+
+def is_by_product(file: DataFile) -> bool:
+    """PPOCRLabel's list of checked images, and its lines cut from the pages of `Label.txt`."""
+    if file.path.name == "rec_gt.txt":
+        return file.sibling(LABELS).exists() and is_page_list(file.sibling(LABELS))
+    return file.path.name == CHECKED_IMAGES
+
+
+def refuse_checked_images(file: DataFile) -> Iterator[Record]:
+    raise DataError(f"{file.label} is PPOCRLabel's list of checked images. Give its {LABELS}.")
+
+
+def ranked_name(name: str, rank: int) -> str:
+    """PPOCRLabel shows images in the order of their names."""
+    return f"rank{rank:04}_{name}"
+
+
+def encode_page_list(pages: Iterable[PageReading]) -> str:
+    """PPOCRLabel knows an image by its folder's name and its own."""
+    rows = []
+    for page in pages:
+        lines = [
+            {"transcription": line.text, "points": line.outline, "difficult": False}
+            for line in page.lines
+        ]
+        image = "/".join(PurePosixPath(page.image).parts[-2:])
+        rows.append(f"{image}\t{json.dumps(lines, ensure_ascii=False)}\n")
+    return "".join(rows)

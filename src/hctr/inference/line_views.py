@@ -1,0 +1,64 @@
+"""The ways in which a line's image could be meant: as it is, as a column, or on its side."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from hctr import limits
+from hctr.imaging.clean_line import clean_line, has_several_lines
+from hctr.imaging.columns import is_tall, unstack
+from hctr.records import Box, Gray
+
+_ONE_CHARACTER = 1.1  # 吕 is tall, and as a column would read as two
+
+
+class View(NamedTuple):
+    image: Gray
+    """Clean, and running from left to right."""
+    area: Box
+    to_image: Callable[[Box], Box] | None = None
+    lead: float = 0.0
+    """What another view's evidence must make up for."""
+    has_several_lines: bool = False
+
+
+def line_views(image: Gray, keep_rules: bool) -> list[View]:
+    """No view if the paper is blank."""
+    height, width = image.shape
+    if (line := clean_line(image, keep_rules)) is None:
+        return []
+    several = has_several_lines(line.image)
+    as_it_is = View(*line, lead=_ONE_CHARACTER, has_several_lines=several)
+    if not is_tall(line.image) or height > limits.LINE_ASPECT_RATIO * width:
+        return [as_it_is]
+
+    def from_top(box: Box) -> Box:
+        return width - box[3], box[0], width - box[1], box[2]
+
+    lying = column_views(np.ascontiguousarray(np.rot90(image)), keep_rules, from_top)
+    return [as_it_is, *(view._replace(has_several_lines=several) for view in lying)]
+
+
+def column_views(
+    lying: Gray, keep_rules: bool, to_image: Callable[[Box], Box] = lambda box: box
+) -> list[View]:
+    """`lying` is a tall image, turned a quarter to the left."""
+    if (line := clean_line(lying, keep_rules)) is None:
+        return []
+    left, _, right, _ = line.area
+
+    def from_end(box: Box) -> Box:
+        return to_image((left + right - box[2], box[1], left + right - box[0], box[3]))
+
+    return [
+        View(unstack(np.rot90(line.image, -1)), line.area, to_image),  # any model reads this
+        View(line.image, line.area, to_image),
+        # A line that runs upward. Unstacked, its characters are legible too, but backward.
+        View(np.ascontiguousarray(np.rot90(line.image, 2)), line.area, from_end, lead=0.5),
+    ]
+
+
+def strip_views(strip: Gray, keep_rules: bool) -> list[View]:
+    line = clean_line(strip, keep_rules)
+    return [View(*line)] if line else []
