@@ -8,7 +8,7 @@ export MLFLOW_DISABLE_TELEMETRY := true
 # ten seconds importing MLflow.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test lint stack-test lock
+.PHONY: run test lint stack-test label-studio-test lock
 
 run: $(VENV)/.runtime
 	"$(BIN)/dvc" repro
@@ -26,6 +26,12 @@ lint: $(VENV)/.dev
 # Builds the image and runs the Kubeflow graph in containers: see docs/kubeflow.md.
 stack-test: $(VENV)/.dev
 	scripts/stack-test.sh
+
+# Label Studio needs other versions of hctr's libraries, and so an environment of its own.
+label-studio-test: $(VENV)/.dev
+	$(PYTHON) -m venv $(VENV)/label-studio
+	"$(VENV)/label-studio/bin/pip" install --quiet "label-studio==1.23.2"
+	HCTR_LABEL_STUDIO="$(CURDIR)/$(VENV)/label-studio/bin/label-studio" "$(BIN)/pytest" tests/test_label_studio.py
 
 lock:
 	$(PYTHON) -m venv --clear $(VENV)

@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
-from hctr.formats.pdf_and_tiff import open_pages, pages_of
+from hctr.formats.pdf_and_tiff import open_pages
+from hctr.imaging.documents import pages_of
 from hctr.imaging.loading import ImageLike, check_line_shape, load_image, pixels_of
 from hctr.inference import pretrained, remarks
 from hctr.inference.bundle import Bundle

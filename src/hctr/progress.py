@@ -1,5 +1,6 @@
 """Progress on standard error: a live bar on a terminal, a line now and then in a log."""
 
+import errno
 import io
 import logging
 import sys
@@ -44,7 +45,9 @@ def as_program() -> Iterator[None]:
     try:
         yield
     except (HctrError, OSError) as error:
-        console.print(f"Error: {error}", style="red")
+        is_full = isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT)
+        remedy = ". Free some space and run the command again: it goes on where it was."
+        console.print(f"Error: {error}{remedy * is_full}", style="red")
         raise SystemExit(1) from None
 
 

@@ -10,6 +10,7 @@ from hctr.models.registry import ARCHITECTURES
 from hctr.storage.yaml_files import read_yaml
 from hctr.workspace.init import preset_names
 from hctr.workspace.load_params import load_params
+from hctr.workspace.source_links import MARK
 from tests.support import REPOSITORY, edit_params, run, write_list
 
 
@@ -91,6 +92,11 @@ def test_a_mistake_gets_one_message_and_leaves_nothing(hctr, tmp_path, arguments
     assert (printed.out, list(tmp_path.iterdir())) == ("", [])
 
 
+def watched(workspace, stage="ingest"):
+    deps = read_yaml(workspace / "dvc.yaml")["stages"][stage]["deps"]
+    return [(workspace / dep).resolve() for dep in deps if dep != MARK]
+
+
 def test_init_with_data_and_settings(hctr, tmp_path):
     train, _ = write_list(tmp_path / "我的 data")
     write_list(tmp_path / "ws/own", writer=901)
@@ -99,8 +105,8 @@ def test_init_with_data_and_settings(hctr, tmp_path):
     params = load_params(tmp_path / "ws/params.yaml")
     assert (params.ingest.train, params.ingest.test) == ([str(train)], {"own": ["own/lines.txt"]})
     assert params.models["swift"].train.learning_rate == 1e-4
-    deps = read_yaml(tmp_path / "ws/dvc.yaml")["stages"]["ingest"]["deps"]
-    assert deps == [str(train), str(train.parent / "images"), "own/lines.txt", "own/images"]
+    own = [tmp_path / "ws/own/lines.txt", tmp_path / "ws/own/images"]
+    assert watched(tmp_path / "ws") == [train, train.parent / "images", *own]
     assert run("git", "status", "--short", cwd=tmp_path / "ws") == "?? own/\n"
     assert "exists already" in hctr("init", "ws", status=1).err
 
@@ -116,7 +122,7 @@ def test_ingest_keeps_the_deps_in_step_with_the_settings(hctr, tmp_path):
     hctr("init", ".", "--train", "first")
     edit_params(tmp_path, ingest__train=["first", "second"])
     hctr("ingest")
-    assert read_yaml(tmp_path / "dvc.yaml")["stages"]["ingest"]["deps"] == ["first", "second"]
+    assert watched(tmp_path) == [tmp_path / "first", tmp_path / "second"]
     assert "Did you mean 'swift'?" in hctr("train", "swif", status=1).err
     assert "hctr synthesize" in hctr("train", status=1).err
 
@@ -172,4 +178,4 @@ def test_dvc_watches_a_corpus_that_is_named_later(hctr, tmp_path):
     (tmp_path / "news.txt").write_text("一二三四五", "utf-8")
     edit_params(tmp_path, language_model__corpus=["news.txt"])
     hctr("language-model")
-    assert "- news.txt" in (tmp_path / "dvc.yaml").read_text("utf-8")
+    assert watched(tmp_path, "language-model")[-1] == tmp_path / "news.txt"

@@ -115,5 +115,4 @@ def test_archives_from_chinese_windows_and_nested_ones(tmp_path):
     assert texts(tmp_path / "a.zip") == ["字"]
     with zipfile.ZipFile(tmp_path / "b.zip", "w") as archive:
         archive.writestr("a.zip", content)
-    with pytest.raises(DataError, match="inside an archive"):
-        texts(tmp_path / "b.zip")
+    assert texts(tmp_path / "b.zip") == ["字"]

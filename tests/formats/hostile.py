@@ -2,6 +2,7 @@
 
 import io
 import struct
+import tarfile
 import zipfile
 import zlib
 
@@ -24,6 +25,21 @@ def _zip(method=zipfile.ZIP_DEFLATED, size=64 << 20):
     stream = io.BytesIO()
     with zipfile.ZipFile(stream, "w", method) as archive:
         archive.writestr("a.dgrl", bytes(size))
+    return stream.getvalue()
+
+
+def _tar():
+    stream, entry = io.BytesIO(), tarfile.TarInfo("a.dgrl")
+    entry.size = 64 << 20
+    with tarfile.open(fileobj=stream, mode="w:gz") as archive:
+        archive.addfile(entry, io.BytesIO(bytes(entry.size)))
+    return stream.getvalue()
+
+
+def _nested(depth):
+    stream = io.BytesIO()
+    with zipfile.ZipFile(stream, "w") as archive:
+        archive.writestr("a.zip", _nested(depth - 1) if depth else b"")
     return stream.getvalue()
 
 
@@ -51,7 +67,11 @@ HOSTILE = {
     "many.dgrl": (lambda: _page(bytes(20) * 100_000, count=100_000), "100000 lines"),
     "sparse.dgr": (lambda: _page(_far_apart() * 1000, count=1000), "lines cannot have"),
     "bomb.zip": (_zip, "would expand"),
-    "bzip2.zip": (lambda: _zip(zipfile.ZIP_BZIP2, 1000), "not compressed by deflate"),
+    "bzip2.zip": (lambda: _zip(zipfile.ZIP_BZIP2), "would expand"),
+    "bomb.tgz": (_tar, "would expand"),
+    "nested.zip": (lambda: _nested(6), "other archives"),
+    "commas.csv": (lambda: b"a.png,b\n" + b"," * (20 << 20), "characters"),
+    "deep.json": (lambda: b'{"shapes":' + b"[" * 5_000_000, "nested too deeply"),
     "page.xml": (lambda: _laughs("PcGts"), "declares entities"),
     "alto.xml": (lambda: _laughs("alto"), "declares entities"),
     "rimes.xml": (lambda: _laughs("DocumentList"), "declares entities"),

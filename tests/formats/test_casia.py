@@ -23,10 +23,8 @@ FILES = {
 def records(path, content=None):
     if content is not None:
         path.write_bytes(content)
-    with open_source(str(path)) as parts:
-        return [
-            record for part in parts for record in part.records() if not isinstance(record, Page)
-        ]
+    with open_source(str(path)) as source:
+        return [record for record in source.records() if not isinstance(record, Page)]
 
 
 def page(*lines, bits=8):

@@ -8,6 +8,7 @@ from PIL import Image
 from hctr.data.ground_truth import lines_in, pages_in
 from hctr.data.inspection import inspect_source
 from hctr.data.sources import paths_read_by
+from hctr.imaging.crop_and_scale import crop_to_ink
 
 PAGE = """<PcGts xmlns="http://schema.primaresearch.org/PAGE/gts/pagecontent/{}">
 <Page imageFilename="C:\\scans\\p.PNG" imageWidth="100" imageHeight="60"><TextRegion>
@@ -60,7 +61,7 @@ def test_every_dialect_gives_the_same_line_and_page(tmp_path, xml, encoding):
     (tmp_path / "page").mkdir()
     (tmp_path / "page/p.XML").write_text(xml, encoding)
     (line,), (page,) = lines_in([str(tmp_path)]), pages_in([str(tmp_path)])
-    assert (line.text, line.image.shape) == ("a b-", (10, 80))
+    assert (line.text, crop_to_ink(line.image).image.shape) == ("a b-", (10, 80))
     assert (page.texts, page.outlines[0][:2]) == (("a b-",), ((5, 5), (94, 5)))
     assert paths_read_by("page/p.XML", tmp_path) == ["page/p.XML", "p.png"]
 
@@ -114,10 +115,10 @@ def test_a_list_without_suffixes_is_found_and_a_programs_output_is_not(tmp_path)
 
 
 def test_a_folder_that_names_no_character_is_a_problem(tmp_path):
-    for name in ("9/a.png", "10/a.png"):
+    for name in ("字/a.png", "other/a.png"):
         image(tmp_path / name)
     (problem,) = inspect_source(str(tmp_path))["problems"]
-    assert "10/a.png: neither" in problem
+    assert "other/a.png: neither" in problem
 
 
 def test_another_image_never_stands_in_for_a_missing_one(tmp_path):

@@ -74,6 +74,12 @@ def test_the_writing_is_found_on_any_paper(condition):
     assert np.corrcoef(found.ravel(), true.ravel())[0, 1] > 0.7
 
 
+def test_light_writing_at_the_edge_of_a_dark_field():
+    field = np.zeros((HEIGHT, 1500), np.uint8)
+    field[:, 5:55] = 255 - LINE[:, :50]
+    assert np.array_equal(clean_line(field).image, crop_to_ink(LINE[:, :50]).image)
+
+
 def test_a_short_name_in_a_box():
     name = crop_to_ink(drawn(["王小明"], across=52, size=50)).image
     assert np.array_equal(clean_line(boxed(np.pad(name, 20, constant_values=255))).image, name)
@@ -92,6 +98,8 @@ def test_a_short_name_in_a_box():
         ruled(EMPTY, [20, 70], [60], shade=200),
         ruled(EMPTY, **SQUARES),
         ruled(np.full((400, 400), 255, np.uint8), range(10, 400, 40), range(10, 400, 40)),
+        ruled(np.full((80, 250), 255, np.uint8), [66]),
+        np.where(np.arange(EMPTY.shape[1]) % 10 < 6, ruled(EMPTY, [70], thickness=1), EMPTY),
         cv2.circle(EMPTY.copy(), (40, 20), 3, (0,), -1),
     ],
 )

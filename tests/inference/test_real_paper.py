@@ -146,6 +146,9 @@ def test_blank_lines_and_several_lines_are_remarked_on(caplog):
     remarks = [record.getMessage() for record in caplog.records]
     assert [remark[:7] for remark in remarks] == ["image 1", "image 3", "image 4", "image 5"]
     assert "--page" in remarks[2]
+    caplog.clear()
+    Recognizer.load("pretrained").read(drawn(PROSE[:2], 60, 40, vertical=True))
+    assert "--page" in caplog.text
 
 
 def test_read_page_takes_documents_and_forms(samples):

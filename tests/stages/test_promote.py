@@ -1,5 +1,13 @@
+import itertools
 import json
 import shutil
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import astuple
+from pathlib import Path
+from types import SimpleNamespace
+from urllib.parse import urlsplit
 
 import pytest
 
@@ -8,6 +16,7 @@ from hctr.evaluation.results import Candidate
 from hctr.settings.params import PromoteSettings
 from hctr.stages.promote import promote, roll_back
 from hctr.tracking.registry import Registry
+from tests.support import wait_for
 
 
 @pytest.fixture
@@ -67,7 +76,9 @@ def test_a_champion_is_not_scored_on_writers_it_trained_on(challenge, trained, s
     description = json.loads((tmp_path / "model/model.json").read_bytes())
     description["lineage"]["writers"].append(writers[0])
     (tmp_path / "model/model.json").write_text(json.dumps(description))
-    challenge(poor=Candidate(tmp_path / "model", trained.poor.evaluation))
+    evaluation = shutil.copytree(trained.poor.evaluation, tmp_path / "evaluation")
+    as_first_release(own := Candidate(tmp_path / "model", evaluation))
+    challenge(poor=own)
     others = len(writers) - writers.count(writers[0])
     assert f"the {others} lines by writers new to both" in challenge(good=trained.good).reason
 
@@ -86,3 +97,85 @@ def test_a_rollback_lasts(challenge, trained, tracker):
 def test_figures_of_other_weights_are_refused(challenge, trained):
     with pytest.raises(HctrError, match="older than its model"):
         challenge(a=Candidate(trained.poor.model, trained.good.evaluation))
+
+
+def copied(candidate, folder):
+    return Candidate(*(shutil.copytree(x, folder / x.name) for x in astuple(candidate)))
+
+
+def as_first_release(candidate):
+    """Without the hashes of its files."""
+    for file in (candidate.model / "model.json", candidate.evaluation / "lines/origin.json"):
+        content = json.loads(file.read_bytes())
+        del content["files"]
+        file.write_text(json.dumps(content))
+
+
+@pytest.mark.parametrize("name", ["model.onnx", "weights.safetensors", "model.json"])
+def test_a_changed_file_is_named_and_nothing_is_promoted(
+    challenge, trained, tracker, tmp_path, name
+):
+    own = copied(trained.good, tmp_path)
+    with (own.model / name).open("ab") as file:
+        file.write(b" ")
+    with pytest.raises(HctrError, match=f"{name} is missing, damaged"):
+        challenge(good=own)
+    assert not tracker.client.search_model_versions()
+
+
+def test_the_challenger_reads_through_its_registered_files(challenge, trained, tracker, tmp_path):
+    as_first_release(own := copied(trained.good, tmp_path))
+    whole = (own.model / "model.onnx").read_bytes()
+    for content in (whole[:1000], (trained.poor.model / "model.onnx").read_bytes()):
+        (own.model / "model.onnx").write_bytes(content)
+        with pytest.raises(HctrError, match="is not promoted"):
+            challenge(force=True, good=own)
+        assert Registry(tracker).aliased() is None
+    (own.model / "model.onnx").write_bytes(whole)
+    assert challenge(good=own).promoted
+
+
+def test_a_damaged_champion_gives_way_to_its_sound_copy(challenge, trained, tracker):
+    challenge(poor=trained.poor)
+    challenge(good=trained.good)
+    source = Path(urlsplit(tracker.client.get_model_version("hctr", "2").source).path)
+    (source / "artifacts/bundle/model.onnx").write_bytes(b"cut")
+    assert "damaged file" in challenge(good=trained.good).reason
+    assert "version 1 again, in place of 3" in roll_back(tracker)
+
+
+@pytest.mark.parametrize("first", ["good", "poor"])
+def test_promotions_at_once_end_with_the_best(challenge, trained, tracker, monkeypatch, first):
+    """The first is held just before it moves the alias, until the second has had its chance."""
+    second, crown, is_held = (
+        "good" if first == "poor" else "poor",
+        Registry.crown,
+        threading.Event(),
+    )
+
+    def slowly(registry, version):
+        if not is_held.is_set():
+            is_held.set()
+            wait_for(lambda: len(tracker.client.get_registered_model("hctr").tags) and waited, 60)
+        crown(registry, version)
+
+    waited = []
+    monkeypatch.setattr(Registry, "crown", slowly)
+    monkeypatch.setattr("hctr.tracking.promotion_lock.log.info", lambda *own: waited.append(own))
+    with ThreadPoolExecutor() as pool:
+        running = pool.submit(challenge, **{first: trained.both[first]})
+        is_held.wait(60)
+        challenge(**{second: trained.both[second]})
+        assert running.result().promoted
+    champion = Registry(tracker).aliased()
+    assert champion.tags["model"] == "good"
+    assert champion.tags.get("previous_champion") == ("1" if first == "poor" else None)
+    assert not tracker.client.get_registered_model("hctr").tags
+
+
+def test_a_killed_promotion_does_not_block_the_next(challenge, trained, tracker, monkeypatch):
+    tracker.client.create_registered_model("hctr", {"promoting.0-dead": "7"})
+    clock = itertools.count(step=5)
+    pretend = SimpleNamespace(monotonic=clock.__next__, sleep=lambda _: None, time_ns=time.time_ns)
+    monkeypatch.setattr("hctr.tracking.promotion_lock.time", pretend)
+    assert challenge(good=trained.good).promoted

@@ -1,7 +1,9 @@
 import os
 import signal
+import socket
+import sqlite3
 import sys
-from types import SimpleNamespace
+from unittest.mock import Mock
 
 import pytest
 
@@ -13,8 +15,10 @@ from hctr.stages.promote import promote
 from hctr.stages.train import train
 from hctr.storage.directory import StorageDir
 from hctr.tracking.model_runs import LiveCurves
+from hctr.tracking.runs import Run
 from hctr.tracking.tracker import Tracker, TrackingError
-from tests.support import background, free_port, mlflow_server, tiny_model
+from hctr.training.trainer import Trainer
+from tests.support import background, free_port, mlflow_server, run, tiny_model
 
 
 def test_a_server_that_goes_away_costs_neither_model_nor_metrics(
@@ -55,10 +59,10 @@ def test_a_server_that_goes_away_costs_neither_model_nor_metrics(
 
     with mlflow_server(tmp_path, port):
         assert promote_it().promoted
-        (run,) = tracker.client.search_runs([tracker.experiment_id()], "run_name = 'a'")
-        curve = tracker.client.get_metric_history(run.info.run_id, "epoch/loss")
+        (logged,) = tracker.client.search_runs([tracker.experiment_id()], "run_name = 'a'")
+        curve = tracker.client.get_metric_history(logged.info.run_id, "epoch/loss")
         assert [m.value for m in curve] == [e["loss"] for e in bundle.lineage.training.history]
-        assert run.data.metrics["simulated/cer"] == figures["simulated"]["cer"]
+        assert logged.data.metrics["simulated/cer"] == figures["simulated"]["cer"]
         line = stored.dataset.val.image(0)
         assert Recognizer.load("models:/hctr/1").read(line) == Recognizer.load(own.model).read(line)
 
@@ -87,17 +91,55 @@ def test_a_password_stays_out_of_messages(tmp_path, monkeypatch):
     assert "secret" not in str(raised.value)
 
 
-def test_a_server_that_hangs_is_not_tried_after_every_epoch(tracker, monkeypatch):
-    clock = SimpleNamespace(now=0, monotonic=lambda: clock.now)
+def test_a_server_that_hangs_holds_up_no_epoch(stored, tmp_path, monkeypatch, caplog):
+    with socket.create_server(("127.0.0.1", 0)) as silent:  # takes connections and never answers
+        monkeypatch.setenv("MLFLOW_TRACKING_URI", f"http://127.0.0.1:{silent.getsockname()[1]}")
+        monkeypatch.setenv("MLFLOW_HTTP_REQUEST_TIMEOUT", "3000")
+        monkeypatch.setattr("hctr.tracking.courier._PATIENCE_SECONDS", 0.1)
+        inputs = tiny_model(), stored.data, stored.synthetic, tmp_path, tmp_path / "trained"
+        bundle = train(
+            "a", *inputs, StorageDir(str(tmp_path)), Tracker(TrackingSettings(), tmp_path)
+        )
+    assert len(bundle.lineage.training.history) == 2
+    assert "is slow or hangs" in caplog.text
 
-    def hang(*_):
-        clock.now += 180
-        raise TrackingError("no answer")
 
-    monkeypatch.setattr("hctr.tracking.model_runs.time", clock)
-    monkeypatch.setattr("hctr.tracking.model_runs.open_model_run", hang)
-    curves = LiveCurves(tracker, {})
-    for _ in range(20):
-        clock.now += 60
-        curves.update([])
-    assert clock.now == 20 * 60 + 180
+def test_a_run_whose_process_is_gone_does_not_stay_running(tracker):
+    program = """
+import os, pathlib
+from hctr.settings.params import TrackingSettings
+from hctr.tracking.runs import Run
+from hctr.tracking.tracker import Tracker
+Run(Tracker(TrackingSettings(), pathlib.Path()), "gone", "gone", {}, {})
+os._exit(0)
+"""
+    run(sys.executable, "-c", program, cwd=tracker.workspace)
+    Run(tracker, "alive", "alive", {}, {})
+
+    def statuses():
+        later = Tracker(TrackingSettings(), tracker.workspace)
+        return {
+            x.info.run_name: x.info.status
+            for x in later.client.search_runs([later.experiment_id()])
+        }
+
+    assert statuses() == {"gone": "KILLED", "alive": "RUNNING"}
+    Run(tracker, "gone", "gone", {}, {}).mark_alive()
+    assert statuses()["gone"] == "RUNNING", "a training that resumes"
+
+
+def test_an_interrupted_training_ends_its_run(stored, tracker, tmp_path, monkeypatch):
+    monkeypatch.setattr(Trainer, "validate", Mock(side_effect=KeyboardInterrupt))
+    inputs = tiny_model(), stored.data, stored.synthetic, tmp_path, tmp_path / "trained"
+    with pytest.raises(KeyboardInterrupt):
+        train("a", *inputs, StorageDir(str(tmp_path)), tracker)
+    assert tracker.client.search_runs([tracker.experiment_id()])[0].info.status == "KILLED"
+
+
+def test_a_full_disk_is_not_blamed_on_the_registry(tracker):
+    tracker.client.search_experiments()
+    database = sqlite3.connect(tracker.workspace / "mlflow.db")
+    database.execute("PRAGMA max_page_count = 1")
+    with pytest.raises(TrackingError, match=r"disk is full\. Free") as raised, tracker.explained():
+        database.execute("CREATE TABLE large AS SELECT zeroblob(10000000)")
+    assert "move" not in str(raised.value)

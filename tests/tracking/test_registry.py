@@ -1,17 +1,22 @@
 import base64
 import io
 import json
+import multiprocessing
 import shutil
 import sys
 import urllib.error
 import urllib.request
+from concurrent.futures import ProcessPoolExecutor
 
+import numpy as np
 import pytest
 from PIL import Image
 
 from hctr import HctrError, Recognizer
+from hctr.imaging.loading import encode_png
 from hctr.settings.params import PromoteSettings, TrackingSettings
 from hctr.stages.promote import promote
+from hctr.tracking.runs_view import save_view
 from hctr.tracking.tracker import Tracker
 from tests.support import answers, background, free_port, run, wait_for, write_list
 
@@ -70,8 +75,8 @@ assert "torch" not in sys.modules
 def test_serving(line_files, tracker, tmp_path):
     port = free_port()
 
-    def post(body):
-        headers = {"Content-Type": "application/json"}
+    def post(body, kind="application/json"):
+        headers = {"Content-Type": kind}
         url = f"http://127.0.0.1:{port}/invocations"
         try:
             reply = urllib.request.urlopen(
@@ -111,3 +116,42 @@ def test_serving(line_files, tracker, tmp_path):
             status, reply = post({"inputs": {"image": [images[0], bad]}})
             assert status == 400
             assert reason in reply["message"]
+        for body, kind in (({"inputs": {"image": [5]}}, "application/json"), ('"', "text/csv")):
+            status, reply = post(body, kind)
+            assert (status, "Traceback" in json.dumps(reply)) == (400, False)
+        page = np.full((400, 700), 255, np.uint8)
+        for row, path in enumerate(list(line_files)[:2]):
+            line = np.asarray(Image.open(path))
+            page[50 + 150 * row :, 40:][: len(line), : line.shape[1]] = line
+        body = {"inputs": {"image": [encoded(encode_png(page))]}, "params": {"page": True}}
+        assert post(body)[1]["predictions"][0]["text"].count("\n") == 1
+
+
+@pytest.mark.parametrize("name", ["my%20work", "what?", "a#b"])
+def test_a_workspace_may_have_any_name(
+    stored, trained, tmp_path, monkeypatch, empty_database, name
+):
+    (folder := tmp_path / name).mkdir()
+    if name != "what?":  # one makes its own
+        shutil.copy(empty_database, folder)
+    promote(
+        PromoteSettings(), stored.data, trained.both, folder, Tracker(TrackingSettings(), folder)
+    )
+    monkeypatch.chdir(folder)
+    assert Recognizer.load(CHAMPION).read(stored.dataset.val.image(0))[0].text
+    assert [path.name for path in tmp_path.iterdir()] == [name]
+
+
+def test_the_uis_view_shows_each_sets_cer(line_files, tracker):
+    key = save_view(tracker).rpartition("=")[2]
+    tags = tracker.client.get_experiment(tracker.experiment_id()).tags
+    view = json.loads(tags[f"mlflow.sharedViewState.{key}"])
+    assert view["selectedColumns"][:2] == ["metrics.`val/cer`", "metrics.`simulated/cer`"]
+    assert (view["orderByKey"], view["orderByAsc"]) == ("metrics.`val/cer`", True)
+
+
+def test_a_recognizer_goes_to_a_process_pool(line_files, tracker, monkeypatch):
+    monkeypatch.chdir(tracker.workspace)
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        readings = pool.map(Recognizer.load(CHAMPION).read, line_files)
+        assert [own[0].text for own in readings] == list(line_files.values())

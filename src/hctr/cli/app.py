@@ -31,6 +31,7 @@ for panel, commands in _COMMANDS.items():
     for command in commands:
         app.command(rich_help_panel=panel)(command)
 app.command(hidden=True)(stages.mark_start)
+app.command(hidden=True)(stages.link_sources)
 app.add_typer(kubeflow.app, name="kubeflow", rich_help_panel="On a cluster")
 
 

@@ -24,12 +24,12 @@ def open_workspace() -> "tuple[Workspace, Params]":
     return Workspace(Path()), load_params(Path(PARAMS))
 
 
-def open_for_stage() -> "tuple[Workspace, Params]":
+def open_for_stage(with_sources: bool = True) -> "tuple[Workspace, Params]":
     from hctr.workspace.dvc_file import update_dvc_file
 
     workspace, params = open_workspace()
     if os.environ.get("RANK", "0") == "0":  # under torchrun, one process is enough
-        update_dvc_file(workspace, params)
+        update_dvc_file(workspace, params, with_sources=with_sources)
     return workspace, params
 
 

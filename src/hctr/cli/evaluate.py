@@ -6,7 +6,14 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from hctr.cli.context import Names, chosen_models, has_outside_weights, open_tracker, open_workspace
-from hctr.cli.output import OUTSIDE_NOTE, SIMULATED_NOTE, JsonFlag, print_figures, print_json
+from hctr.cli.output import (
+    OUTSIDE_NOTE,
+    SIMULATED_NOTE,
+    JsonFlag,
+    TextColumnOption,
+    print_figures,
+    print_json,
+)
 from hctr.cli.read import DeviceOption, FinderOption, ModelOption
 from hctr.errors import HctrError
 from hctr.records import Finder
@@ -23,6 +30,7 @@ def evaluate(
     ] = None,
     page: Annotated[bool, typer.Option("--page", help="Find the lines of --data's pages.")] = False,
     finder: FinderOption = None,
+    text_column: TextColumnOption = None,
     device: DeviceOption = "auto",
     as_json: JsonFlag = False,
 ) -> None:
@@ -30,8 +38,8 @@ def evaluate(
     if finder and not page:
         raise HctrError("--finder is for whole pages. Add --page.")
     if data and not names:
-        _score_model(model, data, page, finder or "auto", device, as_json)
-    elif data or model or page or device != "auto":
+        _score_model(model, data, page, finder or "auto", text_column, device, as_json)
+    elif data or model or page or text_column or device != "auto":
         raise HctrError("Give either model names from params.yaml, or --data with its --model.")
     else:
         _run_stage(names, as_json)
@@ -74,7 +82,13 @@ def score(
 
 
 def _score_model(
-    model: str | None, sources: list[str], pages: bool, finder: Finder, device: str, as_json: bool
+    model: str | None,
+    sources: list[str],
+    pages: bool,
+    finder: Finder,
+    text_column: str | None,
+    device: str,
+    as_json: bool,
 ) -> None:
     from dataclasses import replace
 
@@ -88,7 +102,7 @@ def _score_model(
     if pages:
         predicted = predict_pages(reader, pages_in(sources))
     else:
-        predicted = predict_lines(reader, lines_in(sources))
+        predicted = predict_lines(reader, lines_in(sources, text_column))
     greedy = score_lines(replace(reader, search=None), predicted, fold) if reader.search else None
     _print_scores(Path(sources[0]).name, score_lines(reader, predicted, fold), as_json, greedy)
 

@@ -52,9 +52,9 @@ def _can_be_shown(page: ReadPage) -> bool:
 
 
 def _in_place(page: ReadPage) -> PageReading:
-    if not _can_be_shown(page):
+    if not _can_be_shown(page) or page.reading.orientation:
         raise HctrError(
-            f"{page.path} needs a copy that the tool can show. Give a folder with --output."
+            f"{page.path} needs an upright copy for the tool. Give a folder with --output."
         )
     return replace(page.reading, image=page.path.resolve().as_posix())
 

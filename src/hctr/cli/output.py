@@ -13,12 +13,24 @@ from rich.text import Text
 from hctr.progress import console
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+TextColumnOption = Annotated[
+    str | None, typer.Option(help="The column of a table that holds the texts.")
+]
+_NAMED_FILES = 5
 OUTSIDE_NOTE = "has outside weights, which may have seen public test sets."
 SIMULATED_NOTE = "The data is simulated from fonts: these figures say nothing of real handwriting."
 
 
 def print_error(error: object) -> None:
     console.print(f"Error: {error}", style="red")
+
+
+def print_passed_over(passed_over: Mapping[str, Mapping[str, Any]]) -> None:
+    """On standard error, so that it also shows beside texts and JSON."""
+    for reason, own in passed_over.items():
+        more = " and more, which the JSON lists" if own["count"] > _NAMED_FILES else ""
+        named = ", ".join(own["files"][:_NAMED_FILES])
+        console.print(f"Passed over: {own['count']:,} × {reason}: {named}{more}")
 
 
 def print_json(content: Any) -> None:

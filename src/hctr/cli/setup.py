@@ -9,9 +9,16 @@ from typing import Annotated
 import typer
 
 from hctr.cli.context import open_tracker, open_workspace
-from hctr.cli.output import JsonFlag, print_error, print_json, print_table
+from hctr.cli.output import (
+    JsonFlag,
+    TextColumnOption,
+    print_error,
+    print_json,
+    print_passed_over,
+    print_table,
+)
 
-_SOURCE = "A file, folder, zip archive or s3:// prefix."
+_SOURCE = "A file, folder, archive or s3:// prefix."
 
 
 def init(
@@ -45,11 +52,12 @@ def inspect(
     path: Annotated[str, typer.Argument(help=_SOURCE)],
     as_json: JsonFlag = False,
     texts: Annotated[bool, typer.Option("--texts", help="Print each transcription.")] = False,
+    text_column: TextColumnOption = None,
 ) -> None:
     """Say what a data source holds and what is wrong with it."""
     from hctr.data.inspection import inspect_source
 
-    summary = inspect_source(path, print if texts and not as_json else None)
+    summary = inspect_source(path, print if texts and not as_json else None, text_column)
     if as_json:
         print_json(summary)
     else:
@@ -57,6 +65,7 @@ def inspect(
             counts = [(name, x) for name, x in summary.items() if isinstance(x, int)]
             skipped = [(f"left out: {kind}", x) for kind, x in summary["skipped"].items()]
             print_table((Path(path).name, "count"), counts + skipped)
+        print_passed_over(summary["passed_over"])
         for problem in summary["problems"]:
             print_error(problem)
     if summary["problems"]:
@@ -81,14 +90,15 @@ def architectures(
 
 def ui(port: Annotated[int, typer.Option(min=1, max=65535, help="On localhost.")] = 5000) -> None:
     """Open MLflow's UI on the workspace's runs, with its telemetry off."""
+    from hctr.tracking.runs_view import save_view
+
     tracker = open_tracker(*open_workspace())
-    if tracker.uri.startswith("http"):
-        print(f"The runs are on the server at {tracker.label}")
-        return
     with tracker.explained():
-        experiment = tracker.experiment_id()
-    view = "workflowType=machine_learning&orderByKey=metrics.%60val%2Fcer%60&orderByAsc=true"
-    print(f"Open http://127.0.0.1:{port}/#/experiments/{experiment}/runs?{view}", flush=True)
+        view = save_view(tracker)
+    if tracker.uri.startswith("http"):
+        print(f"The runs are on the server at {tracker.label.rstrip('/')}{view}")
+        return
+    print(f"Open http://127.0.0.1:{port}{view}", flush=True)
     arguments = ["--backend-store-uri", tracker.uri, "--port", str(port), "--workers", "1"]
     # MLflow's job runner serves features that hctr does not use, and starts many processes.
     environment = {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false", **os.environ}

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from hctr.cli.context import Names, chosen_models, open_for_stage, open_tracker
-from hctr.cli.output import print_table
+from hctr.cli.output import print_passed_over, print_table
 from hctr.workspace.paths import Workspace
 
 
@@ -34,6 +34,7 @@ def ingest(
     print(f"Alphabet: {report['alphabet']:,}. Isolated characters: {report['glyphs']:,}.")
     for kind, count in report["skipped"].items():
         print(f"Left out: {count:,} × {kind}")
+    print_passed_over(report["passed_over"])
     print(f"Report: {workspace.data / REPORT}")
     for written in export_lists(workspace.data, export) if export else []:
         print(f"Exported: {written}")
@@ -74,7 +75,7 @@ def search(names: Names = None) -> None:
     from hctr.stages.search import search
     from hctr.workspace.parent_models import trained_parent
 
-    workspace, params = open_for_stage()
+    workspace, params = open_for_stage(with_sources=False)
     for name in chosen_models(names, params):
         folders = workspace.data, workspace.synthetic, workspace.output("search", name)
         tracker, model = open_tracker(workspace, params), params.models[name]
@@ -99,7 +100,7 @@ def train(names: Names = None) -> None:
     from hctr.stages.train import train
     from hctr.workspace.parent_models import trained_parent
 
-    workspace, params = open_for_stage()
+    workspace, params = open_for_stage(with_sources=False)
     for name in chosen_models(names, params):
         inputs = workspace.data, workspace.synthetic, workspace.output("search", name)
         services = workspace.checkpoint_dir, open_tracker(workspace, params)
@@ -126,3 +127,17 @@ def mark_start(name: str, parent: str | None = None) -> None:
     mark = Bundle.open(workspace.output("trained", parent)).hash if parent else name
     file = workspace.output("starts", name, "parent.txt" if parent else "model.txt")
     write_atomically(file, mark.encode())
+
+
+def link_sources() -> None:
+    """Point the links through which DVC watches the data at the paths in params.yaml."""
+    from hctr.errors import DataError
+    from hctr.storage import s3
+    from hctr.workspace.source_links import write_mark
+
+    workspace, params = open_for_stage()
+    write_mark(workspace.root)
+    for stage, places in params.sources.items():
+        for place in places:
+            if not (s3.is_s3(place) or Path(place).exists()):
+                raise DataError(f"{place} does not exist. Correct its path under {stage}.")

@@ -1,27 +1,33 @@
 """The transcribed lines or pages of sources, for scoring. Any fault stops it."""
 
+import logging
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from itertools import chain
 
-from hctr.data.sources import SourceFile, open_source
+from hctr.data.sources import open_source
 from hctr.errors import DataError
 from hctr.formats import gt_pairs
-from hctr.records import Glyph, Line, Page, Skip
+from hctr.records import Glyph, Line, Page, Record, Skip
+
+log = logging.getLogger(__name__)
 
 
-def _records(parts: Iterable[SourceFile]) -> Iterator[Line | Glyph | Page]:
-    for record in (record for part in parts for record in part.records()):
+def _sound(records: Iterable[Record]) -> Iterator[Line | Glyph | Page]:
+    for record in records:
         if not isinstance(record, Skip):
             yield record
         elif record.is_fault:
             raise DataError(record.message)
 
 
-def lines_in(sources: list[str]) -> Iterator[Line]:
+def lines_in(sources: list[str], text_column: str | None = None) -> Iterator[Line]:
     """An isolated character counts as a line."""
-    for source in sources:
-        with open_source(source) as parts:
-            for record in _records(parts):
+    for location in sources:
+        with open_source(location, text_column) as source:
+            if len({part.split for part in source.parts} - {None}) > 1:
+                log.warning("%s holds several splits, and all are scored. Name one.", location)
+            for record in _sound(source.records()):
                 if isinstance(record, Glyph):
                     yield Line("", record.text, record.image, record.writer)
                 elif isinstance(record, Line):
@@ -29,18 +35,23 @@ def lines_in(sources: list[str]) -> Iterator[Line]:
 
 
 def pages_in(sources: list[str]) -> Iterator[Page]:
-    """Outlined pages, or in a source without any, images with a plain transcription."""
-    for source in sources:
-        with open_source(source) as parts:
-            pairs = [part.file for part in parts if part.format.read is gt_pairs.read_pair]
-            others = _records(part for part in parts if part.format.read is not gt_pairs.read_pair)
-            pages = (record for record in others if isinstance(record, Page))
+    """Outlined pages, and images with a plain transcription."""
+    for location in sources:
+        with open_source(location) as source:
+            pairs = [x.file for x in source.parts if x.format.read is gt_pairs.read_pair]
+            others = [x for x in source.parts if x.format.read is not gt_pairs.read_pair]
+            records = _sound(replace(source, parts=others).records())
+            pages = (record for record in records if isinstance(record, Page))
             if first := next(pages, None):
-                yield from chain([first], pages)
+                # XML beside a transcription may be nothing but a model's own reading.
+                whole = [gt_pairs.read_page_pair(x) for x in pairs if "\n" in x.text().strip()]
+                names = {page.name for page in whole}
+                yield from (page for page in chain([first], pages) if page.name not in names)
+                yield from whole
             elif pairs:
                 yield from map(gt_pairs.read_page_pair, pairs)
             else:
                 raise DataError(
-                    f"{source} holds no whole pages. Give pages with outlines, or each image with "
-                    "a .gt.txt file, or leave out --page."
+                    f"{location} holds no whole pages. Give pages with outlines, or each image "
+                    "with a .gt.txt file, or leave out --page."
                 )

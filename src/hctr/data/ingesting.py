@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from hctr.alphabet import is_cjk, normalize_text
+from hctr.alphabet import INVISIBLE, is_cjk, normalize_text
 from hctr.data.sources import Source, SourceFile
 from hctr.data.splits import choose_validation
 from hctr.data.store import PAGES
@@ -48,8 +48,10 @@ class Ingestion:
                 ):
                     clean = clean_line(record.image) or crop_to_ink(record.image)
                     record = replace(record, image=clean.image)
+                if isinstance(record, Line) and (invisible := INVISIBLE.findall(record.text)):
+                    self.skipped["invisible character"] += len(invisible)
                 if isinstance(record, Skip):
-                    self._skip(record)
+                    self.skip(record)
                 elif isinstance(record, Page):
                     yield replace(
                         record, texts=tuple(normalize_text(t, fold) for t in record.texts)
@@ -61,7 +63,7 @@ class Ingestion:
                 else:
                     yield replace(record, text=text)
 
-    def _skip(self, skip: Skip) -> None:
+    def skip(self, skip: Skip) -> None:
         if skip.is_fault:
             if not self._settings.skip_corrupt:
                 raise DataError(f"{skip.message} To go on without it, set ingest.skip_corrupt.")

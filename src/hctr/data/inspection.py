@@ -4,17 +4,19 @@ from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
-from hctr.alphabet import normalize_text
-from hctr.data.sources import open_source
+from hctr.alphabet import INVISIBLE, normalize_text
+from hctr.data.sources import open_source, passed_over
 from hctr.records import Glyph, Page, Skip
 
 
-def inspect_source(location: str, on_text: Callable[[str], None] | None = None) -> dict[str, Any]:
+def inspect_source(
+    location: str, on_text: Callable[[str], None] | None = None, text_column: str | None = None
+) -> dict[str, Any]:
     """A transcribed line counts even if its image is missing, which is one of the problems."""
     counts, skipped = Counter[str](), Counter[str]()
     writers, alphabet, problems = set(), set[str](), []
-    with open_source(location) as parts:
-        for record in (record for part in parts for record in part.records()):
+    with open_source(location, text_column) as source:
+        for record in source.records():
             if isinstance(record, Page):
                 counts["pages"] += 1
                 continue
@@ -25,6 +27,7 @@ def inspect_source(location: str, on_text: Callable[[str], None] | None = None) 
                 writers.add(record.writer)
             if record.text is None:
                 continue
+            skipped["invisible character"] += len(INVISIBLE.findall(record.text))
             text = normalize_text(record.text, fold_full_width=False)
             is_glyph = isinstance(record, Glyph)
             counts.update({"glyphs": 1} if is_glyph else {"lines": 1, "characters": len(text)})
@@ -32,10 +35,11 @@ def inspect_source(location: str, on_text: Callable[[str], None] | None = None) 
             if on_text:
                 on_text(text)
     return {
-        "files": len(parts),
+        "files": len(source.parts),
         **{name: counts[name] for name in ("pages", "lines", "characters", "glyphs")},
         "writers": len(writers - {""}),
         "alphabet": len(alphabet),
-        "skipped": dict(skipped),
+        "skipped": dict(+skipped),
+        "passed_over": passed_over([source]),
         "problems": problems,
     }

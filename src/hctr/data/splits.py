@@ -54,7 +54,20 @@ def choose_validation(
         if size < least_characters and size + sizes[key] <= most:
             chosen.add(key)
             size += sizes[key]
+    _warn_of_lopsided_split(chosen, keys, fraction)
     return [key in chosen for key in keys]
+
+
+def _warn_of_lopsided_split(chosen: set[str], keys: Sequence[str], fraction: float) -> None:
+    """Choosing others would move the splits that people have, so it is only said."""
+    lines = sum(key in chosen for key in keys)
+    if not fraction / 4 <= lines / len(keys) <= max(2 * fraction, _LARGEST_SPARED_SHARE + 0.1):
+        log.warning(
+            "Validation gets %d of %d lines, where ingest.val_fraction asks for %.0f%%: there are "
+            "only %d writers or pages, such as '%s'. If those are no writers, set "
+            "ingest.writer_pattern. Or name data in ingest.val.",
+            *(lines, len(keys), 100 * fraction, len(set(keys)), min(chosen)),
+        )
 
 
 def find_overlaps(splits: Mapping[str, Table]) -> list[dict[str, Any]]:

@@ -12,6 +12,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from hctr import limits
 from hctr.errors import DataError
 from hctr.records import Glyph, Gray, Line, Outline, Page, outline_of
 
@@ -123,13 +124,19 @@ class Table:
         shards = [_SCHEMA.empty_table()]
         for name in self._entry["shards"]:
             try:
-                shards.append(pa.ipc.open_file(pa.memory_map(str(self._folder / name))).read_all())
-            except (OSError, pa.ArrowInvalid) as error:
-                raise DataError(
-                    f"{self._folder / name} is missing or damaged ({error}). Restore it with "
-                    "`dvc checkout`, or run its stage again."
-                ) from None
+                shard = pa.ipc.open_file(pa.memory_map(str(self._folder / name))).read_all()
+                shard.validate(full=True)  # the offsets and the texts, which are small
+                shards.append(shard.cast(_SCHEMA))
+            except (OSError, ValueError, pa.ArrowException) as error:
+                raise self._damaged(name, error) from None
+        self._shard_ends = np.cumsum([len(shard) for shard in shards[1:]])
         return pa.concat_tables(shards)
+
+    def _damaged(self, shard: str, error: Exception) -> DataError:
+        return DataError(
+            f"{self._folder / shard} is missing or damaged ({error}). Restore it with `dvc "
+            "checkout --force`, or make it anew with `dvc repro --force --single-item STAGE`."
+        )
 
     @cached_property
     def _pixels(self) -> pa.ChunkedArray:
@@ -163,8 +170,14 @@ class Table:
 
     def image(self, index: int) -> Gray:
         height, width = int(self.heights[index]), int(self.widths[index])
-        pixels = _CODEC.decompress(self.packed(index), height * width)
-        return np.frombuffer(pixels, np.uint8).reshape(height, width)
+        try:
+            if not 0 < height * width <= 2 * limits.PIXELS:
+                raise ValueError(f"an image cannot be {width} × {height} pixels")
+            pixels = _CODEC.decompress(self.packed(index), height * width)
+            return np.frombuffer(pixels, np.uint8).reshape(height, width)
+        except (OSError, ValueError) as error:
+            shard = self._entry["shards"][np.searchsorted(self._shard_ends, index, "right")]
+            raise self._damaged(shard, error) from None
 
     def row(self, index: int) -> Row:
         return tuple(column[index].as_py() for column in self._arrow.columns)

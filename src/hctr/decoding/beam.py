@@ -39,6 +39,12 @@ class BeamSearch:
         self._least_share = width**-2.0  # of the best prefix's score, below which one is dropped
         self._step = lru_cache(_REMEMBERED_STEPS)(self._factor)
 
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if name != "_step"}
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        vars(self).update(state, _step=lru_cache(_REMEMBERED_STEPS)(self._factor))
+
     def _factor(self, state: State, label: int) -> tuple[float, State]:
         """Takes the blank for the end of the line."""
         log10, after = self.model.advance(state, self._tokens[label])

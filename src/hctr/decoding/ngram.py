@@ -42,6 +42,9 @@ class NgramModel:
         )
         self.start: State = (START,)[: len(orders) - 1]
 
+    def __reduce__(self) -> tuple[type, tuple[str, Sequence[Order]]]:
+        return NgramModel, (self.characters, self.orders)
+
     def token(self, character: str) -> int:
         return self._tokens.get(character, UNKNOWN)
 

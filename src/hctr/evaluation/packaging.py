@@ -25,10 +25,11 @@ log = logging.getLogger(__name__)
 
 def package(trained: Bundle, folder: Path, dataset: Dataset, int8: bool) -> Bundle:
     """Fills `folder` with all but the bundle's description."""
+    trained.check_files(trained.files)
     shutil.copyfile(trained.weights, folder / WEIGHTS)
     if notice := trained.read_notice():
         (folder / NOTICE).write_text(notice, "utf-8")
-    bundle = replace(trained, folder=folder, onnx=None, decoder=None, calibrations={})
+    bundle = replace(trained, folder=folder, onnx=None, decoder=None, calibrations={}, files={})
     if bundle.reads_pages:
         return bundle
     network, options = trained.load_network()

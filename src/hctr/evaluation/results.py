@@ -12,14 +12,13 @@ from numpy.typing import NDArray
 from hctr.errors import HctrError
 from hctr.evaluation.metrics import Comparison, Figures, by_writer, edits_by_row
 from hctr.evaluation.reliability import reliability
-from hctr.formats.common.rows import encode_rows
+from hctr.formats.common.rows import RESULT_COLUMNS, encode_rows, guarded
 from hctr.inference.bundle import Bundle
 from hctr.storage.atomic_files import read_json, write_json
 
 METRICS, _ORIGIN, _EDITS = "metrics.json", "lines/origin.json", "lines/edits.json"
 _BASELINE, _RELIABILITY = "lines/baseline.json", "lines/reliability.json"
 _REMEDY = "Run `dvc repro` or `hctr evaluate`."
-_COLUMNS = ("name", "writer", "truth", "prediction", "edits", "confidence")
 
 
 def write_results(
@@ -39,7 +38,7 @@ def write_results(
         for writer, own in by_writer(lines).items()
     ]
     write_json(folder / "writers.json", writers)
-    write_json(folder / _ORIGIN, {"model": bundle.hash, "data": hashes})
+    write_json(folder / _ORIGIN, {"model": bundle.hash, "files": bundle.digests(), "data": hashes})
     write_json(folder / _EDITS, {name: edits_by_row(lines) for name, lines in scored.items()})
     write_json(folder / _BASELINE, {name: edits_by_row(lines) for name, lines in baseline.items()})
     write_json(folder / _RELIABILITY, {name: reliability(lines) for name, lines in scored.items()})
@@ -52,21 +51,21 @@ def write_results(
 
 def _spreadsheet(lines: Sequence[Comparison]) -> bytes:
     def as_text(cell: object) -> object:
-        """A spreadsheet would run what starts like a formula."""
-        is_formula = isinstance(cell, str) and cell.lstrip().startswith(tuple("=+-@＝＋－＠"))
-        return f"'{cell}" if is_formula else cell
+        return guarded(cell) if isinstance(cell, str) else cell
 
     stream = io.StringIO()
-    rows = ([as_text(getattr(line, column)) for column in _COLUMNS] for line in lines)
-    csv.writer(stream, quoting=csv.QUOTE_NONNUMERIC).writerows([_COLUMNS, *rows])
+    rows = ([as_text(getattr(line, column)) for column in RESULT_COLUMNS] for line in lines)
+    csv.writer(stream, quoting=csv.QUOTE_NONNUMERIC).writerows([RESULT_COLUMNS, *rows])
     return stream.getvalue().encode("utf-8-sig")  # Excel needs the mark to see UTF-8
 
 
 def read_figures(folder: Path, bundle: Bundle, val_hash: str | None = None) -> dict[str, Figures]:
     """Refuses figures that belong to another model, or to other validation lines."""
     origin = read_json(folder / _ORIGIN, _REMEDY)
+    bundle.check_files(bundle.files)
     if origin["model"] != bundle.hash or val_hash not in (None, origin["data"]["val"]):
         raise HctrError(f"{folder} is older than its model or its data. {_REMEDY}")
+    bundle.check_files(origin.get("files", {}))
     return dict(read_json(folder / METRICS, _REMEDY))
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from hctr.alphabet import normalize_text
+from hctr.alphabet import INVISIBLE, normalize_text
 from hctr.errors import DataError
 from hctr.evaluation.metrics import Comparison, Detection, compare
 from hctr.formats.common.rows import read_rows
@@ -102,6 +102,7 @@ def score_lists(truth: Path, predictions: Path, fold: bool) -> list[Comparison]:
 
 def _texts_by_name(path: Path, fold: bool, predictions: bool) -> dict[str, str]:
     texts: dict[str, str] = {}
+    invisible = 0
     for row in read_rows(DiskFile(path), predictions):
         if isinstance(row, Skip):
             raise DataError(row.message)
@@ -109,4 +110,7 @@ def _texts_by_name(path: Path, fold: bool, predictions: bool) -> dict[str, str]:
         if name in texts:
             raise DataError(f"{row.place}: '{name}' is listed twice. Keep one row for each line.")
         texts[name] = normalize_text(row.text, fold)
+        invisible += len(INVISIBLE.findall(row.text))
+    if invisible:
+        log.warning("%s: %d invisible characters, such as U+200B, are dropped.", path, invisible)
     return texts

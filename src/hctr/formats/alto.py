@@ -26,9 +26,12 @@ def read_layouts(root: Element) -> Iterator[Layout]:
             if not points and len(box) == 4:
                 points = rectangle(box[0], box[1], box[0] + box[2], box[1] + box[3])
             degrees = -sum(numbers_in(turns.get(line))[:1])  # ALTO counts against the clock
-            lines.append(
-                OutlinedText(line.get("ID", ""), _alto_text(line), points, right_angle(degrees))
-            )
+            baseline = numbers_in(line.get("BASELINE"))
+            ends = numbers_in(line.get("HPOS"), line.get("WIDTH"))
+            if len(baseline) == 1 and len(ends) == 2:  # before version 4.2 it is only a height
+                baseline = [ends[0], *baseline, sum(ends), *baseline]
+            own = _alto_text(line), points, right_angle(degrees), False, baseline
+            lines.append(OutlinedText(line.get("ID", ""), *own))
         size = numbers_in(page.get("WIDTH"), page.get("HEIGHT"))
         yield Layout(image.strip(), size, lines, is_in_pixels)
 

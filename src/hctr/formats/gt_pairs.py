@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from hctr.errors import DataError
 from hctr.formats.common.image_lookup import image_beside, labelled_line
-from hctr.formats.pdf_and_tiff import pages_of
+from hctr.imaging.documents import pages_of
 from hctr.records import Page, Record
 from hctr.storage.data_files import DataFile
 

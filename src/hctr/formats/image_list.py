@@ -3,13 +3,13 @@
 import re
 from collections.abc import Iterator
 from contextlib import suppress
-from functools import partial
 
 from hctr.errors import DataError
-from hctr.formats.common.image_lookup import find_image, is_image, labelled_line
+from hctr.formats.common.image_lookup import find_image, is_image
 from hctr.formats.common.rows import Row, names_images, read_rows
+from hctr.formats.common.table_lines import images_of, lines_of
 from hctr.formats.iam import is_iam_words
-from hctr.records import Record, Skip
+from hctr.records import Record
 from hctr.storage.data_files import DataFile
 
 
@@ -18,30 +18,23 @@ def read_list(file: DataFile) -> Iterator[Record]:
     if not rows:
         raise DataError(f"{file.label} is empty. Give it one path<TAB>text row for each image.")
     for row in rows:
-        if isinstance(row, Skip):
-            yield row
-        elif row.text.startswith("[{") and '"points"' in row.text:
+        if isinstance(row, Row) and row.text.startswith("[{") and '"points"' in row.text:
             raise DataError(
                 f"{row.place}: this row outlines a page's lines, and those before it do not. Keep "
                 "PaddleOCR's lists for detection and for recognition in files of their own."
             )
-        else:
-            find = partial(find_image, file, row.name)
-            yield labelled_line(find, row.place, row.name, row.text, row.writer)
+    return lines_of(file, rows)
 
 
 def listed_images(file: DataFile) -> Iterator[DataFile]:
-    for row in read_rows(file):
-        with suppress(DataError):
-            if isinstance(row, Row):
-                yield find_image(file, row.name)
+    return images_of(file, read_rows(file))
 
 
 def is_list(file: DataFile) -> bool:
     start = file.start()
     if is_iam_words(file):
         return False
-    if names_images(start):
+    if names_images(file):
         return True
     # PyLaia's rows start with an image's name without its suffix.
     names = re.findall(r"^([^\s,;]{1,255})[ \t,;]+\S", start, re.MULTILINE)[:5]

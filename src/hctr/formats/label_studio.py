@@ -132,8 +132,15 @@ def _flat_regions(task: dict[str, Any], place: str) -> list[_Region]:
         if (shapes := objects_in(x)) and ("x" in shapes[0] or "points" in shapes[0])
     }
     titles = [title for title in own if title not in drawn and not _path_in(own[title])]
-    if len(titles := [title for title in titles if title in _TEXT_COLUMNS] or titles) > 1:
-        raise DataError(f"{place}: '{titles[0]}' or '{titles[1]}' could be the text. Export JSON.")
+    # Any other column may be a note that came with the image, on a task that has no text yet.
+    lists = [title for title in titles if drawn and isinstance(own[title], list)]
+    if len(known := [title for title in titles if title in _TEXT_COLUMNS] or lists) > 1:
+        raise DataError(f"{place}: '{known[0]}' or '{known[1]}' could be the text. Export JSON.")
+    if titles and not known and not task.keys() & _TEXT_COLUMNS:
+        raise DataError(
+            f"{place} has no `transcription`, and '{titles[0]}' may be none. Export JSON."
+        )
+    titles = known
     if not titles:
         return []
     given = own[titles[0]] if isinstance(own[titles[0]], list) else [own[titles[0]]]

@@ -1,6 +1,7 @@
 """PaddleOCR's lists for detection, which PPOCRLabel keeps as `Label.txt`: a row for each page."""
 
 import json
+import logging
 import re
 from collections.abc import Iterable, Iterator
 from pathlib import PurePosixPath
@@ -15,6 +16,7 @@ from hctr.storage.data_files import DataFile
 LABELS, UNCHECKED_LABELS, CHECKED_IMAGES = "Label.txt", "Cache.cach", "fileState.txt"
 _ROW = re.compile(r"(?P<image>[^\t]+?)\s+(?P<lines>\[\s*(\{.*|\]\s*))")
 _RANK = re.compile(r"^rank\d+_")
+log = logging.getLogger(__name__)
 
 
 def is_page_list(file: DataFile) -> bool:
@@ -22,6 +24,10 @@ def is_page_list(file: DataFile) -> bool:
 
 
 def read_page_list(file: DataFile) -> Iterator[Record]:
+    unchecked = file.sibling(UNCHECKED_LABELS)
+    is_unopened = unchecked.exists() and not file.sibling(CHECKED_IMAGES).exists()
+    if is_unopened and unchecked.read() == file.read():
+        log.warning("%s seems to hold a model's readings that nobody has checked.", file.label)
     for layout in _layouts(file):
         yield from [layout] if isinstance(layout, Skip) else crop_lines(file, [layout])
 
@@ -56,6 +62,10 @@ def is_by_product(file: DataFile) -> bool:
     """PPOCRLabel's list of checked images, and its lines cut from the pages of `Label.txt`."""
     if file.path.name == "rec_gt.txt":
         return file.sibling(LABELS).exists() and is_page_list(file.sibling(LABELS))
+    return is_checked_images(file)
+
+
+def is_checked_images(file: DataFile) -> bool:
     return file.path.name == CHECKED_IMAGES
 
 

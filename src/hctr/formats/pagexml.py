@@ -5,6 +5,7 @@ from datetime import UTC, datetime
 from xml.etree.ElementTree import Element
 
 from hctr import __version__
+from hctr.alphabet import join_words
 from hctr.formats.common.layout import Layout, OutlinedText, numbers_in, right_angle
 from hctr.formats.common.xml_files import add_tag, bounds, format_points, serialize
 from hctr.records import PageReading
@@ -17,16 +18,25 @@ def read_layouts(root: Element) -> Iterator[Layout]:
     for page in root.findall("Page"):
         lines, regions = [], {x: own for own in page.iter("TextRegion") for x in own}
         for line in page.iter("TextLine"):
-            corners = [p.get(axis) for p in line.findall("Coords/Point") for axis in "xy"]
-            corners = corners or [coords.get("points") for coords in line.findall("Coords")[:1]]
             # The nearest element that states an attribute decides. Orientation undoes the turn.
             stated = page.attrib | regions.get(line, page).attrib | line.attrib
             degrees = right_angle(-sum(numbers_in(stated.get("orientation"))[:1]))
             is_vertical = stated.get("readingDirection") == _DOWNWARD
-            own = _page_text(line), numbers_in(*corners), degrees, is_vertical
+            own = (
+                _page_text(line),
+                _points(line, "Coords"),
+                degrees,
+                is_vertical,
+                _points(line, "Baseline"),
+            )
             lines.append(OutlinedText(line.get("id", ""), *own))
         size = numbers_in(page.get("imageWidth"), page.get("imageHeight"))
         yield Layout(page.get("imageFilename", ""), size, lines)
+
+
+def _points(line: Element, tag: str) -> list[float]:
+    corners = [point.get(axis) for point in line.findall(f"{tag}/Point") for axis in "xy"]
+    return numbers_in(*(corners or [own.get("points") for own in line.findall(tag)[:1]]))
 
 
 def _page_text(element: Element) -> str:
@@ -37,8 +47,9 @@ def _page_text(element: Element) -> str:
     texts = (own.findtext("Unicode") or own.findtext("PlainText") for own in ranked)
     if text := next(filter(None, texts), ""):
         return text
-    part, joint = {"TextLine": ("Word", " "), "Word": ("Glyph", "")}.get(element.tag, ("", ""))
-    return joint.join(_page_text(child) for child in element if child.tag == part)
+    part = {"TextLine": "Word", "Word": "Glyph"}.get(element.tag)
+    parts = (_page_text(child) for child in element if child.tag == part)
+    return join_words(parts) if part == "Word" else "".join(parts)
 
 
 def encode_page_xml(page: PageReading) -> str:

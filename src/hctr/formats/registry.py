@@ -1,6 +1,7 @@
 """Every format that data can be read from, and how its files are recognised."""
 
 import re
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import PurePosixPath
@@ -11,12 +12,20 @@ from hctr.formats import (
     character_folders,
     cvl,
     gt_pairs,
+    hccdoc,
     iam,
+    icdar,
     image_list,
+    json_lines,
     label_studio,
+    labelme,
+    lmdb_sets,
+    mmocr,
     paddleocr_pages,
     pagexml,
+    parquet,
     rimes,
+    xlsx,
 )
 from hctr.formats.common.crop_lines import crop_lines, page_images
 from hctr.formats.common.layout import Layout
@@ -38,42 +47,78 @@ class Format:
     holds_glyphs: bool = False
     only_by_name: bool = False
     """Passed over in folders and archives."""
+    names_splits: bool = False
+    """Whether its sets are published with `train`, `validation` and `test` in their paths."""
 
 
-def _layouts(file: DataFile) -> list[Layout]:
+def _of_pages(
+    suffixes: Iterable[str],
+    layouts: Callable[[DataFile], Iterable[Layout]],
+    recognize: Callable[[DataFile], object],
+) -> Format:
+    return Format(
+        suffixes,
+        lambda file: crop_lines(file, layouts(file)),
+        recognize,
+        lambda file: page_images(file, layouts(file)),
+    )
+
+
+def _xml_layouts(file: DataFile) -> Iterator[Layout]:
     if (root := parse_xml(file)).tag not in XML_FORMATS:
         raise DataError(f"{file.label}: <{root.tag}> is not PAGE XML, ALTO or RIMES. Convert it.")
     layouts = list(XML_FORMATS[root.tag].read_layouts(root))
-    if len({layout.image for layout in layouts}) < len(layouts):
-        raise DataError(f"{file.label}: several pages share one image. Export a file for each.")
-    if len(layouts) == 1:
-        return layouts
-    return [replace(x, name=PurePosixPath(x.image.replace("\\", "/")).stem) for x in layouts]
-
-
-def read_xml(file: DataFile) -> Iterator[Record]:
-    return crop_lines(file, _layouts(file))
-
-
-def _xml_images(file: DataFile) -> Iterator[DataFile]:
-    return page_images(file, _layouts(file))
+    pages, earlier = Counter(layout.image for layout in layouts), Counter[str]()
+    for layout in layouts:
+        stem = PurePosixPath(layout.image.replace("\\", "/")).stem or file.path.stem
+        earlier[layout.image] += 1
+        if pages[layout.image] > 1:  # they are the pages of one TIFF or PDF
+            number = earlier[layout.image]
+            yield replace(layout, name=f"{stem}-p{number}", frame=number - 1, other_images=(stem,))
+        else:
+            yield replace(layout, name=stem, other_images=(stem,)) if len(layouts) > 1 else layout
 
 
 XML_FORMATS = {"PcGts": pagexml, "alto": alto, "DocumentList": rimes}  # by their root element
 _XML_ROOT = re.compile(rf"<(?:\w+:)?({'|'.join(XML_FORMATS)})[\s>]")
-_LISTS = (".txt", ".tsv", ".lst", ".csv", ".list", "")
+_LISTS, _JSON = (".txt", ".tsv", ".lst", ".csv", ".list", ""), (".json",)
+XML = _of_pages((".xml",), _xml_layouts, lambda file: _XML_ROOT.search(file.start()))
+LIST = Format(_LISTS, image_list.read_list, image_list.is_list, image_list.listed_images)
+_SHEETS = Format((".xlsx", ".xlsm"), xlsx.read_sheets, xlsx.is_label_sheet, xlsx.sheet_images)
+_JSON_LINES = Format(
+    (".jsonl", ".json", ".txt"),
+    json_lines.read_json_lines,
+    json_lines.is_json_lines,
+    json_lines.named_images,
+    names_splits=True,
+)
+
+
+def _if_named(format: Format) -> Format:
+    """Whatever a file holds that the user names, reading it says more than passing it over."""
+    return replace(format, recognize=lambda _: True, only_by_name=True)
+
+
 # The first that recognises a file reads it.
 FORMATS = (
     Format((".gnt",), read_gnt, holds_glyphs=True),
     Format((".dgrl", ".dgr"), read_page),
-    Format((".xml",), read_xml, lambda file: _XML_ROOT.search(file.start()), _xml_images),
-    Format((".xml",), read_xml, companions=_xml_images, only_by_name=True),
+    Format((".parquet",), parquet.read_parquet, names_splits=True),
     Format(
-        (".json", ".csv", ".tsv"),
+        (".mdb",), lmdb_sets.read_lmdb, lambda x: x.path.name != lmdb_sets.LOCK, names_splits=True
+    ),
+    XML,
+    _SHEETS,
+    Format(
+        (*_JSON, ".csv", ".tsv"),
         label_studio.read_export,
         label_studio.is_export,
         label_studio.export_images,
     ),
+    Format(_JSON, mmocr.read_mmocr, mmocr.is_mmocr, mmocr.mmocr_images, names_splits=True),
+    replace(_of_pages(_JSON, hccdoc.read_layouts, hccdoc.is_hccdoc), names_splits=True),
+    _of_pages(_JSON, labelme.read_layouts, labelme.is_labelme),
+    _JSON_LINES,
     Format(
         _LISTS,
         paddleocr_pages.read_page_list,
@@ -83,16 +128,22 @@ FORMATS = (
     Format(
         (".txt",),
         paddleocr_pages.refuse_checked_images,
-        lambda file: file.path.name == paddleocr_pages.CHECKED_IMAGES,
+        paddleocr_pages.is_checked_images,
         only_by_name=True,
     ),
+    _of_pages((".txt",), icdar.read_layouts, icdar.is_icdar),
     Format((".txt",), gt_pairs.read_pair, gt_pairs.is_gt_pair, gt_pairs.paired_images),
     Format(_LISTS, iam.read_iam, iam.is_iam_index, iam.iam_files),
     Format((*_LISTS, ".uttlist"), iam.read_iam, iam.is_iam_split, iam.iam_files, only_by_name=True),
     Format(_LISTS, iam.refuse_words, iam.is_iam_words, only_by_name=True),
-    Format(_LISTS, image_list.read_list, image_list.is_list, image_list.listed_images),
+    replace(
+        LIST,
+        recognize=lambda file: file.path.name == "metadata.csv" and image_list.is_list(file),
+        names_splits=True,
+    ),
+    LIST,
     Format((".txt",), gt_pairs.read_pair, gt_pairs.is_plain_pair, gt_pairs.paired_images),
-    Format(_LISTS, image_list.read_list, companions=image_list.listed_images, only_by_name=True),
+    *map(_if_named, (XML, LIST, _SHEETS, _JSON_LINES)),
 )
 # Images stand for themselves only in a source where no other file describes them.
 IMAGE_FORMATS = (

@@ -9,6 +9,7 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
+from hctr import limits
 from hctr.imaging.crop_and_scale import WIDEST_REMAP, Crop, crop_dark_ink
 from hctr.imaging.paper import evenly_lit, has_ink, is_light_on_dark, shades_at, stretched
 from hctr.imaging.rules import erase_line_rules
@@ -18,6 +19,7 @@ _PALE = 64  # grey levels between the ink and the paper
 _CLUTTERED = 1.3  # a crop's height over that of its writing
 _STEEP = 0.04  # rise over length, about 2°
 _CRUMB, _FRAGMENT = 0.2, 0.45  # of the tallest piece of ink
+_MANY_DASHES = 8
 _NARROWEST_LINE = 3  # in heights; in less, the parts of one character could pass for lines
 
 
@@ -48,6 +50,7 @@ def clean_line(image: Gray, keep_rules: bool = False) -> CleanLine | None:
     height, width = writing.image.shape
     is_flat = pieces[:, 4].sum() > 0.5 * height * width or height < 0.1 * pieces[:, 2].max()
     # The size of 一 shows only against its paper, and what lies by one character is part of it.
+    is_flat = is_flat or width > limits.LINE_ASPECT_RATIO * height
     if len(crop.image) > _CLUTTERED * height and width > 1.5 * height and not is_flat:
         crop = writing
     right, bottom = crop.left + crop.image.shape[1], crop.top + len(crop.image)
@@ -87,11 +90,12 @@ def _pieces(line: Gray, ink: int, paper: int) -> NDArray[np.int32]:
 
 
 def _are_specks(pieces: NDArray[np.int32], shape: tuple[int, ...], is_ruled: bool) -> bool:
-    """Dots that are small for the image. Erased rules leave crumbs of any shape."""
+    """Small dots, or a dashed line. Erased rules leave crumbs of any shape."""
     sides, areas = pieces[:, 2:4].max(axis=1, initial=0), pieces[:, 4]
     is_small = sides < 0.12 * min(shape)
     is_dot = (sides <= 4) | (areas > 0.45 * (sides - 1) ** 2) | (is_ruled & (sides <= 8))
-    return bool((is_small & is_dot).all())
+    is_dash = (pieces[:, 3] <= max(2, 0.06 * min(shape))) & (len(pieces) > _MANY_DASHES)
+    return bool((is_small & is_dot | is_dash & (sides < 0.5 * min(shape))).all())
 
 
 def _writing(pieces: NDArray[np.int32], shape: tuple[int, ...]) -> tuple[slice, slice]:

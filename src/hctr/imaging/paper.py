@@ -11,7 +11,7 @@ _SMALLEST_KERNEL, _LARGEST_KERNEL = 17, 301
 _UNEVEN = 0.2  # the paper's own range, as a share of the ink's contrast
 _DARKEST_PAPER = 0.35  # of the brightest; anything darker is a table or a scanner's lid
 _LEAST_INK, _STRONGEST_GRAIN = 6, 48  # grey levels
-_EXTREME_PIXELS = 8
+_EXTREME_PIXELS, _EDGE_WEIGHT = 8, 0.01
 
 
 def shades_at(image: Gray, *shares: float) -> list[int]:
@@ -37,7 +37,9 @@ def is_light_on_dark(image: Gray) -> bool:
     around = cv2.medianBlur(mirrored, 2 * margin + 1)[margin:-margin, margin:-margin]
     excess = sample.astype(np.float32) - around
     top, left = len(sample) // 8, sample.shape[1] // 16  # glare and other paper lie at the edges
-    excess = excess[top : len(sample) - top, left : sample.shape[1] - left] ** 3
+    weights = np.full(sample.shape, _EDGE_WEIGHT, np.float32)
+    weights[top : len(sample) - top, left : sample.shape[1] - left] = 1
+    excess *= excess * excess * weights
     lighter, darker = excess.clip(0).sum(), -excess.clip(None, 0).sum()
     return bool(lighter > 2 * darker) and not _has_dark_strokes(image)
 

@@ -66,8 +66,12 @@ def erase_line_rules(line: Gray) -> Gray:
         return line
     walls = _walls(uprights, rules, ink.shape)
     is_box = len(walls) >= 2 and width >= _NARROWEST_BOX * height
-    # A stroke can span a short line. A rule shows itself by its box, or by its likes.
-    if is_short and not (is_box or (len(rules) > 2 and all(x.length == width for x in rules))):
+    # A stroke can span a short line. A rule shows itself by its box, its likes or its place.
+    is_paper = len(rules) > 2 and all(rule.length == width for rule in rules)
+    is_underline = width > 2.2 * height and all(
+        rule.place > 0.6 * height and rule.thickness <= 0.04 * height for rule in rules
+    )
+    if is_short and not (is_box or is_paper or is_underline):
         return line
     return _erased(line, paper, ink, rules, walls)
 
@@ -123,7 +127,7 @@ def _measured(left: int, top: int, ink: Gray) -> _Run:
     if not is_bare.any():
         return _Run(left, top, ink > 0, max(1, thickness), darkness, is_even=False)
     middle = np.interp(columns, columns[is_bare], (rows @ ink)[is_bare] / mass[is_bare])
-    pixels = np.abs(rows[:, None] - middle) <= extent / 2
+    pixels = np.where(reach <= extent, ink > 0, np.abs(rows[:, None] - middle) <= extent / 2)
     return _Run(left, top, pixels, max(1, thickness), darkness, least_mass >= 0.4 * usual_mass)
 
 
@@ -180,13 +184,17 @@ def _erased(image: Gray, paper: int, ink: Gray, rules: list[_Run], walls: list[_
 
 
 def _without(ink: Gray, runs: list[_Run]) -> Gray:
-    """What is thicker or darker than the runs stays."""
-    if not runs:
-        return ink
-    thickest = int(max(run.thickness for run in runs)) + 2 | 1
-    window = np.ones((thickest, 1), np.uint8)
-    crossing = cv2.morphologyEx(
-        ink, cv2.MORPH_OPEN, window, borderType=cv2.BORDER_CONSTANT, borderValue=(0,)
-    )
-    is_rule = _mask(runs, ink.shape).view(bool) & (ink <= 1.5 * max(x.darkness for x in runs))
-    return np.asarray(np.where(is_rule, crossing, ink))
+    """A rule's pixels fade from the ink above it to that below, unless they are darker than it."""
+    ink = np.pad(ink, ((1, 1), (0, 0)))
+    for run in runs:
+        rows, columns = np.nonzero(run.pixels)
+        first, count = run.pixels.argmax(axis=0)[columns], run.pixels.sum(axis=0)[columns]
+        area = ink[run.top : run.top + len(run.pixels) + 2, run.area[1]]
+        above, own, below = (area[at, columns] for at in (first, rows + 1, first + count + 1))
+        share = ((rows - first + 1) / (count + 1)).clip(0, 1)
+        darkest = 1.05 * np.percentile((area[1:-1] * run.pixels).max(axis=0), 60) + 10
+        is_rule = (own <= darkest) | (np.maximum(above, below) < run.darkness / 2)
+        is_rule &= own <= 1.5 * darkest
+        faded = np.minimum(own, above * (1 - share) + below * share)
+        area[rows + 1, columns] = np.where(is_rule, faded, own)
+    return ink[1:-1]

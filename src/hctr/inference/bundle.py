@@ -1,7 +1,7 @@
 """The model bundle: a folder with weights and all that reading needs to know."""
 
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -27,8 +27,13 @@ if TYPE_CHECKING:
 
 DESCRIPTION, WEIGHTS, NOTICE = "model.json", "weights.safetensors", "NOTICE.txt"
 ONNX, LANGUAGE_MODEL = "model.onnx", "language-model.safetensors"
+_FILES = (DESCRIPTION, WEIGHTS, ONNX, LANGUAGE_MODEL, NOTICE)
 _FORMAT, _VERSION = "hctr model bundle", 1
 _REMEDY = "Give the folder of a trained model, such as outputs/models/NAME, or run `dvc repro`."
+
+
+class DamagedBundle(HctrError):
+    """A file of it is missing, or is not what was saved."""
 
 
 @dataclass(frozen=True)
@@ -50,6 +55,8 @@ class Bundle:
     """The `weight`, `bonus` and `width` of the beam search, if there is a language model."""
     drops_cjk_spaces: bool = False
     calibrations: dict[str, Calibration] = field(default_factory=dict)
+    files: dict[str, str] = field(default_factory=dict)
+    """The SHA-256 that its description states for each other file. The first release had none."""
 
     @classmethod
     def open(cls, folder: Path) -> "Bundle":
@@ -71,11 +78,14 @@ class Bundle:
                     decoding: Calibration(float(own["temperature"]), float(own["bias"]))
                     for decoding, own in dict(content.get("calibration", {})).items()
                 },
+                dict(content.get("files", {})),
             )
         except (KeyError, TypeError, ValueError, SettingsError) as error:
-            raise HctrError(f"{folder / DESCRIPTION} is damaged ({error}). {_REMEDY}") from None
+            raise DamagedBundle(f"{folder / DESCRIPTION} is damaged ({error}). {_REMEDY}") from None
 
     def describe(self) -> None:
+        """Comes last, since it records the other files as they are."""
+        files = {name: own for name, own in self.digests().items() if name != DESCRIPTION}
         description = {
             "format": _FORMAT,
             "version": _VERSION,
@@ -90,6 +100,7 @@ class Bundle:
             "onnx": self.onnx,
             "decoder": self.decoder,
             "calibration": {name: own._asdict() for name, own in self.calibrations.items()},
+            "files": files,
             "lineage": self.lineage.model_dump(),
         }
         write_json(self.folder / DESCRIPTION, description)
@@ -104,12 +115,25 @@ class Bundle:
 
     @property
     def hash(self) -> str:
-        """Of all that decides what the model reads."""
-        digests = []
-        for name in (WEIGHTS, LANGUAGE_MODEL) if self.decoder else (WEIGHTS,):
-            with (self.folder / name).open("rb") as file:
-                digests.append(hashlib.file_digest(file, "sha256").hexdigest())
-        return fingerprint(digests, self.onnx, self.decoder)
+        """Of what was learnt. Checkpoints, evaluations and versions know a model by it."""
+        names = (WEIGHTS, LANGUAGE_MODEL) if self.decoder else (WEIGHTS,)
+        return fingerprint(list(map(self._digest, names)), self.onnx, self.decoder)
+
+    def digests(self) -> dict[str, str]:
+        """The SHA-256 of every file as it is now."""
+        return {name: self._digest(name) for name in _FILES if (self.folder / name).exists()}
+
+    def check_files(self, expected: Mapping[str, str]) -> None:
+        for name in expected.keys() & _FILES:
+            if self._digest(name) != expected[name]:
+                raise self._damaged(name, "its SHA-256 is not the recorded one")
+
+    def _digest(self, name: str) -> str:
+        with self._whole(name), (self.folder / name).open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+
+    def _check(self, name: str) -> None:
+        self.check_files({name: self.files[name]} if name in self.files else {})
 
     def read_notice(self) -> str | None:
         """What the licence of the outside weights requires, if the model started from any."""
@@ -135,6 +159,7 @@ class Bundle:
             options = network_options(self.network)
         except SettingsError as error:
             raise HctrError(f"{self.folder} describes an unknown network: {error}") from None
+        self._check(WEIGHTS)
         with self._whole(WEIGHTS):
             network = restore_network(options, self.alphabet.classes, self.read_weights())
         return to_device(network, choose_device(device)), options
@@ -151,6 +176,7 @@ class Bundle:
         if self.onnx and device in ("auto", "cpu"):
             from hctr.inference.onnx_engine import OnnxEngine
 
+            self._check(ONNX)
             with self._whole(ONNX):
                 engine = OnnxEngine(self.read_onnx(), self.preprocess)
             reader = LineReader(
@@ -174,6 +200,7 @@ class Bundle:
         )
         if not (self.decoder and language_model):
             return reader
+        self._check(LANGUAGE_MODEL)
         model = NgramModel.load(self.folder / LANGUAGE_MODEL)
         return replace(reader, search=BeamSearch(model, self.alphabet, **self.decoder))
 
@@ -182,8 +209,10 @@ class Bundle:
         try:
             yield
         except Exception as error:  # ONNX Runtime's and safetensors' errors have no common base
-            problem = str(error).partition("\n")[0]
-            raise HctrError(
-                f"{self.folder / name} is missing, damaged or from another model ({problem}). "
-                "Copy the whole bundle again."
-            ) from None
+            raise self._damaged(name, str(error).partition("\n")[0]) from None
+
+    def _damaged(self, name: str, problem: str) -> DamagedBundle:
+        return DamagedBundle(
+            f"{self.folder / name} is missing, damaged or from another model ({problem}). Copy "
+            "the whole bundle again, or restore it with `dvc checkout --force`."
+        )

@@ -20,8 +20,9 @@ from hctr.pages.strips import cut_strip
 from hctr.pages.turning import Turn
 from hctr.records import Gray, PageImage
 
-_SURE, _DOUBTFUL = 0.85, 0.3  # evidence for each character: probabilities of 0.925 and 0.65
+_SURE = 0.85  # evidence for each character, which is a mean probability of 0.925
 _EQUALLY_LEGIBLE, _LINE_COST = 0.8, 0.2
+_FAINT_BAND, _CLEAR_BAND = 0.5, 0.85
 _LONGEST_MARK = 3  # characters
 
 
@@ -90,7 +91,7 @@ class LineReader(Reader):
         lower, higher = sorted(map(_evidence, (found, rival)))
         if 2 * len(columns) > len(found.strips) and lower > _EQUALLY_LEGIBLE * higher:
             return found if runs_down([strip.image for strip in rival.strips], columns) else rival
-        return max(found, rival, key=_evidence)
+        return rival if _evidence(rival) > max(0, _evidence(found)) else found
 
     def _found(self, strips: list[_Strip]) -> _Found:
         errors: list[str] = []
@@ -126,11 +127,12 @@ def _characters(line: DetectedLine) -> int:
 
 
 def _is_mark(line: DetectedLine) -> bool:
-    """An icon or a blot: short, and read with much doubt."""
-    if line.band.is_faint:  # then only two sure characters or more make it text
-        return evidence(line.prediction.lattice) < _SURE * max(2, _characters(line))
-    is_short = line.band.length < (_LONGEST_MARK + 1) * line.band.height
-    return is_short and evidence(line.prediction.lattice) <= _DOUBTFUL * _characters(line)
+    """An icon or a blot: the less sure the detector was, the surer its reading has to be."""
+    band, own, characters = line.band, evidence(line.prediction.lattice), _characters(line)
+    if band.score < _FAINT_BAND:
+        return own < _SURE * max(2, characters)
+    is_short = band.length < (_LONGEST_MARK + 1) * band.height
+    return is_short and (not characters or (band.score < _CLEAR_BAND and own < characters / 2))
 
 
 def _evidence(found: _Found) -> float:

@@ -37,7 +37,8 @@ def line_views(image: Gray, keep_rules: bool) -> list[View]:
         return width - box[3], box[0], width - box[1], box[2]
 
     lying = column_views(np.ascontiguousarray(np.rot90(image)), keep_rules, from_top)
-    return [as_it_is, *(view._replace(has_several_lines=several) for view in lying)]
+    several = several or any(has_several_lines(view.image) for view in lying[1:2])
+    return [view._replace(has_several_lines=several) for view in (as_it_is, *lying)]
 
 
 def column_views(

@@ -3,7 +3,9 @@
 from collections import deque
 from collections.abc import Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from functools import lru_cache
 from itertools import chain, islice
+from typing import Any
 
 from hctr.data.preprocess import stack_lines
 from hctr.decoding.lattice import Lattice
@@ -21,8 +23,11 @@ class OnnxEngine:
 
     def __init__(self, content: bytes, preprocess: PreprocessSettings) -> None:
         self._preprocess, self._threads = preprocess, usable_threads()
-        self._session = open_session(content, threads=1)
+        self._content, self._session = content, open_session(content, threads=1)
         self.stride = int(self._session.get_modelmeta().custom_metadata_map["stride"])
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _reopened, (self._content, self._preprocess)
 
     def run(self, lines: Iterable[Gray], finish: Finish) -> Iterator[Lattice]:
         def run_one(line: Gray) -> Lattice:
@@ -41,3 +46,8 @@ class OnnxEngine:
                 if len(running) > 4 * self._threads:
                     yield running.popleft().result()
             yield from (task.result() for task in running)
+
+
+@lru_cache(2)  # a process pool sends the engine with every task
+def _reopened(content: bytes, preprocess: PreprocessSettings) -> OnnxEngine:
+    return OnnxEngine(content, preprocess)

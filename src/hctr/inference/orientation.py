@@ -4,8 +4,7 @@ The user's model is not asked, since one that was trained on other writing is un
 """
 
 from collections.abc import Sequence
-from functools import cache
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,15 +13,10 @@ from hctr.decoding.lattice import Lattice
 from hctr.imaging.clean_line import clean_line
 from hctr.imaging.columns import unstack, without_gaps
 from hctr.imaging.crop_and_scale import scale_to_height
-from hctr.inference.onnx_session import open_session
 from hctr.inference.published_networks import RECOGNIZER
-from hctr.machine import usable_threads
 from hctr.pages.bands import Band
 from hctr.pages.strips import cut_strip
 from hctr.records import Gray, PageImage
-
-if TYPE_CHECKING:
-    from onnxruntime import InferenceSession
 
 _HEIGHT, _PROBES, _PROBE_LENGTH = 48, 5, 7  # the last in line heights
 _CLEAR = 4.0  # characters' worth of evidence that settles a question
@@ -37,15 +31,12 @@ class Orientation(NamedTuple):
     """Whether it is columns of characters, which stand upright when they run down."""
 
 
-@cache
-def _session() -> "InferenceSession":
-    return open_session(RECOGNIZER.read(), usable_threads())
-
-
 def _lattice(line: Gray) -> Lattice:
     pixels = scale_to_height(np.ascontiguousarray(line), _HEIGHT)
     pixels = np.pad(pixels, ((0, 0), (0, max(0, _HEIGHT - pixels.shape[1]))), "edge")
-    (classes,) = _session().run(None, {"x": np.stack([[pixels / np.float32(127.5) - 1] * 3])})
+    (classes,) = RECOGNIZER.session().run(
+        None, {"x": np.stack([[pixels / np.float32(127.5) - 1] * 3])}
+    )
     return Lattice.of(classes[0], with_candidates=False)
 
 

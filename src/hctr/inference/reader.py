@@ -135,13 +135,14 @@ class Reader(ABC):
     def read_page(self, image: PageImage, errors: list[str] | None = None) -> list[PageLine]:
         lines, last = [], np.array(image.shape[1::-1]) - 1
         for band, width, prediction, is_vertical in self.detect(image, errors=errors):
-            band, reading = band.moved(lambda points: points.clip(0, last)), self.decode(prediction)
+            reading = self.decode(prediction)
+            parts = (band.part(x.box[0] / width, x.box[2] / width) for x in reading.characters)
             characters = tuple(
-                replace(own, box=band.part(own.box[0] / width, own.box[2] / width).box)
-                for own in reading.characters
+                replace(own, box=part.moved(lambda points: points.clip(0, last)).box)
+                for own, part in zip(reading.characters, parts, strict=True)
             )
             # A column's band starts at its top right.
-            outline = outline_of(np.roll(band.polygon, int(is_vertical), axis=0))
+            outline = outline_of(np.roll(band.polygon.clip(0, last), int(is_vertical), axis=0))
             if reading.text or self.keeps_empty_lines:
                 lines.append(
                     PageLine(reading.text, reading.confidence, outline, characters, is_vertical)

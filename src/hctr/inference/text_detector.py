@@ -1,40 +1,33 @@
 """PP-OCRv6's text detector: a map of the kernels of a page's lines, at a scale that suits them."""
 
 from dataclasses import replace
-from functools import cache
-from typing import TYPE_CHECKING
 
 import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from hctr.inference.onnx_session import open_session
 from hctr.inference.published_networks import DETECTOR
-from hctr.machine import usable_threads
 from hctr.pages.bands import Band
 from hctr.pages.centre_lines import band_around, regions_of
 from hctr.records import PageImage
 
-if TYPE_CHECKING:
-    from onnxruntime import InferenceSession
-
-_THRESHOLD, _SURE, _UNCLIP = 0.3, 0.5, 1.6  # RapidOCR's
+_THRESHOLD, _UNCLIP = 0.3, 1.6  # RapidOCR's
 _FAINT = 0.05
 _STRIDE, _MARGIN, _LEAST_PIXELS = 32, 16, 12
 _FIRST_PIXELS, _MOST_PIXELS, _LARGEST_ZOOM = 1_000_000, 6_000_000, 1.3
 _LOWEST_LINE, _GOOD_LINE, _HIGHEST_LINE = 15, 28, 110  # pixels, as the network sees them
 
 
-@cache
-def _session() -> "InferenceSession":
-    return open_session(DETECTOR.read(), usable_threads())
-
-
 def detect_bands(page: PageImage, lying: bool = False, detail: float = 1) -> list[Band]:
     """In the page's pixels, or if `lying`, in those of the page turned a quarter to the left."""
-    height, width = (side + 2 * _STRIDE for side in page.shape[:2])
+    height, width = page.shape[:2]
+    # However thin a page is, with its margins it takes two strides.
     scale, largest = (
-        min(_LARGEST_ZOOM, (pixels / height / width) ** 0.5)
+        min(
+            _LARGEST_ZOOM,
+            (pixels / height / width) ** 0.5,
+            pixels / 4 / _STRIDE / max(height, width),
+        )
         for pixels in (detail * _FIRST_PIXELS, _MOST_PIXELS)
     )
     bands = _detect(page, scale, lying)
@@ -63,7 +56,7 @@ def _detect(page: PageImage, scale: float, lying: bool) -> list[Band]:
     bands = []
     for area, region in regions_of(_is_kernel(kernels), _LEAST_PIXELS):
         band = band_around(region, area, _margin).simplified().moved(stretch.__mul__)
-        bands.append(replace(band, is_faint=bool(kernels[area][region].mean() < _SURE)))
+        bands.append(replace(band, score=float(kernels[area][region].mean())))
     return bands
 
 
@@ -89,5 +82,5 @@ def _kernels(page: PageImage) -> NDArray[np.float32]:
     pixels = np.empty((3, rows, columns), np.float32)
     inside = np.s_[..., _MARGIN : _MARGIN + height, _MARGIN : _MARGIN + width]
     pixels[:], pixels[inside] = paper[:, None, None], colours.transpose(2, 0, 1)
-    (kernels,) = _session().run(None, {"x": pixels[None] / 127.5 - 1})
+    (kernels,) = DETECTOR.session().run(None, {"x": pixels[None] / 127.5 - 1})
     return np.ascontiguousarray(kernels[0, 0][inside])

@@ -31,8 +31,8 @@ class Band:
 
     top: Points
     bottom: Points
-    is_faint: bool = False
-    """Whether what found it was in doubt."""
+    score: float = 1.0
+    """How sure of it the detector was, if one found it."""
 
     @classmethod
     def around(cls, middle: Points, radius: float) -> "Band":

@@ -65,4 +65,4 @@ def _joined(pieces: list[Band]) -> Band:
     radius = max(piece.height for piece in pieces) / 2
     ribs = max(2, round(np.ptp(middle[:, 0]) / (3 * radius)) + 1)
     line = Band.around(along(middle, np.linspace(0, 1, ribs)), radius).simplified()
-    return replace(line, is_faint=all(piece.is_faint for piece in pieces))
+    return replace(line, score=max(piece.score for piece in pieces))

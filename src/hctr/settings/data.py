@@ -56,6 +56,7 @@ class IngestSettings(Settings):
     val_fraction: float = Field(0.1, gt=0, lt=1)
     val_characters: int = Field(0, ge=0)
     writer_pattern: str = DEFAULT_WRITER_PATTERN
+    text_column: str | None = Field(None, min_length=1, exclude_if=lambda value: value is None)
     fold_full_width: bool = True
     skip_corrupt: bool = False
     expected_characters: int | None = Field(None, ge=1)
@@ -76,15 +77,19 @@ class IngestSettings(Settings):
         if self.simulate and (self.sources or self.screen):
             raise ValueError("has both `simulate` and other data. Remove one of them.")
         if not (self.simulate or self.screen or self.train):
-            raise ValueError("`train` names no data. List files, folders or zip archives in it.")
+            raise ValueError("`train` names no data. List files, folders or archives in it.")
         if reserved := {"train", "val"} & self.test.keys():
             raise ValueError(f"a test set cannot be called '{reserved.pop()}'. Rename it.")
         return self
 
     @property
+    def splits(self) -> dict[str, list[str]]:
+        return {"train": self.train, "val": self.val, **self.test}
+
+    @property
     def sources(self) -> list[str]:
-        tests = (path for paths in self.test.values() for path in paths)
-        return [*self.train, *self.val, *tests, *(self.screen.fonts if self.screen else [])]
+        named = [path for paths in self.splits.values() for path in paths]
+        return [*named, *(self.screen.fonts if self.screen else [])]
 
 
 class SynthesizeSettings(Settings):

@@ -24,6 +24,7 @@ from hctr.settings.model import PRETRAINED
 from hctr.settings.params import EvaluateSettings
 from hctr.storage.atomic_files import replacing_folder
 from hctr.storage.directory import StorageDir
+from hctr.tracking.courier import Courier
 from hctr.tracking.model_runs import record_model
 from hctr.tracking.tracker import Tracker
 from hctr.training.suspect_labels import read_suspects
@@ -82,8 +83,7 @@ def evaluate(
         sets = {name: (table, scored[name]) for name, table in tables.items()}
         suspects = _suspects(trained, bundle, dataset, replace(reader, search=None))
         (folder / REPORT).write_bytes(render_report(bundle, dataset, sets, figures, suspects))
-    with tracker.if_reachable():
-        record_model(tracker, Bundle.open(model), output)
+    Courier(tracker).finish(lambda: record_model(tracker, Bundle.open(model), output))
     return figures
 
 

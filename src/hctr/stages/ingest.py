@@ -2,13 +2,13 @@
 
 import logging
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 from hctr.data.ingesting import Entries, Ingestion
-from hctr.data.sources import Source, SourceFile, open_source
+from hctr.data.sources import OpenSource, Source, SourceFile, open_source, passed_over
 from hctr.data.splits import find_overlaps
 from hctr.data.store import PAGES, TEST, TRAINING, Dataset, open_test_sets, write_manifest
 from hctr.data.tables import Table
@@ -30,7 +30,10 @@ def ingest(settings: IngestSettings, output: Path) -> dict[str, Any]:
     """Writes the store to `output` and returns its report."""
     with ExitStack() as stack:
         folder, ingestion = stack.enter_context(replacing_folder(output)), Ingestion(settings)
-        sources = _open_sources(settings, ingestion, stack)
+        # All are opened before any is read, so that a wrong path fails at once.
+        locations = dict.fromkeys(path for own in settings.splits.values() for path in own)
+        opened = {x: stack.enter_context(open_source(x, settings.text_column)) for x in locations}
+        sources = _by_split(settings, ingestion, opened)
         train, val = sources.pop("train"), sources.pop("val")
         test_folder, training_folder = folder / TEST, folder / TRAINING
         test_folder.mkdir()
@@ -56,30 +59,59 @@ def ingest(settings: IngestSettings, output: Path) -> dict[str, Any]:
             fold_full_width=settings.fold_full_width,
             simulated=bool(settings.simulate or (settings.screen and not settings.val)),
         )
-        report = _report(folder, ingestion)
+        report = _report(folder, ingestion) | {"passed_over": passed_over(opened.values())}
         _warn(report, settings)
         write_json(folder / REPORT, report)
     return report
 
 
-def _open_sources(
-    settings: IngestSettings, ingestion: Ingestion, stack: ExitStack
+def _by_split(
+    settings: IngestSettings, ingestion: Ingestion, opened: Mapping[str, OpenSource]
 ) -> dict[str, list[Source]]:
-    """By split. All are opened before any is read, so that a wrong path fails at once."""
     if settings.simulate:
         log.warning("This data is simulated from fonts. Its figures say nothing of handwriting.")
         return {"val": [], **simulated_sources(settings.simulate)}
-    named = {"train": settings.train, "val": settings.val, **settings.test}
-    opened = {p: stack.enter_context(open_source(p)) for paths in named.values() for p in paths}
-    files = {split: [x for p in paths for x in opened[p]] for split, paths in named.items()}
-    held_out = [found for path, found in opened.items() if path not in settings.train]
+    for fault in (fault for source in opened.values() for fault in source.faults):
+        ingestion.skip(fault)
+    files = {
+        split: [part for path in paths for part in _parts_for(split, opened[path].parts)]
+        for split, paths in settings.splits.items()
+    }
+    held_out = [
+        _parts_for(split, opened[path].parts)
+        for split, paths in settings.splits.items()
+        for path in paths
+        if path not in settings.train
+    ]
     files["train"] = _without(files["train"], held_out, ingestion)
+    _add_published_splits(files, [x for path in settings.train for x in opened[path].parts])
+    used = {part.file.label for own in files.values() for part in own}
+    for part in (x for source in opened.values() for x in source.parts if x.file.label not in used):
+        ingestion.skipped.update(["file of another split"] * bool(part.split))
     sources = {split: list[Source](found) for split, found in files.items()}
     if screen := settings.screen:
         generator = ScreenGenerator(screen)
         sources["train"].append(generator.source("train", screen.lines))
         sources["val"] = sources["val"] or [generator.source("val", screen.val_lines)]
     return sources
+
+
+def _parts_for(split: str, parts: list[SourceFile]) -> list[SourceFile]:
+    """Of a source that is published in several splits, only the matching one."""
+    role, published = split if split in ("train", "val") else "test", {x.split for x in parts}
+    if len(published - {None}) < 2 or role not in published:
+        return parts
+    return [part for part in parts if (part.split or "train") == role]
+
+
+def _add_published_splits(files: dict[str, list[SourceFile]], given: list[SourceFile]) -> None:
+    """What a training source holds for validation and test serves so, unless other data does."""
+    used = {part.file.label for own in files.values() for part in own}
+    for split in ("val", "test"):
+        own = [part for part in given if part.split == split and part.file.label not in used]
+        if own and not files.get(split):
+            log.info("%s is used as '%s', as its path says.", own[0].file.label, split)
+            files[split] = own
 
 
 def _without(

@@ -50,7 +50,6 @@ def search(
             on_trial=lambda: search_log.log_trials(study.finished_trials()),
         )
         trials = study.finished_trials()
-        search_log.log_trials(trials)
         table = tabulate(trials)
         if not table:
             raise HctrError(
@@ -61,5 +60,5 @@ def search(
         # File by file, because workers that share a study may also share this folder.
         write_trials(output, study.optuna, trials)
         write_json(output / BEST, best)
-    search_log.finish(best["val_cer"], output)
+    search_log.finish(trials, best["val_cer"], output)
     return best | {"table": table}

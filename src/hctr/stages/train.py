@@ -83,22 +83,23 @@ def train(
         if start and start.pretrained:
             log.info("%s: %s", name, start.explain(trainer.alphabet))
         _warn_of_narrow_lines(name, trainer.feed.too_narrow)
-        _fit(trainer, name, LiveCurves(tracker, lineage))
+        curves = LiveCurves(tracker, lineage)
+        with curves.ended_on_failure():
+            _fit(trainer, name, curves)
         lineage.training = _summary(trainer, dist)
 
     with replacing_folder(output) as folder:
         facts = trainer.options.plain(), trainer.alphabet, settings.preprocess
         line_height = trainer.feed.line_height() if isinstance(trainer.feed, PageFeed) else None
         bundle = Bundle(folder, *facts, dataset.fold_full_width, lineage, line_height)
-        replace(bundle, drops_cjk_spaces=bool(start and start.drops_cjk_spaces)).describe()
         if start and start.notice:
             (folder / NOTICE).write_text(start.notice, "utf-8")
         (folder / WEIGHTS).write_bytes(encode_tensors(trainer.best_weights))
+        replace(bundle, drops_cjk_spaces=bool(start and start.drops_cjk_spaces)).describe()
         write_suspects(folder, trainer.ledger, dataset.train.strings("name"))
     dist.barrier()
     bundle = Bundle.open(output)
-    with tracker.if_reachable():
-        record_model(tracker, bundle)
+    curves.courier.finish(lambda: record_model(tracker, bundle))
     if not keep_checkpoint:
         checkpoint_dir.clear()
     return bundle

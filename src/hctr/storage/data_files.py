@@ -1,4 +1,4 @@
-"""A data file, wherever it lies: on disk, in a zip archive or on S3."""
+"""A data file, wherever it lies: on disk, in an archive or on S3."""
 
 import os
 import posixpath
@@ -6,7 +6,7 @@ import tempfile
 import zipfile
 import zlib
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path, PurePosixPath
@@ -15,8 +15,11 @@ from typing import IO, Any
 from hctr import limits
 from hctr.errors import DataError
 from hctr.storage import s3
+from hctr.storage.spool import Budget
 from hctr.storage.text_encodings import decode_start, decode_text, readable_path
 
+OPENED = "opened"
+"""The key in a memo of the set that collects the labels of all files that were read."""
 _SNIFFED_BYTES = 8192
 _CHUNK_BYTES = 4 << 20
 
@@ -63,6 +66,7 @@ class DataFile(ABC):
             yield stream
 
     def read(self, limit: int = limits.FILE_BYTES) -> bytes:
+        self.memo.get(OPENED, set()).add(os.path.normpath(self.label))
         chunks, size = [], 0
         with self.open() as stream:
             while chunk := self.read_from(stream, _CHUNK_BYTES, size):
@@ -148,11 +152,12 @@ class S3File(DataFile):
 
 
 @dataclass(frozen=True)
-class ZipMember(DataFile):
-    archive: zipfile.ZipFile
+class ArchiveMember(DataFile):
     archive_label: str
-    members: Mapping[str, zipfile.ZipInfo]
+    members: Mapping[str, Callable[[], IO[bytes]]] = field(compare=False, repr=False)
     member: str
+    depth: int
+    budget: Budget
 
     @property
     def label(self) -> str:
@@ -169,7 +174,7 @@ class ZipMember(DataFile):
         return [name.removeprefix(folder) for name in self.members if name.startswith(folder)]
 
     def _open(self) -> IO[bytes]:
-        return self.archive.open(self.members[self.member])
+        return self.members[self.member]()
 
 
 def file_at(location: str) -> DataFile:

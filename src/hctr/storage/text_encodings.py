@@ -21,6 +21,10 @@ _COMMON_GBK = re.compile(rb"[\xa1-\xa3\xb0-\xd7][\xa1-\xfe]")  # marks, and GB23
 _GBK_AS_UTF8 = re.compile(
     "(?=.*[\u0180-\u02ff\u0350-\u0383\u0460-\u052f\u0700-\u07ff])[\0-@\x80-\u07ff]{1,20}", re.S
 )
+_COMMON_SYLLABLES = (
+    "이다는의에을를하가고지한로기서사은도리자대어나시인수아정그들으해일적부있구전상보제과장주게"
+    "라스것여만소국요면우세습니문성동화원경내위공개안학녕합했입울글씨오늘날말람감마무신연조중"
+)
 _UNDECODED_NAME = re.compile("(?<![^/])[^/\udc80-\udcff]*+[\udc80-\udcff][^/]*")
 _REMEDY = "Save the file with the UTF-8 encoding."
 
@@ -85,4 +89,13 @@ def _as_gbk(content: bytes) -> str:
         return ""
     foreign = re.sub("[\0-\x7f]+", "", text)[:4096]
     common = sum(bool(_COMMON_GBK.fullmatch(c.encode("gb18030"))) for c in foreign)
-    return text if common >= _LEAST_COMMON_SHARE * len(foreign) else ""
+    return text if common >= _LEAST_COMMON_SHARE * len(foreign) and not _is_korean(foreign) else ""
+
+
+def _is_korean(as_gbk: str) -> bool:
+    """EUC-KR's syllables have the codes of common Chinese, but only as far as pinyin's r."""
+    codes = [code for code in (c.encode("gb18030") for c in as_gbk) if code[0] >= 0xB0]
+    if len(codes) < 2 or sum(code[0] > 0xC8 for code in codes) > 0.05 * len(codes):
+        return False
+    usual = sum(code.decode("cp949", "replace") in _COMMON_SYLLABLES for code in codes)
+    return len(set(codes)) >= 20 or usual > max(1, 0.45 * len(codes))

@@ -1,14 +1,17 @@
 """The workspace's own store: SQLite and an artifact folder, which move with the workspace."""
 
 import logging
+import shutil
 import sqlite3
 import tempfile
 from contextlib import closing
 from pathlib import Path
 
 from mlflow import MlflowClient
+from sqlalchemy import URL
 
 DATABASE, ARTIFACTS = "mlflow.db", "mlartifacts"
+_FULL_BYTES = 4 << 20
 _PATH_COLUMNS = (
     ("experiments", "artifact_location"),
     ("runs", "artifact_uri"),
@@ -22,12 +25,28 @@ def artifact_root(workspace: Path) -> str:
     return (workspace / ARTIFACTS).as_uri()
 
 
+def database_uri(database: Path) -> str:
+    """With the characters escaped that mean something in a URL, such as % and ?."""
+    return URL.create("sqlite", database=str(database)).render_as_string()
+
+
+def remedy_for(cause: str, workspace: Path) -> str:
+    if "is full" in cause or "No space" in cause or shutil.disk_usage(workspace).free < _FULL_BYTES:
+        return "The disk is full. Free some space and run the command again: nothing is lost."
+    if "malformed" in cause or "not a database" in cause:
+        return (
+            f"{DATABASE} is damaged. It holds the registry and all runs, so restore it from a "
+            "backup, or try the `.recover` command of sqlite3 on a copy."
+        )
+    return f"Check that {DATABASE} and {ARTIFACTS} can be written, and run the command again."
+
+
 def create_database(workspace: Path) -> None:
     """Made aside and then put in place: a kill, or a second process, would break the migrations."""
     database = workspace / DATABASE
     with tempfile.TemporaryDirectory(suffix=".partial", prefix=".", dir=workspace) as scratch:
         made = Path(scratch, DATABASE)
-        MlflowClient(f"sqlite:///{made}").search_experiments()
+        MlflowClient(database_uri(made)).search_experiments()
         try:
             database.hardlink_to(made)  # unlike renaming, this never replaces the other's store
         except OSError:

@@ -2,7 +2,9 @@
 
 import json
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +15,7 @@ from hctr.inference.lineage import Lineage
 from hctr.settings.base import flatten
 from hctr.settings.model import PRETRAINED
 from hctr.storage.atomic_files import fingerprint
+from hctr.tracking.courier import Courier
 from hctr.tracking.runs import Run
 from hctr.tracking.tracker import Tracker
 
@@ -38,21 +41,31 @@ class LiveCurves:
     """Logs epochs as they end. Whatever a server misses is sent once it answers again."""
 
     def __init__(self, tracker: Tracker, lineage: Lineage) -> None:
-        self._tracker, self._lineage = tracker, lineage
+        self._tracker, self._lineage, self.courier = tracker, lineage, Courier(tracker)
         self._run: Run | None = None
         self._next_attempt = 0.0
 
     def update(self, history: Sequence[Mapping[str, float]]) -> None:
-        if (started := time.monotonic()) < self._next_attempt:
+        self.courier.send(partial(self._log, list(history)))
+
+    def _log(self, history: Sequence[Mapping[str, float]]) -> None:
+        if time.monotonic() < self._next_attempt:
             return
         run, self._run = self._run, None
-        with self._tracker.if_reachable():
-            run = run or open_model_run(self._tracker, self._lineage)
-            run.log_curves(history)
-            self._run = run
-        if self._run is None:  # a server that hangs must not use up a budget of minutes
-            now = time.monotonic()
-            self._next_attempt = now + max(_SECONDS_BETWEEN_ATTEMPTS, 10 * (now - started))
+        self._next_attempt = time.monotonic() + _SECONDS_BETWEEN_ATTEMPTS  # unless this succeeds
+        run = run or open_model_run(self._tracker, self._lineage)
+        run.mark_alive()
+        run.log_curves(history)
+        self._run, self._next_attempt = run, 0.0
+
+    @contextmanager
+    def ended_on_failure(self) -> Iterator[None]:
+        try:
+            yield
+        except BaseException as error:
+            status = "FAILED" if isinstance(error, Exception) else "KILLED"
+            self.courier.finish(lambda: self._run.finish(status) if self._run else None)
+            raise
 
 
 def record_model(tracker: Tracker, bundle: Bundle, evaluation: Path | None = None) -> Run:

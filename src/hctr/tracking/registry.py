@@ -1,5 +1,6 @@
 """The model registry: versions, their bundles, and the `champion` alias."""
 
+import json
 import re
 import shutil
 import tempfile
@@ -18,12 +19,14 @@ from mlflow.models import ModelSignature
 from mlflow.types import ColSpec, ParamSchema, ParamSpec, Schema
 
 from hctr.errors import HctrError
-from hctr.inference.bundle import Bundle
+from hctr.inference.bundle import Bundle, DamagedBundle
+from hctr.storage.atomic_files import fingerprint
+from hctr.tracking.promotion_lock import promotion_lock
 from hctr.tracking.runs import Run
 from hctr.tracking.tracker import URI_VARIABLE, Tracker
 
 CHAMPION = "champion"
-HASH_TAG = "bundle"
+HASH_TAG, _FILES_TAG = "bundle", "files"
 _REFERENCE = re.compile(r"models:/(?P<name>[^/@]+)(?:@(?P<alias>[^/@]+)|/(?P<number>\d+))")
 _READING_NEEDS = ("numpy", "opencv-python-headless", "pillow", "pi-heif", "pydantic", "safetensors")
 _PAGE_NEEDS = ("onnxruntime", "pyclipper", "rapidocr")
@@ -76,7 +79,19 @@ class Registry:
     def holding(self, bundle: Bundle) -> Version | None:
         query = f"name = '{self.name}' and tags.{HASH_TAG} = '{bundle.hash}'"
         found = self._client.search_model_versions(query)
-        return self.version(found[0].version) if found else None
+        return self.version(str(max(int(own.version) for own in found))) if found else None
+
+    @contextmanager
+    def locked(self) -> Iterator[None]:
+        """From looking at the champion to moving the alias, no other promotion does either."""
+        try:
+            if self._aliases() is None:
+                self._client.create_registered_model(self.name)
+        except MlflowException as error:
+            if error.error_code != "RESOURCE_ALREADY_EXISTS":  # another promotion was quicker
+                raise
+        with promotion_lock(self._client, self.name) as self._check_lock:
+            yield
 
     def register(self, bundle: Bundle, run: Run) -> Version:
         with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings():
@@ -95,11 +110,10 @@ class Registry:
                 signature=_SIGNATURE,
             )
             # A run's model gets a new bundle when, say, its language model changes.
-            place = f"model-{bundle.hash}"
+            place = f"model-{fingerprint(digests := bundle.digests())}"
             run.log_folder(model, place)
-        if self._aliases() is None:
-            self._client.create_registered_model(self.name)
-        source, tags = f"{run.artifact_uri}/{place}", {HASH_TAG: bundle.hash}
+        source = f"{run.artifact_uri}/{place}"
+        tags = {HASH_TAG: bundle.hash, _FILES_TAG: json.dumps(digests)}
         return _version(self._client.create_model_version(self.name, source, run.id, tags))
 
     def annotate(self, version: Version, tags: Mapping[str, str], description: str = "") -> None:
@@ -108,7 +122,12 @@ class Registry:
         if description:
             self._client.update_model_version(self.name, version.number, description)
 
+    def delete(self, version: Version) -> None:
+        self._client.delete_model_version(self.name, version.number)
+
     def crown(self, version: Version) -> None:
+        """Only while it is `locked`."""
+        self._check_lock()
         self._client.set_registered_model_alias(self.name, CHAMPION, version.number)
 
     @contextmanager
@@ -125,7 +144,16 @@ class Registry:
                     f"{source} cannot be fetched ({error}). Restore them, or register a model "
                     "anew with `hctr promote --force`."
                 ) from None
-            yield Bundle.open(Path(folder))
+            try:
+                bundle = Bundle.open(Path(folder))
+                bundle.check_files(json.loads(version.tags.get(_FILES_TAG, "{}")))
+                yield bundle
+            except DamagedBundle as error:
+                problem = str(error).removeprefix(f"{folder}/").partition(". Copy")[0]
+                raise DamagedBundle(
+                    f"Version {version.number} of '{self.name}', at {source}: {problem}. Restore "
+                    "the file, or register a model anew with `hctr promote --force`."
+                ) from None
 
 
 def default_model(tracker: Tracker, pages: bool) -> str | None:

@@ -13,9 +13,9 @@ from typing import Any
 from mlflow.entities import Metric, Param, RunTag
 
 from hctr.settings.base import flatten
+from hctr.tracking.abandoned_runs import KEY_TAG, signs_of_life
 from hctr.tracking.tracker import Tracker
 
-_KEY_TAG = "hctr.key"
 _CURVE = "epoch/"
 
 
@@ -33,20 +33,27 @@ class Run:
         self._client = client = tracker.client
         experiment = tracker.experiment_id(experiment_suffix)
         found = client.search_runs(
-            [experiment], f"tags.`{_KEY_TAG}` = '{key}'", order_by=["start_time ASC"]
+            [experiment], f"tags.`{KEY_TAG}` = '{key}'", order_by=["start_time ASC"]
         )
-        all_tags = {_KEY_TAG: key, **tags}
+        all_tags = {KEY_TAG: key, **tags, **signs_of_life()}
         run = found[0] if found else client.create_run(experiment, tags=all_tags, run_name=name)
         self.id: str = run.info.run_id
         self.artifact_uri: str = run.info.artifact_uri
         self._metrics: dict[str, float] = dict(run.data.metrics)
-        self._is_running = run.info.status == "RUNNING"
+        self._status: str = run.info.status
         new_params = [
             Param(setting, value if isinstance(value, str) else json.dumps(value))
             for setting, value in flatten(params).items()
             if setting not in run.data.params
         ]
         client.log_batch(self.id, params=new_params)
+
+    def mark_alive(self) -> None:
+        """This process works on it, perhaps after an earlier one was killed."""
+        self.set_tags(signs_of_life())
+        if self._status != "RUNNING":
+            self._client.update_run(self.id, "RUNNING")
+            self._status = "RUNNING"
 
     def log_curves(self, history: Sequence[Mapping[str, float]]) -> None:
         logged = self._metrics.get(f"{_CURVE}epoch", 0)
@@ -78,6 +85,6 @@ class Run:
         self._client.log_artifact(self.id, str(file), folder)
 
     def finish(self, status: str = "FINISHED") -> None:
-        if self._is_running:
+        if self._status != status:
             self._client.set_terminated(self.id, status)
-            self._is_running = False
+            self._status = status

@@ -8,6 +8,7 @@ from pathlib import Path
 from optuna.trial import FrozenTrial, TrialState
 
 from hctr.settings.model import SearchSettings
+from hctr.tracking.courier import Courier
 from hctr.tracking.runs import Run
 from hctr.tracking.tracker import Tracker
 
@@ -19,6 +20,7 @@ class SearchLog:
     def __init__(self, tracker: Tracker, key: str, model: str, settings: SearchSettings) -> None:
         self._tracker, self._key, self._model, self._settings = tracker, key, model, settings
         self._logged: set[int] = set()
+        self._courier = Courier(tracker)
 
     def _parent(self) -> Run:
         params = self._settings.plain()
@@ -26,13 +28,16 @@ class SearchLog:
         return Run(self._tracker, self._key, self._model, params, {}, _EXPERIMENT_SUFFIX)
 
     def log_trials(self, trials: list[FrozenTrial]) -> None:
-        """Takes finished trials."""
-        with self._tracker.if_reachable():
-            parent = self._parent()
-            for trial in trials:
-                if trial.number not in self._logged:
-                    self._log_trial(trial, parent)
-                    self._logged.add(trial.number)
+        """Takes all finished trials."""
+        self._courier.send(lambda: self._log_trials(trials).mark_alive())
+
+    def _log_trials(self, trials: list[FrozenTrial]) -> Run:
+        parent = self._parent()
+        for trial in trials:
+            if trial.number not in self._logged:
+                self._log_trial(trial, parent)
+                self._logged.add(trial.number)
+        return parent
 
     def _log_trial(self, trial: FrozenTrial, parent: Run) -> None:
         tags = {"mlflow.parentRunId": parent.id, "state": trial.state.name.lower()}
@@ -47,11 +52,13 @@ class SearchLog:
             run.log_figures({"val/cer": trial.value})
         run.finish(_STATUSES.get(trial.state, "FAILED"))
 
-    def finish(self, val_cer: float, results: Path) -> None:
-        with self._tracker.if_reachable():
-            parent = self._parent()
+    def finish(self, trials: list[FrozenTrial], val_cer: float, results: Path) -> None:
+        def complete() -> None:
+            parent = self._log_trials(trials)
             parent.log_figures({"val/cer": val_cer})
             # A hidden file is another worker's, half written.
             for file in filter(Path.is_file, results.glob("[!.]*")):
                 parent.log_file(file, "search")
             parent.finish()
+
+        self._courier.finish(complete)

@@ -5,6 +5,7 @@ Stored copies run against whichever hctr a process has imported, so what this us
 
 import base64
 import binascii
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -37,7 +38,22 @@ def _decode(content: bytes | str, name: str, is_page: bool) -> PageImage:
 
 
 def _as_bytes(content: bytes | str) -> bytes:
-    return content.encode() if isinstance(content, str) else bytes(content or b"")
+    if isinstance(content, str):
+        return content.encode(errors="replace")
+    return bytes(content) if isinstance(content, bytes | bytearray) else b""
+
+
+def _withhold_stack_traces() -> None:
+    """MLflow's server sends its client one with a bad request, and has no switch for that."""
+    serialize = MlflowException.serialize_as_json
+
+    def without_trace(error: MlflowException) -> str:
+        if trace := error.json_kwargs.pop("stack_trace", None):
+            print(trace, file=sys.stderr)  # for whoever runs the server
+        return str(serialize(error))
+
+    if "mlflow.pyfunc.scoring_server.app" in sys.modules:
+        MlflowException.serialize_as_json = without_trace  # type: ignore[method-assign]
 
 
 class ServedModel(PythonModel):
@@ -45,13 +61,13 @@ class ServedModel(PythonModel):
     _skip_type_hint_validation = True
 
     def load_context(self, context: PythonModelContext) -> None:
+        _withhold_stack_traces()
         bundle = Bundle.open(Path(context.artifacts["bundle"]))
         self._reader, self._reads_pages = bundle.reader(), bundle.reads_pages
 
     def _read_page(self, image: PageImage) -> Reading:
         lines = self._reader.read_page(image)
-        confidence = mean_confidence(lines) if lines else 1.0
-        return Reading("\n".join(line.text for line in lines), confidence)
+        return Reading("\n".join(line.text for line in lines), mean_confidence(lines))
 
     # MLflow would derive a second schema from type hints on these parameters.
     def predict(self, context, model_input, params=None) -> Any:  # type: ignore[no-untyped-def]  # noqa: ANN001

@@ -16,6 +16,7 @@ from sqlalchemy.exc import SQLAlchemyError
 from hctr.errors import HctrError
 from hctr.settings.params import TrackingSettings
 from hctr.tracking import local_store as local
+from hctr.tracking.abandoned_runs import end_abandoned_runs
 
 URI_VARIABLE = "MLFLOW_TRACKING_URI"
 # What the artifact stores raise, by package: they are optional, and so cannot be imported here.
@@ -32,9 +33,15 @@ class Tracker:
         self.settings = settings
         # `dvc exp run --temp` works in a copy that it deletes; DVC_ROOT is the lasting folder.
         self.workspace = Path(os.environ.get("DVC_ROOT") or workspace).resolve()
-        own_store = f"sqlite:///{self.workspace / local.DATABASE}"
+        database = self.workspace / local.DATABASE
+        own_store = local.database_uri(database)
         self.uri = os.environ.get(URI_VARIABLE) or own_store
-        self.is_local = self.uri in (own_store, f"sqlite:///{local.DATABASE}")
+        self.is_local = self.uri in (
+            own_store,
+            f"sqlite:///{database}",
+            f"sqlite:///{database.name}",
+        )
+        self._swept: set[str] = set()
         if self.is_local:
             self.uri = own_store
 
@@ -73,6 +80,9 @@ class Tracker:
                 f"The experiment '{name}' was deleted in {self.label}. Restore it with `mlflow "
                 "experiments restore`, or choose another tracking.experiment."
             )
+        if name not in self._swept:
+            self._swept.add(name)
+            end_abandoned_runs(self.client, experiment.experiment_id)
         return str(experiment.experiment_id)
 
     @contextmanager
@@ -82,7 +92,7 @@ class Tracker:
             yield
         except Exception as error:
             from_storage = type(error).__module__.startswith(_STORAGE_PACKAGES)
-            known = MlflowException | SQLAlchemyError | sqlite3.Error | ConnectionError
+            known = MlflowException | SQLAlchemyError | sqlite3.Error | OSError
             if not (from_storage or isinstance(error, known)):
                 raise
             cause = _without_password(" ".join(str(error).split()))[:400]
@@ -90,7 +100,7 @@ class Tracker:
             if "403" in cause or "Invalid Host" in cause:
                 remedy = "Add this host name to the server's --allowed-hosts, or check the login."
             elif self.is_local:
-                remedy = f"Restore {local.DATABASE}, or move it away and run `hctr promote`."
+                remedy = local.remedy_for(cause, self.workspace)
             raise TrackingError(f"MLflow at {self.label} failed: {cause}. {remedy}") from None
 
     @contextmanager

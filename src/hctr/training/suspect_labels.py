@@ -7,7 +7,7 @@ import numpy as np
 import torch
 
 from hctr.storage.atomic_files import read_json, write_json
-from hctr.training.feed import REAL, Order
+from hctr.training.feed import REAL, Batch, Order
 from hctr.training.mixup import Mix
 
 _FILE, _MOST_SUSPECTS = "suspects.json", 60
@@ -26,8 +26,10 @@ class LossLedger:
         self.sums = torch.zeros(2, lines, device=device)
         """Of weighted losses, and of weights."""
 
-    def add(self, order: Order, losses: torch.Tensor, mix: Mix | None, spent: float) -> None:
-        counts = order.sources == REAL
+    def add(
+        self, order: Order, batch: Batch, losses: torch.Tensor, mix: Mix | None, spent: float
+    ) -> None:
+        counts = (order.sources == REAL) & (batch.lengths.numpy() > 0)  # and not empty paper
         if mix:
             counts &= mix.shares[0] > _LEAST_OWN_SHARE
         if counts.any():

@@ -179,7 +179,7 @@ class Trainer:
                     loss, by_line = self._loss(batch, mix)
                 self._scaler.scale(loss * len(batch.frames) / lines).backward()
             if not self.options.reads_pages:
-                self.ledger.add(order, by_line, mix, self.spent())
+                self.ledger.add(order, batch, by_line, mix, self.spent())
             loss_sum += loss.detach() * len(batch.frames)
         if self._train.clip_norm:
             self._scaler.unscale_(self._optimizer)

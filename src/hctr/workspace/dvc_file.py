@@ -10,19 +10,24 @@ from hctr.settings.params import Params
 from hctr.storage.atomic_files import write_atomically
 from hctr.storage.yaml_files import dump_yaml, read_yaml, round_trip_yaml
 from hctr.workspace.paths import PARAMS, Workspace
+from hctr.workspace.source_links import LINKS, MARK, borrow_untracked, link_sources, origin_of
 
 DVC_YAML = "dvc.yaml"
 _STARTS = "outputs/starts"
-_WAIT = "hctr-wait-"
+_WAIT, _LINK = "hctr-wait-", "hctr-sources"
+_SOURCE_SECTIONS = ("ingest", "synthesize", "language_model")
 log = logging.getLogger(__name__)
 
 
-def update_dvc_file(workspace: Workspace, params: Params, quietly: bool = False) -> None:
+def update_dvc_file(
+    workspace: Workspace, params: Params, quietly: bool = False, with_sources: bool = True
+) -> None:
+    """Listing the sources parses every list, which only the stages that read them need."""
     path = workspace.root / DVC_YAML
     if not path.exists():
         return
     pipeline = read_yaml(path, round_trip_yaml())
-    sources = _list_sources(pipeline["stages"], workspace, params)
+    sources = with_sources and _list_sources(pipeline["stages"], workspace, params)
     if _order_models(pipeline["stages"], params.parents(workspace.root)) or sources:
         write_atomically(path, dump_yaml(pipeline))
         if not quietly:
@@ -42,18 +47,31 @@ def _list_sources(stages: dict[str, Any], workspace: Workspace, params: Params) 
     changed, root = False, workspace.root.resolve()
     for location in params.ingest.sources:
         refuse_if_around(root, location, (root / location).resolve())
-    for name, locations in params.sources.items():
+    for name, places in params.sources.items():
         stage = stages.get(name, {})
         deps = list(stage.get("deps", []))
-        kept = [dep for dep in deps if dep.startswith("outputs/")]
+        kept = [dep for dep in deps if dep.startswith("outputs/") and not dep.startswith(LINKS)]
         if name == "ingest":
-            locations = [
-                read for place in locations for read in paths_read_by(place, workspace.root)
+            origin, column = origin_of(workspace.root), params.ingest.text_column
+            places = [read for place in places for read in paths_read_by(place, origin, column)]
+        borrow_untracked(workspace.root, places := list(dict.fromkeys(places)))
+        # A file that names the paths themselves stays so while they hold: new deps would rerun it.
+        if deps != kept + _escaped(places) or MARK in deps:
+            wanted = kept + _escaped(link_sources(workspace.root, name, places))
+            if wanted != deps:
+                stage["deps"], changed = wanted, True
+        if MARK in stage.get("deps", []) and _LINK not in stages:
+            sections = [
+                own for own in _SOURCE_SECTIONS if own in read_yaml(workspace.root / PARAMS)
             ]
-        watched = [place.replace("${", r"\${") for place in locations]
-        if (wanted := list(dict.fromkeys(kept + watched))) != deps:
-            stage["deps"], changed = wanted, True
+            outs = [{MARK: {"cache": False}}]  # so that a clone or a copy makes its own links
+            stages[_LINK] = {"cmd": "hctr link-sources", "params": sections, "outs": outs}
+            changed = True
     return changed
+
+
+def _escaped(places: list[str]) -> list[str]:
+    return [place.replace("${", r"\${") for place in places]
 
 
 def _order_models(stages: dict[str, Any], parents: dict[str, str]) -> bool:

@@ -1,5 +1,4 @@
-# Settings are in params.yaml. `hctr ingest` keeps the data files among the deps in step with it.
-# If DVC misses a data path that you moved or removed there, run `hctr ingest` once.
+# Settings are in params.yaml. hctr keeps the deps on your data in step with it.
 stages:
   ingest:
     cmd: hctr ingest

@@ -84,8 +84,8 @@ def _set_sources(
     holds_lines = []
 
     def stored(location: str) -> str:
-        with open_source(location) as parts:
-            holds_lines.append(any(not part.holds_glyphs for part in parts))
+        with open_source(location) as source:
+            holds_lines.append(any(not part.holds_glyphs for part in source.parts))
         if s3.is_s3(location):
             return location
         path, root = Path(location).resolve(), folder.resolve()

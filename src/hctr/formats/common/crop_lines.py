@@ -1,8 +1,10 @@
 """Cropping the lines that a file outlines from the image of their page."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
+from itertools import islice
 from pathlib import PurePosixPath
 
 import cv2
@@ -12,15 +14,19 @@ from PIL import Image
 
 from hctr import limits
 from hctr.errors import DataError
+from hctr.formats.common.baselines import Points, outline_around
 from hctr.formats.common.image_lookup import find_image
-from hctr.formats.common.layout import Layout
+from hctr.formats.common.layout import Layout, OutlinedText
+from hctr.imaging.colour import to_gray
+from hctr.imaging.documents import pages_of
 from hctr.imaging.loading import decode_image
 from hctr.records import Gray, Line, Page, Record, Skip, outline_of
 from hctr.storage.data_files import DataFile
 
 _MOST_CORNERS, _MOST_HIDDEN = 10_000, 300
 _SAME_SHAPE, _SLIGHT_TURN = 0.05, 3  # the latter in degrees
-_LABEL_FOLDERS = ("page", "alto", "xml")
+_PPOCRLABEL_UNTYPED = ("TEMPORARY", "待识别")
+_LABEL_FOLDER = re.compile(r"(?i)(.*[_-])?(page|alto|xml|json|txt|gts?|labels?|annotations?)")
 
 
 def page_stem(file: DataFile) -> str:
@@ -29,7 +35,7 @@ def page_stem(file: DataFile) -> str:
 
 def legible(text: str) -> str:
     """Sets for text detection write ### or * for a line that nobody could read."""
-    return "" if text.strip() in ("###", "*") else text
+    return "" if text.strip() in ("###", "*", *_PPOCRLABEL_UNTYPED) else text
 
 
 def crop_lines(file: DataFile, layouts: Iterable[Layout]) -> Iterator[Record]:
@@ -50,7 +56,7 @@ def layout_image(file: DataFile, layout: Layout) -> DataFile:
     looser = () if layout.name else (path.name, path.stem, page_stem(file))
     for name in filter(None, (layout.image, *layout.other_images, *looser)):
         for start in (file, file.sibling(f"../{file.path.name}")):
-            if start is not file and file.path.parent.name.lower() not in _LABEL_FOLDERS:
+            if start is not file and not _LABEL_FOLDER.fullmatch(file.path.parent.name):
                 continue  # any other parent folder may be vast, so it is not searched
             with suppress(DataError):
                 return find_image(start, name)
@@ -60,24 +66,56 @@ def layout_image(file: DataFile, layout: Layout) -> DataFile:
     )
 
 
-def _load(file: DataFile, layout: Layout) -> tuple[Gray, NDArray[np.float64]]:
+def _content(file: DataFile, layout: Layout) -> tuple[bytes, str]:
+    try:
+        source = layout_image(file, layout)
+    except DataError:
+        if layout.content is None:
+            raise
+        return layout.content, "its own image"
+    if layout.frame is None or file.memo.get("document", ("",))[0] != source.label:
+        file.memo["document"] = source.label, source.read()  # its further pages follow
+    return file.memo["document"][1], source.label
+
+
+def _load(file: DataFile, layout: Layout) -> tuple[Gray, Points]:
     """The image, and the factors from the file's coordinates to its pixels."""
-    source = layout_image(file, layout)
-    content = source.read()
+    content, name = _content(file, layout)
+
+    def decoded(upright: bool) -> Gray:
+        if layout.frame is None:
+            return decode_image(content, name, upright)
+        for load in islice(pages_of(content, name), layout.frame, None):
+            return to_gray(load())
+        raise DataError(f"{name} has no page {layout.frame + 1}. Use the document that was read.")
+
     if len(layout.size) != 2 or min(layout.size) < 1:
         if not layout.is_in_pixels:
             raise DataError("it states no page size, which units other than pixels need. Add it.")
-        return decode_image(content, source.label), np.ones(2)
+        return decoded(True), np.ones(2)
     # Some tools outline the pixels as stored, and others as EXIF turns them.
     for upright in (True, False):
-        image = decode_image(content, source.label, upright)
+        image = decoded(upright)
         scale = np.array(image.shape[::-1]) / layout.size
         if abs(np.log(scale[0] / scale[1])) < _SAME_SHAPE:
             return image, scale
     raise DataError(
-        f"it describes a page of {layout.size[0]:g} × {layout.size[1]:g}, and {source.label} "
+        f"it describes a page of {layout.size[0]:g} × {layout.size[1]:g}, and {name} "
         f"has {image.shape[1]} × {image.shape[0]} pixels. Use the image that was transcribed."
     )
+
+
+def _pairs(numbers: Sequence[float]) -> Points:
+    return np.reshape(numbers[: len(numbers) // 2 * 2], (-1, 2)).clip(-1e9, 1e9)
+
+
+def _outline(line: OutlinedText, near: list[OutlinedText], scale: Points) -> Points:
+    corners, baseline = (_pairs(own) * scale for own in (line.points, line.baseline))
+    has_area = len(corners) > 2 and np.ptp(corners, axis=0).all()
+    if has_area or not 2 <= len(baseline) <= _MOST_CORNERS:
+        return corners
+    others = [_pairs(own.baseline) * scale for own in near if len(own.baseline) >= 4]
+    return outline_around(baseline, line.text, others)
 
 
 def _records(file: DataFile, layout: Layout, page: str) -> Iterator[Record]:
@@ -95,8 +133,8 @@ def _records(file: DataFile, layout: Layout, page: str) -> Iterator[Record]:
     untranscribed: list[NDArray[np.int32]] = []
     for number, line in enumerate(layout.lines, start=1):
         place = f"{where}, text line {line.id or number}"
-        corners = np.array(line.points[: len(line.points) // 2 * 2]).reshape(-1, 2) * scale
-        corners = corners.round().clip(0, np.array(image.shape[::-1]) - 1).astype(np.int32)
+        points = _outline(line, layout.lines[max(0, number - 3) : number + 2], scale)
+        corners = points.round().clip(0, np.array(image.shape[::-1]) - 1).astype(np.int32)
         if not line.text.strip():
             untranscribed += [corners] if 3 <= len(corners) <= _MOST_CORNERS else []
             yield Skip("line without text", place, is_fault=False)
@@ -122,6 +160,10 @@ def _records(file: DataFile, layout: Layout, page: str) -> Iterator[Record]:
                 for polygon in polygons:
                     cv2.fillPoly(hidden, [np.array(polygon, np.int32)], (shade,))
             image = np.where(hidden, np.uint8(np.median(image[::8, ::8])), image)
+        quarters = Counter(round(line.degrees / 90) % 4 for line in layout.lines).most_common(1)
+        for _ in range(quarters[0][0]):  # the spotter learns from upright pages
+            outlines = [tuple((y, image.shape[1] - 1 - x) for x, y in own) for own in outlines]
+            image = np.ascontiguousarray(np.rot90(image))
         yield Page(page, image, tuple(texts), tuple(outlines))
 
 
@@ -133,6 +175,9 @@ def _crop(page: Gray, corners: NDArray[np.int32], degrees: float) -> Gray:
     cv2.fillPoly(inside, [corners - np.array((left, top), np.int32)], (1,))
     paper = int(np.median(area[inside > 0]))
     crop = np.where(inside, area, np.uint8(paper))
+    if len(corners) == 4 and not degrees % 90:  # the slope of a box that is not level
+        _, sides, angle = cv2.minAreaRect(corners)
+        degrees += ((angle + 45) % 90 - 45) * (max(sides) > 2 * min(sides))
     if abs((degrees + 180) % 360 - 180) <= _SLIGHT_TURN:
         return crop
     level = Image.fromarray(crop).rotate(degrees, Image.Resampling.BICUBIC, True, fillcolor=paper)

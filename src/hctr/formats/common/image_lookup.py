@@ -1,9 +1,12 @@
 """Finding the image that a list or an XML file names, after the files have been moved about."""
 
 import posixpath
+import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Callable
+from contextlib import suppress
+from urllib.parse import unquote
 
 from hctr.errors import DataError
 from hctr.imaging.loading import IMAGE_SUFFIXES, decode_image
@@ -11,6 +14,8 @@ from hctr.records import Line, Skip
 from hctr.storage.data_files import DataFile
 from hctr.storage.text_encodings import readable_path
 
+IMAGE_SUFFIX = f"(?i:{'|'.join(map(re.escape, sorted(IMAGE_SUFFIXES)))})"
+"""A regular expression."""
 _PROCESSED = (".bin", ".nrm")  # OCRopus and Calamari put these before the suffix
 
 
@@ -21,6 +26,11 @@ def is_image(name: str) -> bool:
 def find_image(file: DataFile, name: str) -> DataFile:
     """The path may lack its suffix or folder, start elsewhere, or differ in case or accents."""
     name = name.replace("\\", "/")
+    if re.match("https?://", name):  # never fetched: its file must lie here
+        name = unquote(name.partition("?")[0].partition("://")[2])
+        with suppress(DataError):
+            return find_image(file, name.replace("://", "/"))
+        name = posixpath.basename(name)
     if is_image(name) and file.sibling(name).exists():
         return file.sibling(name)
     above = [f"../{name}"] if is_image(name) and file.sibling(f"../{name}").exists() else []
@@ -63,6 +73,15 @@ def labelled_line(
         return Line(name, text, decode_image(image.read(), image.label), writer)
     except DataError as error:
         return Skip("bad image", f"{place}: {error}", text=text)
+
+
+def embedded_line(
+    content: bytes, place: str, name: str, text: str, writer: str = ""
+) -> Line | Skip:
+    try:
+        return Line(name, text, decode_image(content, place), writer)
+    except DataError as error:
+        return Skip("bad image", str(error), text=text)
 
 
 def _folded(name: str) -> str:

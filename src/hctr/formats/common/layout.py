@@ -1,6 +1,7 @@
 """A page as its file describes it: the name of its image, and the text and outline of each line."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 
@@ -13,6 +14,8 @@ class OutlinedText:
     degrees: float = 0
     """By which the writing is turned clockwise, if the file says so."""
     is_vertical: bool = False
+    baseline: Sequence[float] = ()
+    """For a line without an outline."""
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,10 @@ class Layout:
     """The page's, if its file holds several. Otherwise it is named after the file."""
     other_images: tuple[str, ...] = ()
     """Further names under which its image may be found."""
+    frame: int | None = None
+    """Which page of a TIFF or a PDF it is, from 0."""
+    content: bytes | None = None
+    """The image, if the file holds it."""
 
 
 def numbers_in(*texts: str | None) -> list[float]:

@@ -8,25 +8,21 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 from hctr import limits
+from hctr.alphabet import without_spelling_spaces
 from hctr.errors import DataError
-from hctr.formats.common.image_lookup import is_image
-from hctr.imaging.loading import IMAGE_SUFFIXES
+from hctr.formats.common.class_indices import decoded_indices
+from hctr.formats.common.columns import SAMPLED_ROWS, choose_columns, chosen_column, known_titles
+from hctr.formats.common.image_lookup import IMAGE_SUFFIX, is_image
 from hctr.records import Skip
 from hctr.storage.data_files import DataFile
 
-_SUFFIX = f"(?i:{'|'.join(map(re.escape, sorted(IMAGE_SUFFIXES)))})"
-_AFTER_IMAGE = re.compile(f'{_SUFFIX}"?(?:[ \xa0]*([\t,;|])|([ \xa0\u3000]))')
-_IMAGE_LAST = re.compile(f'([\t,;|])[^\t,;|]{{1,300}}{_SUFFIX}"?\\s*$')
-_TITLES = {
-    "name": "path file filename filepath image imagepath imagefile imagename img imgpath imgname "
-    "picture fname 图片名称 图片 图像 文件 文件名 路径 图片路径 图片名 name id",
-    "text": "text transcription transcript groundtruth gt truth label labels words sentence "
-    "caption 文本 文字 标签 内容 标注",
-    "writer": "writer writerid author 书写者 书写人",
-}
-_PREDICTION_TITLES = "prediction predictions predicted pred hypothesis hyp output 预测 识别结果"
-_MOST_TITLE_ROWS, _SAMPLED_ROWS = 10, 200
+_AFTER_IMAGE = re.compile(f'{IMAGE_SUFFIX}"?(?:[ \xa0]*([\t,;|])|([ \xa0\u3000]))')
+_IMAGE_LAST = re.compile(f'([\t,;|])[^\t,;|]{{1,300}}{IMAGE_SUFFIX}"?\\s*$')
+_MOST_TITLE_ROWS = 10
 _SPACE_TOKENS = {"<space>", "{space}", "<SPACE>", "<sp>"}
+RESULT_COLUMNS = ("name", "writer", "truth", "prediction", "edits", "confidence")
+_FORMULA = "'*\\s*[=+\\-@＝＋－＠]"
+_GUARDED = re.compile(f"^'(?={_FORMULA})")
 
 _Cells = tuple[int, list[str]]
 
@@ -39,13 +35,14 @@ class Row:
     writer: str = ""
 
 
-def names_images(start: str) -> bool:
+def names_images(file: DataFile) -> bool:
     """Tells a list from the notes and corpora that lie in the same folders."""
+    start = file.start()
     lines = [line for line in start.split("\n") if line.strip()]
     naming = sum(bool(_AFTER_IMAGE.search(x) or _IMAGE_LAST.search(x)) for x in lines)
     if naming == 1 and not re.search("[\t,;|]", start):  # "1.png is blurry"
         return False
-    return 2 * naming >= max(1, len(lines) - 3) or _header(lines) is not None
+    return 2 * naming >= max(1, len(lines) - 3) or _header(file, lines) is not None
 
 
 def read_rows(file: DataFile, predictions: bool = False) -> Iterator[Row | Skip]:
@@ -54,10 +51,16 @@ def read_rows(file: DataFile, predictions: bool = False) -> Iterator[Row | Skip]
     if content.count("\n") > limits.LIST_ROWS:
         raise DataError(f"{file.label} has more than {limits.LIST_ROWS:,} rows. Split it.")
     lines = content.split("\n")
-    filled = [line for line in lines[: 10 * _SAMPLED_ROWS] if line.strip(" \t,;")][:_SAMPLED_ROWS]
-    if header := _header(filled, predictions):
-        title, delimiter, columns = header
-        first, titles = lines.index(title) + 1, title.split(delimiter)
+    if len(longest := max(lines, key=len)) > limits.ROW_CHARACTERS:
+        raise DataError(
+            f"{file.label}, line {lines.index(longest) + 1}: more than {limits.ROW_CHARACTERS:,} "
+            "characters. A list has one short row for each image."
+        )
+    filled = [line for line in lines[: 10 * SAMPLED_ROWS] if line.strip(" \t,;")][:SAMPLED_ROWS]
+    if header := _header(file, filled):
+        title, delimiter = header
+        first = lines.index(title) + 1
+        titles = list(map(_unquoted, title.split(delimiter)))
     else:
         delimiter, columns = _delimiter(filled), {}
         first = _first_row(lines, filled, delimiter)
@@ -67,7 +70,15 @@ def read_rows(file: DataFile, predictions: bool = False) -> Iterator[Row | Skip]
     cells = _as_spreadsheet(lines, first, delimiter, bool(header))
     if header and any("".join(own[len(titles) :]).strip() for _, own in cells):
         cells = []
-    if cells and not header:
+    if header:
+        plain = (
+            line.split(delimiter, len(titles) - 1) for line in filled[filled.index(title) + 1 :]
+        )
+        sample = [own for _, own in cells[:SAMPLED_ROWS]] or list(plain)
+        columns = choose_columns(file, titles, sample, predictions)
+        if tuple(titles) == RESULT_COLUMNS:
+            cells = [(n, [_GUARDED.sub("", cell) for cell in own]) for n, own in cells]
+    elif cells:
         columns = _columns(file, cells, delimiter)
     if not (cells and columns):
         # Written plainly: all after the name is the text, whatever it holds.
@@ -85,7 +96,12 @@ def read_rows(file: DataFile, predictions: bool = False) -> Iterator[Row | Skip]
         columns = {"name": 0, "text": 1}
     width = len(titles) if header else None
     rows = [_row(f"{file.label}, line {n}", own, columns, width) for n, own in cells]
-    yield from _without_tokens(rows, delimiter)
+    texts = [row.text for row in rows if isinstance(row, Row)]
+    # A header says that these are texts, and names without a suffix are those of `hctr score`.
+    is_bare = not header and any(isinstance(row, Row) and is_image(row.name) for row in rows[:5])
+    texts = (decoded_indices(file, texts) if is_bare else None) or _without_tokens(texts, delimiter)
+    own = iter(texts)
+    yield from (replace(row, text=next(own)) if isinstance(row, Row) else row for row in rows)
 
 
 def _unquoted(cell: str) -> str:
@@ -100,18 +116,24 @@ def _untitled_columns(file: DataFile, line: int, width: int) -> DataError:
     )
 
 
-def _header(lines: list[str], predictions: bool = False) -> tuple[str, str, dict[str, int]] | None:
-    texts = [_TITLES["text"], _PREDICTION_TITLES]
-    preferred = _TITLES | {"text": " ".join(reversed(texts) if predictions else texts)}
-    for line in lines[:_MOST_TITLE_ROWS]:
+def _header(file: DataFile, lines: list[str]) -> tuple[str, str] | None:
+    """The line of titles, and its delimiter."""
+    for line, after in zip(lines[:_MOST_TITLE_ROWS], [*lines[1:], ""], strict=False):
+        # One known title is enough above rows that name images.
+        is_above_rows = not re.search(IMAGE_SUFFIX, line) and re.search(IMAGE_SUFFIX, after)
         for delimiter in "\t,;| ":
-            titles = [re.sub(r"[\W_]", "", cell.casefold()) for cell in line.split(delimiter)]
-            known = {
-                kind: [titles.index(word) for word in words.split() if word in titles]
-                for kind, words in preferred.items()
-            }
-            if known["name"] and known["text"] and (delimiter != " " or len(titles) == 2):
-                return line, delimiter, {kind: found[0] for kind, found in known.items() if found}
+            known = known_titles(titles := line.split(delimiter))
+            has_text = (
+                known["text"] or known["prediction"] or chosen_column(file, titles) is not None
+            )
+            is_whole = (
+                len(titles) > 1 and delimiter in after and not re.search(r"[/\\\d]", titles[0])
+            )
+            is_titled = is_above_rows and is_whole and (has_text or any(known.values()))
+            if ((known["name"] and has_text) or is_titled) and (
+                delimiter != " " or len(titles) == 2
+            ):
+                return line, delimiter
     return None
 
 
@@ -129,7 +151,7 @@ def _delimiter(lines: list[str]) -> str:
 
 def _first_row(lines: list[str], filled: list[str], delimiter: str) -> int:
     """Passes over a title, and over a header in words that are not known."""
-    has_images = sum(bool(re.search(_SUFFIX, line)) for line in filled) > len(filled) / 2
+    has_images = sum(bool(re.search(IMAGE_SUFFIX, line)) for line in filled) > len(filled) / 2
     for line in filled[:_MOST_TITLE_ROWS]:
         is_title = delimiter not in line.rstrip(",;") and not _is_only_a_name(line.strip())
         is_path = re.match(rf"[\w/\\-]+\.\w{{2,4}}{re.escape(delimiter)}", line)
@@ -137,7 +159,7 @@ def _first_row(lines: list[str], filled: list[str], delimiter: str) -> int:
             rf"[\w.-]*[/\\]\S*{re.escape(delimiter)}", line
         )
         if (
-            re.search(_SUFFIX, line)
+            re.search(IMAGE_SUFFIX, line)
             or is_path
             or is_in_folder
             or not (has_images or is_title or line.startswith("sep="))
@@ -193,7 +215,9 @@ def _split(line: str, delimiter: str) -> list[str]:
     if delimiter == "\t":
         return line.rstrip().split("\t")
     after = (
-        f'{_SUFFIX}"?[ \xa0\u3000]' if delimiter == " " else f'{_SUFFIX}"? *{re.escape(delimiter)}'
+        f'{IMAGE_SUFFIX}"?[ \xa0\u3000]'
+        if delimiter == " "
+        else f'{IMAGE_SUFFIX}"? *{re.escape(delimiter)}'
     )
     if match := re.search(after, line):  # a path may hold the delimiter too
         return [line[: match.end() - 1].strip().strip('"'), line[match.end() :]]
@@ -220,17 +244,19 @@ def _row(place: str, cells: list[str], columns: dict[str, int], width: int | Non
     return Row(place, found["name"].replace("\\", "/"), text, found.get("writer", ""))
 
 
-def _without_tokens(rows: list[Row | Skip], delimiter: str) -> Iterator[Row | Skip]:
+def _without_tokens(texts: list[str], delimiter: str) -> list[str]:
     """PyLaia and Kaldi put a space between characters, and a token for a real one."""
-    tokens = {token for row in rows if isinstance(row, Row) for token in row.text.split()}
-    are_single = delimiter == " " and all(len(token) == 1 for token in tokens)
-    is_spelt_out = are_single or bool(tokens & _SPACE_TOKENS)
-    for row in rows:
-        if isinstance(row, Row) and is_spelt_out:
-            characters = (" " if token in _SPACE_TOKENS else token for token in row.text.split())
-            yield replace(row, text="".join(characters))
-        else:
-            yield row
+    tokens = {token for text in texts for token in text.split()}
+    if (delimiter == " " and all(len(token) == 1 for token in tokens)) or tokens & _SPACE_TOKENS:
+        return ["".join(" " if x in _SPACE_TOKENS else x for x in text.split()) for text in texts]
+    joined = list(map(without_spelling_spaces, texts))
+    is_spelt_out = sum(a != b for a, b in zip(texts, joined, strict=True)) > len(texts) / 2
+    return joined if is_spelt_out else texts
+
+
+def guarded(cell: str) -> str:
+    """For a CSV file of `RESULT_COLUMNS`. A spreadsheet would run what starts like a formula."""
+    return f"'{cell}" if re.match(_FORMULA, cell) else cell
 
 
 def encode_rows(rows: Iterable[tuple[str, str]]) -> bytes:

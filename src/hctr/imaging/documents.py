@@ -1,0 +1,48 @@
+"""The pages of an image file or a PDF, each with a loader of its own."""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from functools import partial
+
+import numpy as np
+
+from hctr import limits
+from hctr.errors import DataError
+from hctr.imaging.loading import count_pages, decode_page
+from hctr.records import PageImage
+
+_PDF_PIXELS_PER_POINT = 200 / 72
+
+
+def pages_of(content: bytes, name: str) -> Iterator[Callable[[], PageImage]]:
+    if b"%PDF-" in content[:1024]:
+        yield from _pdf_pages(content, name)
+        return
+    pages = count_pages(content, name)
+    for index in range(pages):
+        yield partial(
+            decode_page, content, f"{name}, page {index + 1}" if pages > 1 else name, index
+        )
+
+
+def _pdf_pages(content: bytes, name: str) -> Iterator[Callable[[], PageImage]]:
+    import pypdfium2
+
+    def render(index: int) -> PageImage:
+        try:
+            page = document[index]
+            scale = min(
+                _PDF_PIXELS_PER_POINT, math.sqrt(limits.PIXELS / math.prod(page.get_size()))
+            )
+            return np.asarray(page.render(scale).to_pil().convert("RGB"))
+        except (pypdfium2.PdfiumError, ValueError, ZeroDivisionError) as error:
+            raise DataError(f"{name}, page {index + 1}: {error} Save the PDF again.") from None
+
+    try:
+        document = pypdfium2.PdfDocument(content)
+        document.init_forms()  # what was typed into a form is not part of its pages
+    except pypdfium2.PdfiumError as error:
+        raise DataError(f"{name}: {error} Save the PDF again, without a password.") from None
+    with closing(document):
+        yield from (partial(render, index) for index in range(len(document)))
