@@ -222,6 +222,9 @@ FORMS = {
         f, "ch4_gt/gt_p.txt", _rows(lambda t, x: f"{str(x)[1:-1]},{t}", FLAT), "images/p.png"
     ),
     "rctw": lambda f: with_page(f, "p.txt", _rows(lambda t, x: f'{str(x)[1:-1]},0,"{t}"', FLAT)),
+    "rctw from a spreadsheet": lambda f: with_page(
+        f, "p.txt", _rows(lambda t, x: ";".join([*map(str, x), "1", t, ""]), FLAT)
+    ),
     "page baselines": lambda f: with_page(f, "p.xml", _page_xml(_on_baseline)),
     "page words": lambda f: with_page(f, "p.xml", _page_xml(_in_words)),
     "alto on one tiff": _alto_on_tiff,

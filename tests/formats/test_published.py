@@ -190,6 +190,16 @@ def test_two_columns_that_could_be_the_text(tmp_path):
             lambda f: with_lines(f, "a.xlsx", sheet([NAMES[0], datetime.date(2024, 5, 1)])),
             "as a date",
         ),
+        (
+            lambda f: [write(f, "A/p.png", encode_png(drawn("字"))), write(f, "a.json", "")],
+            "is empty",
+        ),
+        (
+            lambda f: with_lines(
+                f, "a.csv", table("path 标签 内容", NAMES, ["手写"] * 3, [""] * 3)
+            ),
+            "could be",
+        ),
         (lambda f: write_parquet(f / "a.parquet", texts=[1, 2, 3]), "holds int64, and no text"),
         (lambda f: write(f, "a.parquet", "version https://git-lfs"), "git lfs pull"),
     ],

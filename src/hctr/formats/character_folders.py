@@ -12,6 +12,7 @@ from hctr.imaging.loading import decode_image
 from hctr.records import Glyph, Gray, Record, Skip
 from hctr.storage.data_files import DataFile
 
+_TABLES = (".json", ".jsonl", ".csv", ".tsv", ".xls", ".xlsx", ".xml")
 _WIDEST_CHARACTER, _SAMPLED_FOLDERS = 3, 10  # the first is width over height
 
 
@@ -52,6 +53,13 @@ def refuse_misleading_folders(location: str, files: Sequence[DataFile]) -> None:
         raise DataError(
             f"{location}: its folders are numbered, as '{long}' is, and nothing says which text a "
             "number stands for. Name each folder by its character, or add a list with the texts."
+        )
+    table = next((file for file in files if file.path.suffix.lower() in _TABLES), None)
+    characters = "".join(map(folder_character, firsts.values()))
+    if table and characters and characters.isascii():
+        raise DataError(
+            f"{table.label} may hold the labels, but is empty or in no format that hctr reads. "
+            "Export it again, or if the folders' names are the labels, move it away."
         )
     for file in islice(filter(folder_character, firsts.values()), _SAMPLED_FOLDERS):
         try:

@@ -44,7 +44,7 @@ _Region = tuple[dict[str, Any], str]
 
 def is_export(file: DataFile) -> bool:
     if file.path.suffix.lower() != ".json":
-        titles = set(re.findall(r"\w+", file.start().lstrip().partition("\n")[0]))
+        titles = set(re.findall(r"\w+", file.start().lstrip().partition("\n")[0].lower()))
         return {"annotation_id", "annotator"} <= titles
     is_list = file.start().lstrip("\ufeff \t\n").startswith("[")
     return is_list and has_key(file, "result", "annotations", "predictions", "annotation_id")
@@ -94,7 +94,9 @@ def _rows(file: DataFile) -> Iterator[dict[str, Any]]:
         for row in rows:
             place = f"{file.label}, line {rows.line_num}"
             yield {
-                str(title).strip(): parse_json(x, place) if re.match(r'\[[{"]', str(x)) else x
+                str(title).strip().lower(): parse_json(x, place)
+                if re.match(r'\[[{"]', str(x))
+                else x
                 for title, x in row.items()
             }
     except csv.Error as error:

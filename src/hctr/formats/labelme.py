@@ -52,6 +52,7 @@ def _texts(file: DataFile, shapes: list[dict[str, Any]]) -> list[str]:
 
 def _points(shape: dict[str, Any]) -> list[float]:
     points = flat_numbers(shape.get("points"))
-    if shape.get("shape_type") == "rectangle" and len(points) == 4:
+    kind = text_of(shape.get("shape_type")).strip().lower()
+    if kind == "rectangle" and len(points) == 4:
         return rectangle(*points)
-    return [] if shape.get("shape_type") in ("line", "linestrip", "circle") else points
+    return [] if kind in ("line", "linestrip", "circle") else points

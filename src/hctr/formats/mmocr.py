@@ -23,6 +23,8 @@ def read_mmocr(file: DataFile) -> Iterator[Record]:
             yield Skip("bad row", f"{place}: expected an img_path and one text. Fix the entry.")
         elif any(line.points for line in layout.lines):
             yield from crop_lines(file, [layout])
+        elif not layout.lines[0].text:
+            yield Skip("line without text", place, is_fault=False)
         else:
             find = partial(layout_image, file, layout)
             yield labelled_line(find, place, layout.image, layout.lines[0].text)

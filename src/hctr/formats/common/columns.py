@@ -1,5 +1,6 @@
 """Which columns of a table hold the image, its text and its writer: by titles and by values."""
 
+import logging
 import re
 from collections.abc import Sequence
 
@@ -22,6 +23,7 @@ _TITLES = {
     "confidence edits date note notes comment 类别 类型 分类 序号 编号 备注 来源 日期",
 }
 _HOW_TO_CHOOSE = "Name it in ingest.text_column, or with --text-column."
+log = logging.getLogger(__name__)
 
 
 def _plain(title: str) -> str:
@@ -89,9 +91,12 @@ def _text_column(
     most = max(map(variety, titled), default=0)
     rivals = [i for i in chinese if variety(i) >= max(2, 2 * most)] if titled else untitled
     candidates = list({tuple(values[i]): i for i in reversed(titled)}.values())[::-1]
-    candidates = [i for i in candidates if 2 * variety(i) > most] or candidates
-    candidates = ([i for i in candidates if values[i]] or candidates[:1]) + rivals
-    if len(candidates) == 1:
+    if most > 1 or not any(len(values[i]) > 1 for i in candidates if variety(i)):
+        candidates = [i for i in candidates if 2 * variety(i) > most] or candidates
+        candidates = [i for i in candidates if values[i]] or candidates[:1]
+    if len(candidates := candidates + rivals) == 1:
+        if len(own := values[candidates[0]]) > 2 and len(set(own)) == 1:
+            log.warning("%s: every text is '%s'. Is that a category?", file.label, own[0])
         return candidates[0]
     wanted = file.memo.get(TEXT_COLUMN)
     remedy = f"It has no '{wanted}'. {suggest(wanted, titles)}" if wanted else _HOW_TO_CHOOSE
