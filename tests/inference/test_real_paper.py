@@ -159,3 +159,12 @@ def test_read_page_takes_documents_and_forms(samples):
     assert [[line.text for line in page.lines] for page in pages] == [POEM[:2], POEM[2:]]
     (form,) = recognizer.read_page(samples / "everyday/form-field.pdf")
     assert cer("上海市上海市嘉定区外冈镇望新村", [line.text for line in form.lines]) < 0.1
+
+
+def test_lines_on_plain_paper_are_cut_along_their_ink(reader):
+    def outlines(finder, page):
+        return [line.outline for line in replace(reader, finder=finder).read_page(page)]
+
+    assert outlines("auto", PAGE) == outlines("classical", PAGE) != outlines("detector", PAGE)
+    photograph = grainy(PAGE)
+    assert outlines("auto", photograph) == outlines("detector", photograph)

@@ -141,11 +141,12 @@ def _split_off_validation(
     keys = line_pages if len(set(line_pages)) > 1 else lines.strings("name")
     keys = [key or name for key, name in zip(keys, lines.strings("name"), strict=True)]
     size = list(map(len, lines.strings("text"))), settings.val_characters
-    for index, is_val in enumerate(choose_validation(keys, writers, settings.val_fraction, *size)):
+    chosen = choose_validation(keys, writers, settings.val_fraction, *size)
+    for row, page, is_val in zip(lines.rows(), line_pages, chosen, strict=True):
         split = "val" if is_val else "train"
-        tables[split].add(lines.row(index))
-        splits_of.setdefault(line_pages[index], set()).add(split)
-    for index, name in enumerate(pages.strings("page")):
+        tables[split].add(row)
+        splits_of.setdefault(page, set()).add(split)
+    for row, name in zip(pages.rows(), pages.strings("page"), strict=True):
         if len(splits := splits_of.get(name, set())) == 1:
-            tables[min(splits) + PAGES].add(pages.row(index))  # a page is never in both
+            tables[min(splits) + PAGES].add(row)  # a page is never in both
     return {name: table.finish() for name, table in tables.items()}

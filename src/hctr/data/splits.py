@@ -75,7 +75,7 @@ def find_overlaps(splits: Mapping[str, Table]) -> list[dict[str, Any]]:
     contents: dict[str, dict[str, set[Any]]] = {
         name: {
             "writers": set(table.strings("writer")) - {""},
-            "images": {hashlib.sha256(table.packed(i)).digest() for i in range(len(table))},
+            "images": {hashlib.sha256(row[-1]).digest() for row in table.rows()},
             "texts": set(table.strings("text")),
         }
         for name, table in splits.items()

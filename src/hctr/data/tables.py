@@ -179,8 +179,13 @@ class Table:
             shard = self._entry["shards"][np.searchsorted(self._shard_ends, index, "right")]
             raise self._damaged(shard, error) from None
 
-    def row(self, index: int) -> Row:
-        return tuple(column[index].as_py() for column in self._arrow.columns)
+    def rows(self) -> Iterator[Row]:
+        """Read and not mapped: mapped pages would count as this process's memory."""
+        for name in self._entry["shards"]:
+            with pa.OSFile(str(self._folder / name)) as file:
+                shard = pa.ipc.open_file(file)
+                for batch in map(shard.get_batch, range(shard.num_record_batches)):
+                    yield from zip(*(own.to_pylist() for own in batch.columns), strict=True)
 
     def line(self, index: int) -> Line:
         name, text, writer, page, boxes = (

@@ -2,8 +2,10 @@
 
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Protocol
+
+import numpy as np
 
 from hctr.data.preprocess import prepare_line
 from hctr.decoding.greedy import decode_greedy, evidence
@@ -24,6 +26,8 @@ _SURE = 0.85  # evidence for each character, which is a mean probability of 0.92
 _EQUALLY_LEGIBLE, _LINE_COST = 0.8, 0.2
 _FAINT_BAND, _CLEAR_BAND = 0.5, 0.85
 _LONGEST_MARK = 3  # characters
+_PLAIN = 0.8  # the share of pixels that equal their neighbour
+_HIGHEST_MATCH = 1.3  # a higher box holds a curve, or two lines
 
 
 class Engine(Protocol):
@@ -75,7 +79,11 @@ class LineReader(Reader):
             found = self._found(_classical_strips(image, Turn.of(image, 0)))
         else:
             layout = find_layout(image)
-            found = self._found([_Strip(x, cut_strip(image, x), own) for x, own in layout.lines])
+            strips = [_Strip(x, cut_strip(image, x), own) for x, own in layout.lines]
+            if self.finder == "auto" and _is_plain(image):
+                exact = _classical_strips(image, layout.upright)
+                strips = [_exact_match(strip, exact) or strip for strip in strips]
+            found = self._found(strips)
             found = found._replace(lines=[line for line in found.lines if not _is_mark(line)])
             if self.finder == "auto" and not _is_beyond_doubt(found):
                 found = self._better_of(found, image, layout.upright)
@@ -120,6 +128,24 @@ class LineReader(Reader):
 def _classical_strips(page: PageImage, turn: Turn) -> list[_Strip]:
     lines = find_lines(turn.apply(page))
     return [_Strip(Band.of_corners(line.outline).moved(turn.back), line.image) for line in lines]
+
+
+def _is_plain(page: PageImage) -> bool:
+    """Whether its paper has no grain, as in a screenshot or a cleaned scan."""
+    return bool((page[::4, 1:] == page[::4, :-1]).mean() > _PLAIN)
+
+
+def _exact_match(strip: _Strip, exact: list[_Strip]) -> _Strip | None:
+    """The same line as cut along its ink, which a detector's band can clip or pad."""
+    band = strip.band
+    for other in () if strip.is_vertical else exact:
+        is_as_high = 0.5 < other.band.height / band.height < _HIGHEST_MATCH
+        ends = (other.band.middle[[0, -1]] - band.middle[[0, -1]]) / band.height
+        along = ends @ (np.cos(band.angle), np.sin(band.angle)) * (-1, 1)
+        across = ends @ (-np.sin(band.angle), np.cos(band.angle))
+        if is_as_high and (np.abs(across) < 0.4).all() and ((along > -0.7) & (along < 2)).all():
+            return other._replace(band=replace(other.band, score=band.score))
+    return None
 
 
 def _characters(line: DetectedLine) -> int:
