@@ -34,7 +34,7 @@ def distorted(page: Page, degrees: float, bend: float) -> Page:
 
 def main(spotter: Path, line_model: Path) -> None:
     pages, rows = list(pages_in([str(samples("casia-100") / "PagesTest.zip")])), []
-    readers = [Bundle.open(model).reader() for model in (spotter, line_model)]
+    readers = [Bundle.open(spotter).reader(), Bundle.open(line_model).reader(finder="classical")]
     for form, distortion in FORMS.items():
         own, row = [distorted(page, *distortion) for page in pages], [form]
         for reader in readers:

@@ -1,4 +1,4 @@
-"""One Kubeflow component per stage, and three small ones that connect them.
+"""One Kubeflow component per stage, and the small ones that connect them.
 
 KFP copies a component's source into the pipeline and runs it in the project's image. So each
 imports inside its body, and takes settings as JSON text: KFP would turn a dict's integers into

@@ -7,6 +7,7 @@ def evaluate(
     settings: str,
     tracking: str,
     storage: str,
+    gpus: int,
     data: Input[Dataset],
     trained: Input[Model],
     ngrams: Input[Artifact],
@@ -19,16 +20,23 @@ def evaluate(
     import shutil
     from pathlib import Path
 
-    from components.support.pod import in_pod, show_figures, tracker
+    from components.support.figures import show_figures
+    from components.support.gpus import require_gpus
+    from components.support.needs import for_evaluation
+    from components.support.pod import run_step, tracker
+    from components.support.stores import opened
     from hctr.evaluation.report import REPORT
+    from hctr.inference.bundle import Bundle
     from hctr.settings.params import EvaluateSettings
     from hctr.stages import evaluate as stage
     from hctr.storage.directory import StorageDir
 
-    with in_pod():
-        inputs = Path(data.path), Path(trained.path), Path(ngrams.path)
-        folders = *inputs, Path(model.path), Path(evaluation.path)
+    def work() -> dict:
+        require_gpus(gpus)
         typed = EvaluateSettings.model_validate_json(settings)
-        figures = stage.evaluate(typed, *folders, tracker(tracking), StorageDir(storage))
-        show_figures(figures, metrics, summary)
-        shutil.copyfile(Path(evaluation.path, REPORT), report.path)
+        folders = Path(trained.path), Path(ngrams.path), Path(model.path), Path(evaluation.path)
+        with opened(data.path, for_evaluation(Bundle.open(folders[0]).reads_pages)) as dataset:
+            return stage.evaluate(typed, dataset, *folders, tracker(tracking), StorageDir(storage))
+
+    show_figures(run_step(work), metrics, summary)
+    shutil.copyfile(Path(evaluation.path, REPORT), report.path)

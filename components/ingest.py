@@ -3,14 +3,16 @@
 from kfp.dsl import Dataset, Output
 
 
-def ingest(settings: str, content: str, storage: str, data: Output[Dataset]) -> None:
-    from pathlib import Path
-
+def ingest(settings: str, content: str, storage: str, stores: str, data: Output[Dataset]) -> None:
     from components.support.data_versions import fetched
-    from components.support.pod import in_pod
+    from components.support.pod import run_step
+    from components.support.stores import published
     from hctr.settings.data import IngestSettings
     from hctr.stages import ingest as stage
 
-    with in_pod(), fetched(content, storage):
-        report = stage.ingest(IngestSettings.model_validate_json(settings), Path(data.path))
-    data.metadata.update({f"{name} lines": x["lines"] for name, x in report["splits"].items()})
+    def work() -> dict:
+        with published(data.path, stores) as folder, fetched(content, storage):
+            return stage.ingest(IngestSettings.model_validate_json(settings), folder)
+
+    splits = run_step(work)["splits"]
+    data.metadata.update({f"{name} lines": split["lines"] for name, split in splits.items()})

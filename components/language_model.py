@@ -9,10 +9,13 @@ def language_model(
     from pathlib import Path
 
     from components.support.data_versions import fetched
-    from components.support.pod import in_pod
+    from components.support.pod import run_step
     from hctr.settings.data import LanguageModelSettings
     from hctr.stages import language_model as stage
 
-    with in_pod(), fetched(content, storage):
-        typed = LanguageModelSettings.model_validate_json(settings)
-        ngrams.metadata.update(stage.language_model(typed, Path(data.path), Path(ngrams.path)))
+    def work() -> dict:
+        with fetched(content, storage):
+            typed = LanguageModelSettings.model_validate_json(settings)
+            return stage.language_model(typed, Path(data.path), Path(ngrams.path))
+
+    ngrams.metadata.update(run_step(work))

@@ -1,17 +1,21 @@
 """Hands one finished model to promotion, and is never cached.
 
 A step that takes an artifact is skipped if its maker fails. Handed over through the storage
-instead, the models that did finish reach promotion when another fails.
+instead, the models that did finish can be promoted when another fails.
 """
 
-from kfp.dsl import Artifact, Input, Model
+from kfp.dsl import Artifact, Dataset, Input, Model
 
 
 def nominate(
-    name: str, run: str, storage: str, model: Input[Model], evaluation: Input[Artifact]
+    name: str,
+    run: str,
+    storage: str,
+    data: Input[Dataset],
+    model: Input[Model],
+    evaluation: Input[Artifact],
 ) -> None:
-    from components.support.handover import hand_over_model
-    from components.support.pod import in_pod
+    from components.support.handover import Handover
+    from components.support.pod import run_step
 
-    with in_pod():
-        hand_over_model(name, model.path, evaluation.path, run, storage)
+    run_step(lambda: Handover(run, storage).put_model(name, data.path, model.path, evaluation.path))

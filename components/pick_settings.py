@@ -1,7 +1,8 @@
-"""One model's settings, for the steps inside a loop over the models."""
+"""One model's settings. Its steps are cached on these, and so not on those of other models."""
 
 
-def pick_settings(models: str, name: str) -> str:
-    import json
+def pick_settings(name: str, run: str, storage: str) -> str:
+    from components.support.handover import Handover
+    from components.support.pod import run_step
 
-    return str(json.loads(models)[name])
+    return run_step(lambda: Handover(run, storage).params().models[name].model_dump_json())

@@ -1,4 +1,4 @@
-"""The search stage as a Kubeflow component."""
+"""The search stage as a Kubeflow component. Several can share one study."""
 
 from kfp.dsl import Artifact, Dataset, Input, Model, Output
 
@@ -8,20 +8,15 @@ def search(
     settings: str,
     tracking: str,
     storage: str,
+    gpus: int,
+    pod: str,
     data: Input[Dataset],
     synthetic: Input[Dataset],
     best: Output[Artifact],
     parent: Input[Model] = None,
 ) -> None:
-    from pathlib import Path
+    from components.support.pod import run_step
+    from components.support.training import Training
 
-    from components.support.pod import in_pod, tracker
-    from hctr.settings.model import ModelSettings
-    from hctr.stages import search as stage
-    from hctr.storage.directory import StorageDir
-
-    with in_pod():
-        folders = Path(data.path), Path(synthetic.path), Path(best.path)
-        typed = ModelSettings.model_validate_json(settings)
-        services = StorageDir(storage), tracker(tracking)
-        stage.search(name, typed, *folders, *services, Path(parent.path) if parent else None)
+    folders = data.path, synthetic.path, best.path, parent.path if parent else ""
+    run_step(Training(name, settings, tracking, storage, gpus, *folders).search)

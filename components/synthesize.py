@@ -4,15 +4,28 @@ from kfp.dsl import Dataset, Input, Output
 
 
 def synthesize(
-    settings: str, content: str, storage: str, data: Input[Dataset], synthetic: Output[Dataset]
+    settings: str,
+    content: str,
+    storage: str,
+    stores: str,
+    data: Input[Dataset],
+    synthetic: Output[Dataset],
 ) -> None:
-    from pathlib import Path
-
     from components.support.data_versions import fetched
-    from components.support.pod import in_pod
+    from components.support.needs import SYNTHESIS
+    from components.support.pod import run_step
+    from components.support.stores import opened, published
     from hctr.settings.data import SynthesizeSettings
     from hctr.stages import synthesize as stage
 
-    with in_pod(), fetched(content, storage):
-        typed = SynthesizeSettings.model_validate_json(settings)
-        synthetic.metadata.update(stage.synthesize(typed, Path(data.path), Path(synthetic.path)))
+    def work() -> dict:
+        with (
+            opened(data.path, SYNTHESIS) as dataset,
+            published(synthetic.path, stores) as folder,
+            fetched(content, storage),
+        ):
+            return stage.synthesize(
+                SynthesizeSettings.model_validate_json(settings), dataset, folder
+            )
+
+    synthetic.metadata.update(run_step(work))

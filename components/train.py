@@ -8,16 +8,19 @@ def train(
     settings: str,
     tracking: str,
     storage: str,
+    gpus: int,
+    nodes: int,
     data: Input[Dataset],
     synthetic: Input[Dataset],
-    best: Input[Artifact],
+    best: Output[Artifact],
     model: Output[Model],
     parent: Input[Model] = None,
 ) -> None:
-    from components.support.launch import train_on_every_gpu
-    from components.support.pod import in_pod
+    from components.support.launch import train_anywhere
+    from components.support.pod import run_step
+    from components.support.training import Training
 
-    with in_pod():
-        folders = [own.path for own in (data, synthetic, best, model, parent) if own]
-        train_on_every_gpu([name, settings, tracking, storage, *folders])
+    folders = data.path, synthetic.path, best.path, parent.path if parent else ""
+    training = Training(name, settings, tracking, storage, gpus, *folders)
+    run_step(lambda: train_anywhere(training, nodes, model.path))
     model.framework = "hctr"

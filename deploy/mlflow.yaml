@@ -1,58 +1,50 @@
-# MLflow with PostgreSQL and artifacts on S3, for the namespace `kubeflow`. See docs/kubeflow.md.
-# Replace REGISTRY, BUCKET and S3_HOST. The database password must need no escaping in a URL.
-apiVersion: apps/v1
-kind: StatefulSet
-metadata: {name: mlflow-db}
-spec:
-  serviceName: mlflow-db
-  selector: {matchLabels: {app: mlflow-db}}
-  template:
-    metadata: {labels: {app: mlflow-db}}
-    spec:
-      containers:
-        - name: postgres
-          image: postgres:15
-          envFrom: [{secretRef: {name: mlflow-db}}]
-          env:
-            - {name: POSTGRES_DB, value: mlflow}
-            - {name: PGDATA, value: /data/postgres}
-          volumeMounts: [{name: data, mountPath: /data}]
-  volumeClaimTemplates:
-    - metadata: {name: data}
-      spec: {accessModes: [ReadWriteOnce], resources: {requests: {storage: 10Gi}}}
----
-apiVersion: v1
-kind: Service
-metadata: {name: mlflow-db}
-spec: {selector: {app: mlflow-db}, ports: [{port: 5432}]}
----
 apiVersion: apps/v1
 kind: Deployment
 metadata: {name: mlflow}
 spec:
   selector: {matchLabels: {app: mlflow}}
   template:
-    metadata: {labels: {app: mlflow}}
+    metadata:
+      labels: {app: mlflow, sidecar.istio.io/inject: "false"}
     spec:
       # Kubernetes would set MLFLOW_PORT to a URL, which the server takes for its --port.
       enableServiceLinks: false
+      automountServiceAccountToken: false
+      securityContext:
+        runAsNonRoot: true
+        seccompProfile: {type: RuntimeDefault}
       containers:
         - name: mlflow
-          image: REGISTRY/hctr:0.1.0
+          image: hctr
           command: [mlflow, server]
           args:
             - --host=0.0.0.0
             - --port=5000
+            - --workers=2
             - --backend-store-uri=postgresql+psycopg://postgres:$(POSTGRES_PASSWORD)@mlflow-db/mlflow
-            - --artifacts-destination=s3://BUCKET/mlflow
-            - --allowed-hosts=mlflow:5000,mlflow.kubeflow:5000,mlflow.kubeflow.svc.cluster.local:5000,localhost:*
-          envFrom: [{secretRef: {name: mlflow-db}}, {secretRef: {name: hctr-s3}}]
+            - --allowed-hosts=mlflow:5000,mlflow.$(NAMESPACE):5000,mlflow.$(NAMESPACE).svc:5000,mlflow.$(NAMESPACE).svc.cluster.local:5000,$(MORE_HOSTS)
+          envFrom:
+            - configMapRef: {name: mlflow-settings}
+            - secretRef: {name: mlflow-db}
+            - secretRef: {name: hctr-s3}
           env:
-            - {name: AWS_ENDPOINT_URL, value: "https://S3_HOST"}  # leave out for AWS
+            - {name: NAMESPACE, valueFrom: {fieldRef: {fieldPath: metadata.namespace}}}
             - {name: MLFLOW_SERVER_ENABLE_JOB_EXECUTION, value: "false"}
-          readinessProbe: {httpGet: {path: /health, port: 5000}}
+            # Some stores refuse the checksums that boto3 sends by default.
+            - {name: AWS_REQUEST_CHECKSUM_CALCULATION, value: when_required}
+            - {name: AWS_RESPONSE_CHECKSUM_VALIDATION, value: when_required}
+          ports: [{name: http, containerPort: 5000}]
+          resources:
+            requests: {cpu: 500m, memory: 2Gi}
+            limits: {memory: 4Gi}
+          startupProbe: {httpGet: {path: /health, port: http}, failureThreshold: 60}
+          readinessProbe: {httpGet: {path: /health, port: http}, timeoutSeconds: 5}
+          livenessProbe: {httpGet: {path: /health, port: http}, timeoutSeconds: 10, failureThreshold: 12}
+          securityContext:
+            allowPrivilegeEscalation: false
+            capabilities: {drop: [ALL]}
 ---
 apiVersion: v1
 kind: Service
 metadata: {name: mlflow}
-spec: {selector: {app: mlflow}, ports: [{port: 5000}]}
+spec: {selector: {app: mlflow}, ports: [{name: http, port: 5000}]}

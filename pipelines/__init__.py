@@ -1,1 +1,1 @@
-"""The Kubeflow graph. Use it through `hctr kubeflow compile | run | submit`."""
+"""The Kubeflow graph. Use it through `hctr kubeflow compile | run | submit | serve`."""

@@ -1,134 +1,160 @@
-"""ingest → synthesize and language-model → for each model (search → train → evaluate) → promote."""
+"""plan → ingest → synthesize, language-model → each model (search → train → evaluate) → promote."""
 
-import json
-from collections.abc import Callable, Mapping
-from concurrent.futures import ThreadPoolExecutor
+from collections import defaultdict
+from collections.abc import Mapping
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
-from kfp import compiler, dsl
+from kfp import dsl
 
 from components.evaluate import evaluate
-from components.identify import identify
+from components.finish import finish
 from components.ingest import ingest
 from components.language_model import language_model
 from components.nominate import nominate
 from components.pick_settings import pick_settings
+from components.plan import plan
 from components.promote import promote
 from components.search import search
-from components.share import share
+from components.support.launch import CLUSTER_SETTINGS
+from components.support.planning import CLUSTER
+from components.support.run_inputs import RunInputs
 from components.synthesize import synthesize
 from components.train import train
 from hctr.settings.params import Params
-from pipelines.pods import configure_pod, environment_of
+from pipelines.compiling import traced
+from pipelines.pods import Pods
 
-DEFAULT_IMAGE = "hctr:latest"
-_NEVER_CACHED = (identify, share, nominate, promote)
+# Up to so many, each model has steps of its own, which Kubeflow's UI shows under its name.
+_MOST_UNLOOPED_MODELS = 12
+
+
+class _Graph:
+    def __init__(self, params: Params, pods: Pods, place: str) -> None:
+        self._params, self._cluster, self._place = params, params.kubeflow, place
+        self._step, self._storage = pods.step, {"storage": params.kubeflow.storage or ""}
+        self._run = {"run": dsl.PIPELINE_JOB_ID_PLACEHOLDER} | self._storage
+        self._one_gpu = min(1, params.kubeflow.training_pods.gpus)
+
+    def build(self, inputs: Mapping[str, Any], commit: str) -> None:
+        ending = self._run | {"commit": commit}
+        # An exit task runs even if a model fails. `ignore_upstream_failure` would not do: on a
+        # cluster it starts a task after each of its dependencies, not once after all of them.
+        with dsl.ExitHandler(self._step(finish, "other", ending, cached=False), name="models"):
+            self._prepare_data(inputs)
+            nominations = self._all_models()
+            # The champion reads the validation lines.
+            self._step(promote, "training", ending, self._one_gpu, cached=False).after(*nominations)
+
+    def _prepare_data(self, inputs: Mapping[str, Any]) -> None:
+        fixed = {"params": self._params.model_dump_json(exclude_unset=True), "place": self._place}
+        arguments = fixed | {"run": self._run["run"], **inputs}
+        self._plan = self._step(plan, "small", arguments, cached=False)
+        planned = self._plan.outputs
+
+        def stage(function: Any, content: str, **more: Any) -> Any:
+            own = {"settings": planned[function.__name__], "content": planned[content]}
+            return self._step(function, "other", own | self._storage | more).output
+
+        self._data = stage(ingest, "data", stores=planned["stores"])
+        self._synthetic = stage(synthesize, "corpus", stores=planned["stores"], data=self._data)
+        self._ngrams = stage(language_model, "text", data=self._data)
+
+    def _all_models(self) -> list[Any]:
+        """Returns the last step of each model, or of each loop over models."""
+        models, limit = self._params.models, self._cluster.parallelism
+        parents, trained, nominations = self._params.parents(Path()), dict[str, Any](), []
+        # Only a loop can be limited, and a loop keeps the graph small. Its turns cannot wait for
+        # each other, so a model that another starts from stays outside.
+        is_limited = 0 < limit < len(models)
+        loops: dict[tuple[str | None, bool], list[str]] = defaultdict(list)
+        for name in [*(name for name in models if name not in parents), *parents]:
+            parent, searches = parents.get(name), models[name].search.is_on
+            if (is_limited or len(models) > _MOST_UNLOOPED_MODELS) and name not in parents.values():
+                loops[parent, searches or is_limited].append(name)
+                continue
+            steps = self._model(name, searches, trained.get(parent or ""))
+            for title, task in steps.items():
+                task.set_display_name(f"{title} {name}")
+            trained[name] = steps["train"].outputs["model"]
+            nominations.append(steps["nominate"])
+        for (parent, _), names in loops.items():
+            searches = any(models[name].search.is_on for name in names)
+            share = max(1, limit // len(loops)) if is_limited else 0
+            # Names only: inside an exit handler, KFP compiles an item's fields into inputs that
+            # nothing provides.
+            with dsl.ParallelFor(names, name="each", parallelism=share) as name:
+                nominations.append(
+                    self._model(name, searches, trained.get(parent or ""))["nominate"]
+                )
+        return nominations
+
+    def _model(self, name: Any, searches: bool, parent: Any) -> dict[str, Any]:
+        pods, planned, one_gpu = self._cluster.training_pods, self._plan.outputs, self._one_gpu
+        named = self._run | {"name": name}
+        steps = {"settings": self._step(pick_settings, "small", named, cached=False)}
+        steps["settings"].after(self._plan)
+        shared = self._storage | {"tracking": planned["tracking"], "data": self._data}
+        own = shared | {"name": name, "settings": steps["settings"].output}
+        own |= {"synthetic": self._synthetic} | ({} if parent is None else {"parent": parent})
+        if searches:
+            numbers = list(map(str, range(1, self._cluster.search_pods + 1)))
+            with dsl.ParallelFor(numbers, name="pods") if numbers[1:] else nullcontext("1") as pod:
+                steps["search"] = self._step(
+                    search, "training", own | {"gpus": one_gpu, "pod": pod}, one_gpu
+                )
+        # The cache knows nothing of a pod's resources, so those that change the result are inputs.
+        own |= {"gpus": pods.gpus, "nodes": pods.nodes}
+        if pods.nodes == 1:
+            steps["train"] = self._step(train, "training", own, pods.gpus)
+        else:
+            steps["train"] = self._step(train, "small", own)
+            steps["train"].set_env_variable(CLUSTER_SETTINGS, self._cluster.model_dump_json())
+        if searches:
+            steps["train"].after(steps["search"])
+        own = shared | {"settings": planned["evaluate"], "gpus": one_gpu, "ngrams": self._ngrams}
+        own |= {"trained": steps["train"].outputs["model"]}
+        steps["evaluate"] = self._step(evaluate, "training", own, one_gpu)
+        results = {output: steps["evaluate"].outputs[output] for output in ("model", "evaluation")}
+        own = named | results | {"data": self._data}
+        return steps | {"nominate": self._step(nominate, "small", own, cached=False)}
 
 
 def build_pipeline(
-    params: Params, commit: str = "", environment: Mapping[str, str] | None = None
+    params: Params,
+    commit: str = "",
+    environment: Mapping[str, str] | None = None,
+    place: str = CLUSTER,
 ) -> Any:
-    """Each step gets only the settings it uses, so a change reruns only the steps it concerns."""
-    cluster = params.kubeflow
-    storage, tracking = cluster.storage or "", params.tracking.model_dump_json()
-    ingesting = params.ingest.model_dump_json()
-    synthesizing = params.synthesize.model_dump_json()
-    variables = environment_of(cluster) | dict(environment or {})
-    run = {"run": dsl.PIPELINE_JOB_ID_PLACEHOLDER, "storage": storage}
-    gpus = cluster.training_pods.gpus
+    graph = _Graph(params, Pods(params.kubeflow, environment or {}), place)
+    own = RunInputs.of(params)
 
-    def step(function: Callable[..., Any], gpus: int | None = None, **arguments: Any) -> Any:
-        """`gpus` is None for a step that runs no network."""
-        image = cluster.image or DEFAULT_IMAGE
-        task = dsl.component(function, base_image=image, install_kfp_package=False)(**arguments)
-        task.set_caching_options(cluster.cache and function not in _NEVER_CACHED)
-        configure_pod(task, cluster, variables, gpus)
-        return task
+    def pipeline(
+        train_data: list = own.train_data,
+        val_data: list = own.val_data,
+        test_data: dict = own.test_data,
+        data_revision: str = own.data_revision,
+        epochs: int = own.epochs,
+        minutes: float = own.minutes,
+        trials: int = own.trials,
+        margin: float = own.margin,
+        overrides: list = own.overrides,
+    ) -> None:
+        """Trains, compares and promotes recognisers of handwritten text.
 
-    def model_steps(
-        name: Any, settings: Any, searches: bool, ngrams: Any, **sets: Any
-    ) -> list[Any]:
-        shared = {"name": name, "settings": settings, "tracking": tracking, "storage": storage}
-        searching = step(search, min(gpus, 1) if searches else None, **shared, **sets)
-        training = step(train, gpus, best=searching.output, **shared, **sets)
-        evaluating = step(
-            evaluate,
-            min(gpus, 1),
-            settings=params.evaluate.model_dump_json(),
-            tracking=tracking,
-            storage=storage,
-            data=sets["data"],
-            trained=training.output,
-            ngrams=ngrams,
-        )
-        results = {output: evaluating.outputs[output] for output in ("model", "evaluation")}
-        nominating = step(nominate, name=name, **results, **run)
-        return [searching, training, evaluating, nominating]
+        Args:
+            train_data: The sources to train on.
+            val_data: The sources to validate on. Without any, writers are split off.
+            test_data: The sources of each test set, by its name.
+            data_revision: The revision of the data's repository, if there is one.
+            epochs: Of every model. If the default is 0, that leaves each model its own.
+            minutes: Of every model. If the default is 0, that leaves each model its own.
+            trials: Of every model that has trials, or of all if none has.
+            margin: By how much a challenger's CER must be lower than the champion's.
+            overrides: Any other settings, each as "models.NAME.train.seed=1".
+        """
+        given = locals()
+        graph.build({name: given[name] for name in RunInputs.model_fields}, commit)
 
-    def all_but_promotion() -> None:
-        content = step(
-            identify,
-            sources=json.dumps(list(params.sources.values())),
-            data_version=cluster.data.model_dump_json() if cluster.data else "",
-            **run,
-        ).outputs
-        data = step(ingest, settings=ingesting, content=content["data"], storage=storage).output
-        step(share, data=data, **run)
-        synthetic = step(
-            synthesize, settings=synthesizing, content=content["corpus"], storage=storage, data=data
-        ).output
-        modelling = params.language_model.model_dump_json()
-        ngrams = step(
-            language_model, settings=modelling, content=content["text"], storage=storage, data=data
-        ).output
-        sets, models = {"data": data, "synthetic": synthetic, "ngrams": ngrams}, params.models
-        parents, trained = params.parents(Path()), dict[str, Any]()
-        unlooped = [name for name in models if name not in parents] + list(parents)
-        if 0 < cluster.parallelism < len(models):
-            # Only a loop can be limited, and the turns of a loop cannot wait for each other.
-            unlooped = [name for name in unlooped if name in {*parents, *parents.values()}]
-        for name in unlooped:
-            model, start = (
-                models[name],
-                {"parent": trained[parents[name]]} if name in parents else {},
-            )
-            tasks = model_steps(name, model.model_dump_json(), model.search.is_on, **sets, **start)
-            trained[name] = tasks[1].output
-            for task in tasks:
-                task.set_display_name(f"{task.name.partition('-')[0]} {name}")
-        if looped := {name: model for name, model in models.items() if name not in unlooped}:
-            texts = json.dumps({name: model.model_dump_json() for name, model in looped.items()})
-            searches = any(model.search.is_on for model in looped.values())
-            # Names only: inside an exit handler, KFP compiles an item's fields into inputs that
-            # nothing provides.
-            with dsl.ParallelFor(list(looped), name="each", parallelism=cluster.parallelism) as key:
-                own = step(pick_settings, models=texts, name=key).output
-                model_steps(key, own, searches, **sets)
-
-    def pipeline() -> None:
-        """Trains, compares and promotes recognisers of handwritten text."""
-        promoting = step(
-            promote,
-            min(gpus, 1),  # the champion reads the validation lines
-            settings=params.promote.model_dump_json(),
-            tracking=tracking,
-            names=json.dumps(list(params.models)),
-            commit=commit,
-            **run,
-        )
-        # An exit task runs even if a model fails. `ignore_upstream_failure` would not do: on a
-        # cluster it starts a task after each of its dependencies, not once after all of them.
-        with dsl.ExitHandler(promoting, name="models"):
-            all_but_promotion()
-
-    # KFP inspects the whole call stack for every pod setting, which takes seconds under
-    # `python -m`. A new thread's stack is short.
-    trace = dsl.pipeline(name="hctr", pipeline_root=cluster.pipeline_root)
-    with ThreadPoolExecutor(1) as thread:
-        return thread.submit(trace, pipeline).result()
-
-
-def compile_pipeline(params: Params, commit: str, output: Path) -> None:
-    output.parent.mkdir(parents=True, exist_ok=True)
-    compiler.Compiler().compile(build_pipeline(params, commit), str(output))
+    return traced(pipeline, "hctr", params.kubeflow.pipeline_root)

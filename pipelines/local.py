@@ -6,48 +6,65 @@ from typing import Any
 
 from kfp import local
 
+from components.support.planning import CONTAINERS, SUBPROCESSES
 from hctr.errors import HctrError
+from hctr.search.study import STORAGE_VARIABLE
 from hctr.settings.params import Params
 from hctr.tracking.tracker import Tracker
 from hctr.workspace.paths import Workspace
-from pipelines.checks import cluster_problems, refuse_problems
+from pipelines.check import build_check
 from pipelines.graph import build_pipeline
 
-_LAST_OUTPUT = "*/promote/executor_output.json"
 
+class LocalPipeline:
+    """Built once, it can run with any inputs."""
 
-def run_locally(params: Params, workspace: Workspace, in_containers: bool) -> Path:
-    """Returns the folder that holds the steps' outputs."""
-    cluster = params.kubeflow
-    root = workspace.root.resolve() / "kubeflow-runs"
-    root.mkdir(exist_ok=True)
-    changes: dict[str, Any] = {"retries": 0, "pipeline_root": None}
-    runner: local.DockerRunner | local.SubprocessRunner
-    if in_containers:
-        refuse_problems(cluster_problems(params, on_this_machine=True))
-        runner = _container_runner(cluster.training_pods.shared_memory, root)
-        # The local runner has no secrets, so their keys come from this shell.
-        keys = (key for keys in cluster.secrets.values() for key in keys)
-        environment = {key: os.environ[key] for key in keys if key in os.environ}
-    else:
-        # The cluster's services may be out of reach: this run uses what `dvc repro` would.
-        runner = local.SubprocessRunner(use_venv=False)
-        changes |= {"storage": str(root / "storage"), "tracking_uri": None, "s3_endpoint": None}
-        environment = {"DVC_ROOT": str(Tracker(params.tracking, workspace.root).workspace)}
-        environment["PYTHONSAFEPATH"] = "1"  # or a user's own components/ would hide hctr's
-    params = params.model_copy(update={"kubeflow": cluster.model_copy(update=changes)})
-    # KFP mounts its "workspace" elsewhere and deletes it afterwards, so it cannot be the root.
-    local.init(runner, str(root), str(root / "scratch"), enable_caching=cluster.cache)
-    pipeline = build_pipeline(params, workspace.commit(), environment)
-    earlier = set(root.glob(_LAST_OUTPUT))
-    # KFP takes a container that is gone before it asks for a success. Then an output is missing.
-    try:
-        pipeline()
-    except (RuntimeError, ValueError) as error:
-        raise HctrError(f"{error} The step's own message is above.") from None
-    if set(root.glob(_LAST_OUTPUT)) <= earlier:
-        raise HctrError("Promotion did not finish. Its own message is above.")
-    return root
+    def __init__(
+        self, params: Params, workspace: Workspace, in_containers: bool, is_check: bool = False
+    ) -> None:
+        cluster = params.kubeflow
+        self.root = root = workspace.root.resolve() / "kubeflow-runs"
+        root.mkdir(exist_ok=True)
+        # One machine without volumes, whose GPUs, if it has any, are there unasked.
+        pods = cluster.training_pods.model_copy(update={"disk": None, "gpus": 0, "nodes": 1})
+        changes: dict[str, Any] = {"retries": 0, "pipeline_root": None, "shared_volume": None}
+        changes["training_pods"] = pods
+        changes["other_pods"] = cluster.other_pods.model_copy(update={"disk": None})
+        runner: local.DockerRunner | local.SubprocessRunner
+        if in_containers:
+            runner = _container_runner(cluster.training_pods.shared_memory, root)
+            # The local runner has no secrets, so their keys come from this shell.
+            keys = (key for keys in cluster.secrets.values() for key in keys)
+            environment = {key: os.environ[key] for key in keys if key in os.environ}
+        else:
+            # The cluster's services may be out of reach: this run uses what `dvc repro` would.
+            runner = local.SubprocessRunner(use_venv=False)
+            changes |= {"storage": str(root / "storage"), "tracking_uri": None, "s3_endpoint": None}
+            environment = {"DVC_ROOT": str(Tracker(params.tracking, workspace.root).workspace)}
+            environment["PYTHONSAFEPATH"] = "1"  # or a user's own components/ would hide hctr's
+        if not os.environ.get(STORAGE_VARIABLE):
+            changes["search_pods"] = 1
+        params = params.model_copy(update={"kubeflow": cluster.model_copy(update=changes)})
+        # KFP mounts its "workspace" elsewhere and deletes it afterwards, so it cannot be the root.
+        local.init(runner, str(root), str(root / "scratch"), enable_caching=cluster.cache)
+        place = CONTAINERS if in_containers else SUBPROCESSES
+        self._last_step = "check" if is_check else "promote"
+        self._pipeline = (
+            build_check(params, environment)
+            if is_check
+            else build_pipeline(params, workspace.commit(), environment, place)
+        )
+
+    def run(self, **inputs: Any) -> None:
+        last_output = f"*/{self._last_step}/executor_output.json"
+        earlier = set(self.root.glob(last_output))
+        # KFP takes a container that is gone before it asks for a success, so an output is checked.
+        try:
+            self._pipeline(**inputs)
+        except (RuntimeError, ValueError) as error:
+            raise HctrError(f"{error} The step's own message is above.") from None
+        if set(self.root.glob(last_output)) <= earlier:
+            raise HctrError(f"The {self._last_step} step did not finish. The cause is above.")
 
 
 def _container_runner(shared_memory: str, root: Path) -> local.DockerRunner:

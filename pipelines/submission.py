@@ -2,23 +2,33 @@
 
 import contextlib
 import io
+import json
+import logging
 import threading
 import time
 import warnings
 from collections.abc import Callable
 from concurrent.futures import Future
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import kfp
 from kfp_server_api import ApiException
 from urllib3.exceptions import HTTPError
 
-from hctr.errors import HctrError
+from hctr.errors import HctrError, PassingFault
 
 Result = TypeVar("Result")
 _ENDED = ("SUCCEEDED", "FAILED", "SKIPPED", "CANCELED")
-_LONGEST_POLL_SECONDS = 30
+_LONGEST_POLL_SECONDS, _PATIENCE_SECONDS = 30, 1800
+log = logging.getLogger("hctr.submission")
+
+
+def cron_with_seconds(cron: str) -> str:
+    """Kubeflow's schedules have a field for them."""
+    if len(fields := cron.split()) not in (5, 6):
+        raise HctrError(f"--schedule '{cron}': write five cron fields, as in '0 2 * * 1'.")
+    return " ".join(["0", *fields][-6:])
 
 
 class Server:
@@ -26,6 +36,7 @@ class Server:
         if not host.startswith(("http://", "https://")):
             raise HctrError(f"--host {host}: write the whole address, with http:// or https://.")
         self._host, self._namespace, self._timeout = host.rstrip("/"), namespace, timeout
+        self._away_since: float | None = None
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", FutureWarning)
             self._client = self._ask(
@@ -36,25 +47,39 @@ class Server:
         made = self._ask(lambda: self._client.create_experiment(name, namespace=self._namespace))
         return str(made.experiment_id)
 
-    def start(self, package: Path, experiment: str, name: str) -> str:
-        """Returns the run's id."""
+    def upload(self, package: Path, pipeline: str, version: str) -> dict[str, str]:
+        """Adds a version to the pipeline of this name, or makes it. Returns their ids."""
+        client, namespace = self._client, self._namespace
+        # The client's own search by name looks in no namespace.
+        named = {"operation": "EQUALS", "key": "display_name", "stringValue": pipeline}
+        query = json.dumps({"predicates": [named]})
+        found = self._ask(lambda: client.list_pipelines(filter=query, namespace=namespace))
+        if found.pipelines:
+            own = found.pipelines[0].pipeline_id
+            made = self._ask(lambda: client.upload_pipeline_version(str(package), version, own))
+        else:
+            own = self._ask(
+                lambda: client.upload_pipeline(str(package), pipeline, namespace=namespace)
+            ).pipeline_id
+            (made,) = self._ask(lambda: client.list_pipeline_versions(own)).pipeline_versions
+        return {"pipeline_id": own, "version_id": made.pipeline_version_id}
+
+    def start(self, experiment: str, name: str, **job: Any) -> str:
+        """`job` has the pipeline, its `params` and its `pipeline_root`. Returns the run's id."""
         experiment_id = self._experiment(experiment)
-        run = self._ask(lambda: self._client.run_pipeline(experiment_id, name, str(package)))
+        run = self._ask(lambda: self._client.run_pipeline(experiment_id, name, **job))
         return str(run.run_id)
 
-    def schedule(self, package: Path, experiment: str, name: str, cron: str) -> str:
+    def schedule(self, experiment: str, name: str, cron: str, **job: Any) -> str:
         """Returns the recurring run's id."""
-        fields = cron.split()
-        if len(fields) not in (5, 6):
-            raise HctrError(f"--schedule '{cron}': write five cron fields, as in '0 2 * * 1'.")
         experiment_id = self._experiment(experiment)
         recurring = self._ask(
             lambda: self._client.create_recurring_run(
                 experiment_id,
                 name,
-                cron_expression=" ".join(["0", *fields][-6:]),  # Kubeflow's first field is seconds
+                cron_expression=cron,
                 no_catchup=True,
-                pipeline_package_path=str(package),
+                **job,
             )
         )
         return str(recurring.recurring_run_id)
@@ -64,12 +89,26 @@ class Server:
 
     def wait(self, run_id: str, minutes: float | None) -> None:
         started, pause = time.monotonic(), 0.5
-        while (state := self._ask(lambda: self._client.get_run(run_id)).state) not in _ENDED:
+        while (state := self._state(run_id)) not in _ENDED:
             if minutes is not None and time.monotonic() - started > 60 * minutes:
                 raise HctrError(f"The run is still going after {minutes:g} minutes, and goes on.")
             time.sleep(pause := min(2 * pause, _LONGEST_POLL_SECONDS))
         if state != "SUCCEEDED":
             raise HctrError(f"The run ended as {state}. See {self.url('runs', run_id)}")
+
+    def _state(self, run_id: str) -> str | None:
+        """None while the server is away, as it can be more than once in a run of days."""
+        try:
+            state = self._ask(lambda: self._client.get_run(run_id)).state
+        except PassingFault as fault:
+            if self._away_since is None:
+                self._away_since = time.monotonic()
+                log.warning("%s Still waiting.", fault)
+            if time.monotonic() - self._away_since > _PATIENCE_SECONDS:
+                raise HctrError(f"{fault} The run goes on.") from None
+            return None
+        self._away_since = None
+        return str(state)
 
     def _ask(self, request: Callable[[], Result]) -> Result:
         """kfp's client has no time-out of its own, so it waits in a thread that can be left."""
@@ -81,6 +120,7 @@ class Server:
             except Exception as error:
                 answer.set_exception(error)
 
+        kind: type[HctrError] = PassingFault
         try:
             with contextlib.redirect_stdout(io.StringIO()):  # the client prints links of its own
                 threading.Thread(target=work, daemon=True).start()
@@ -100,7 +140,9 @@ class Server:
                 if error.status in (401, 403)
                 else "--host and --namespace"
             )
+            kind = PassingFault if error.status >= 500 or error.status in (0, 429) else HctrError
             problem = f"refused the request ({error.status}: {str(body)[:300]}). Check {remedy}"
         except (ValueError, TypeError, AttributeError) as error:
+            kind = HctrError
             problem = f"does not answer like a pipelines API ({error}). Check --host and --token"
-        raise HctrError(f"Kubeflow at {self._host} {problem}.")
+        raise kind(f"Kubeflow at {self._host} {problem}.")

@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
-# Builds localhost/hctr:test with podman, on a base made by debootstrap, so no registry is needed.
+# Builds localhost/hctr:test and :serving with podman. debootstrap makes their base, so no registry
+# is needed.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 base=localhost/hctr-base:bookworm
@@ -21,3 +22,4 @@ if [ -d "${PIP_FIND_LINKS:-}" ]; then
   options+=(--volume "$PIP_FIND_LINKS:/wheels:ro" --build-arg "PIP_OPTIONS=--find-links /wheels")
 fi
 podman build "${options[@]}" --tag localhost/hctr:test .
+podman build "${options[@]}" --target serving --tag localhost/hctr:serving .

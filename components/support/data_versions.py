@@ -9,10 +9,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from components.support.handover import RUN_TAGS, run_dir
 from hctr.data.sources import has_companions, paths_read_by
 from hctr.errors import DataError
-from hctr.settings.cluster import DataVersion
+from hctr.settings.params import Params
 from hctr.storage import s3
 from hctr.storage.atomic_files import fingerprint
 from hctr.storage.data_files import files_under
@@ -27,27 +26,24 @@ class Identity(NamedTuple):
     text: str
 
 
-def identify_run(sources: list[list[str]], data_version: str, run: str, storage: str) -> Identity:
-    """`sources` are the paths of the ingest, synthesize and language-model stages."""
-    named, *others = sources
-    tags = {}
-    if data_version:
-        version = DataVersion.model_validate_json(data_version)
+def identify_data(params: Params) -> tuple[Identity, dict[str, str]]:
+    """A key for the files of each stage that reads any, and tags that name their version."""
+    (named, *others), storage = params.sources.values(), params.kubeflow.storage or ""
+    if version := params.kubeflow.data:
         # A list file's images lie beside it, so its whole folder is taken.
         data = [posixpath.dirname(p) or "." if has_companions(p) else p for p in named]
         with _repository(version.repo, version.rev) as files:
             commit = files.repo.get_rev()
             keys = [_pin(files, version.repo, commit, paths, storage) for paths in (data, *others)]
-        tags = {
+        paths = [path for own in params.sources.values() for path in own]
+        return Identity(*keys), {
             "data.dvc_repo": version.repo,
             "data.dvc_commit": commit,
-            "data.dvc_paths": json.dumps([p for own in sources for p in own], ensure_ascii=False),
+            "data.dvc_paths": json.dumps(paths, ensure_ascii=False),
         }
-    else:
-        data = [path for source in named for path in paths_read_by(source, Path())]
-        keys = [fingerprint(list(map(_content, paths))) for paths in (data, *others)]
-    run_dir(run, storage).put(RUN_TAGS, json.dumps(tags).encode())
-    return Identity(*keys)
+    column = params.ingest.text_column
+    data = [path for source in named for path in paths_read_by(source, Path(), column)]
+    return Identity(*(fingerprint(list(map(_content, own))) for own in (data, *others))), {}
 
 
 def _content(location: str) -> list[tuple[str, str]]:

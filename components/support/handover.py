@@ -1,85 +1,53 @@
-"""Passing the validation lines and the finished models to promotion, through the storage."""
+"""What the steps of one run pass each other through the storage, outside Kubeflow's cache."""
 
-import io
 import json
-import logging
-import tempfile
-import zipfile
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-from hctr.data.store import MANIFEST, PAGES, TRAINING, Dataset
+from components.support.zipped import get_folders, put_folders
 from hctr.errors import HctrError
+from hctr.settings.params import Params
 from hctr.storage.directory import StorageDir
 
-if TYPE_CHECKING:
-    from hctr.evaluation.results import Candidate
-
-RUN_TAGS, _VALIDATION = "tags.json", "validation.zip"
-log = logging.getLogger("hctr.handover")
+_PARAMS, _TAGS, _PROMOTION = "params.json", "tags.json", "promotion.txt"
 
 
-def run_dir(run: str, storage: str) -> StorageDir:
-    return StorageDir(storage) / "runs" / run
+class Handover:
+    def __init__(self, run: str, storage: str) -> None:
+        self._storage = StorageDir(storage)
+        self.folder = self._storage / "runs" / run
 
+    def put_plan(self, params: Params, tags: dict[str, str]) -> None:
+        self.folder.put(_TAGS, json.dumps(tags).encode())
+        self.folder.put(_PARAMS, params.model_dump_json().encode())
 
-def _put(run_folder: StorageDir, name: str, files: Mapping[Path, Path]) -> None:
-    """`files` are by their path in the archive."""
-    content = io.BytesIO()
-    with zipfile.ZipFile(content, "w", strict_timestamps=False) as archive:
-        for inside, file in files.items():
-            archive.write(file, inside)
-    run_folder.put(name, content.getvalue())
+    def params(self) -> Params:
+        """With the run's inputs applied."""
+        if not (content := self.folder.get(_PARAMS)):
+            raise HctrError(f"{self.folder.location} was deleted during the run. Start a new one.")
+        return Params.model_validate_json(content)
 
+    def tags(self) -> dict[str, str]:
+        return dict(json.loads(self.folder.get(_TAGS) or "{}"))
 
-def _unpack(run_folder: StorageDir, name: str, folder: Path) -> bool:
-    if content := run_folder.get(name):
-        zipfile.ZipFile(io.BytesIO(content)).extractall(folder)
-    return bool(content)
+    def put_model(self, name: str, data: str, model: str, evaluation: str) -> None:
+        from hctr.inference.bundle import Bundle
 
+        folders = {"data": data, "model": model, "evaluation": evaluation}
+        put_folders(self.folder, f"models/{name}.zip", folders)
+        # Only now is the model safely out of the pod that trained it.
+        if checkpoint := Bundle.open(Path(model)).lineage.checkpoint:
+            (self._storage / checkpoint).clear()
 
-def hand_over_validation(data: str, run: str, storage: str) -> None:
-    """A store with only its validation shards, which are all that promotion opens."""
-    dataset = Dataset(Path(data))
-    tables = (dataset.manifest["tables"][name] for name in ("val", f"val{PAGES}"))
-    names = [MANIFEST, *(shard for table in tables for shard in table["shards"])]
-    files = {Path(TRAINING, name): dataset.folder / name for name in names}
-    _put(run_dir(run, storage), _VALIDATION, files)
+    def get_model(self, name: str, folder: Path) -> bool:
+        """Returns whether it has finished."""
+        return get_folders(self.folder, f"models/{name}.zip", folder)
 
+    def has_models(self) -> bool:
+        return self.folder.has("models")
 
-def hand_over_model(name: str, model: str, evaluation: str, run: str, storage: str) -> None:
-    from hctr.inference.bundle import Bundle
+    def mark_promotion(self, is_done: bool) -> None:
+        self.folder.put(_PROMOTION, b"done" if is_done else b"begun")
 
-    folders = {"model": Path(model), "evaluation": Path(evaluation)}
-    files = {
-        Path(part, file.relative_to(folder)): file
-        for part, folder in folders.items()
-        for file in folder.rglob("*")
-    }
-    _put(run_dir(run, storage), f"models/{name}.zip", files)
-    # Only now is the model safely out of the pod that trained it.
-    if checkpoint := Bundle.open(Path(model)).lineage.checkpoint:
-        (StorageDir(storage) / checkpoint).clear()
-
-
-@contextmanager
-def received(
-    names: list[str], run: str, storage: str
-) -> "Iterator[tuple[Path, dict[str, Candidate], dict[str, str]]]":
-    """The data, the models that finished and tags for their runs. Success clears the storage."""
-    from hctr.evaluation.results import Candidate
-
-    run_folder, candidates = run_dir(run, storage), {}
-    with tempfile.TemporaryDirectory() as scratch:
-        for name in names:
-            folder = Path(scratch, "models", name)
-            if _unpack(run_folder, f"models/{name}.zip", folder):
-                candidates[name] = Candidate(folder / "model", folder / "evaluation")
-            else:
-                log.warning("%s did not finish, and takes no part in the promotion.", name)
-        if not (candidates and _unpack(run_folder, _VALIDATION, Path(scratch))):
-            raise HctrError("There is nothing to promote. See the logs of the failed steps.")
-        yield Path(scratch), candidates, json.loads(run_folder.get(RUN_TAGS) or "{}")
-    run_folder.clear()
+    def is_promotion_done(self) -> bool | None:
+        """None if it has not begun."""
+        return None if (mark := self.folder.get(_PROMOTION)) is None else mark == b"done"

@@ -1,38 +1,60 @@
-"""Training on all of a pod's GPUs: one process for each, under torchrun."""
+"""Starting a training: in this process, in one for each of the pod's GPUs, or on several nodes."""
 
+import json
+import os
 import subprocess
 import sys
+from dataclasses import asdict
 from pathlib import Path
 
 import torch
 
-from components.support.pod import in_pod, tracker
-from hctr.errors import HctrError
-from hctr.settings.model import ModelSettings
-from hctr.stages.train import train
-from hctr.storage.directory import StorageDir
+from components.support.pod import run_step
+from components.support.training import Training
+from hctr.errors import HctrError, PassingFault
+from hctr.settings.cluster import KubeflowSettings
+
+CLUSTER_SETTINGS = "HCTR_KUBEFLOW"
+"""As a variable and not an input, the pods' sizes and secrets are no part of the cache key."""
+_PASSING_FAULT = "passing-fault.txt"
 
 
-def train_on_every_gpu(arguments: list[str], processes: int | None = None) -> None:
-    """`arguments` are the name, settings, tracking, storage, and the train stage's folders."""
-    processes = processes or torch.cuda.device_count()
+def train_anywhere(training: Training, nodes: int, output: str) -> None:
+    # Whether a model searches is known only at run time, so a graph has no idle step for it.
+    training.search(is_finished=nodes > 1)
+    if nodes > 1:
+        from components.support.train_job import kubernetes_backend, train_on_nodes
+
+        cluster = KubeflowSettings.model_validate_json(os.environ[CLUSTER_SETTINGS])
+        train_on_nodes(training, cluster, kubernetes_backend(cluster), Path(output))
+    else:
+        train_on_every_gpu(training, Path(output), torch.cuda.device_count())
+
+
+def train_on_every_gpu(training: Training, output: Path, processes: int) -> None:
     if processes <= 1:
-        _train(*arguments)
+        training.train(output)
         return
+    torch.cuda.empty_cache()  # of the search
     launcher = [sys.executable, "-m", "torch.distributed.run", f"--nproc-per-node={processes}"]
     rendezvous = ["--rdzv-backend=c10d", "--rdzv-endpoint=127.0.0.1:0", "--local-addr=127.0.0.1"]
-    if subprocess.run([*launcher, *rendezvous, "--module", __name__, *arguments]).returncode:
+    arguments = ["--module", __name__, json.dumps(asdict(training)), str(output)]
+    if subprocess.run([*launcher, *rendezvous, *arguments]).returncode:
+        if (note := Path(training.best, _PASSING_FAULT)).exists():
+            fault = PassingFault(note.read_text("utf-8"))
+            note.unlink()
+            raise fault
         raise HctrError("A training process failed. Its message is above.")
 
 
-def _train(name: str, settings: str, tracking: str, storage: str, *folders: str) -> None:
-    data, synthetic, best, model, *parent = map(Path, folders)
-    typed = ModelSettings.model_validate_json(settings)
-    # The pod can still be lost while Kubeflow uploads the model, so the checkpoint stays.
-    places = data, synthetic, best, model, StorageDir(storage), tracker(tracking)
-    train(name, typed, *places, keep_checkpoint=True, parent=next(iter(parent), None))
+def train_in_group(training: Training, output: Path) -> bool:
+    """Returns whether this is the primary. Processes can only be retried all together."""
+    try:
+        return training.train(output) is not None
+    except PassingFault as fault:
+        Path(training.best, _PASSING_FAULT).write_text(str(fault), "utf-8")
+        raise HctrError(str(fault)) from None
 
 
 if __name__ == "__main__":
-    with in_pod():
-        _train(*sys.argv[1:])
+    run_step(lambda: train_in_group(Training(**json.loads(sys.argv[1])), Path(sys.argv[2])))

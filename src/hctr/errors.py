@@ -16,6 +16,10 @@ class DataError(HctrError):
     """A data file is missing, cut or corrupt."""
 
 
+class PassingFault(HctrError):
+    """A server is away or overloaded, so the same work may succeed later."""
+
+
 class TrainingDiverged(HctrError):
     """The loss stopped being a number."""
 

@@ -1,6 +1,7 @@
 import pytest
+from ruamel.yaml import YAML
 
-from tests.support import make_workspace, model_values
+from tests.support import edit_params, make_workspace, model_values
 
 CLUSTER = {
     "image": "example.invalid/hctr:1",
@@ -35,3 +36,44 @@ def pipelines(program):
     from pipelines.__main__ import main
 
     return program(main)
+
+
+@pytest.fixture
+def compiled(cluster_workspace, pipelines):
+    def compiled(**changes):
+        edit_params(cluster_workspace, **changes)
+        pipelines("compile", "--output", "out/pipeline.yaml")
+        text = (cluster_workspace / "out/pipeline.yaml").read_text("utf-8")
+        spec, platform = YAML(typ="safe").load_all(text)
+        dags = [spec["root"], *(c for c in spec["components"].values() if "dag" in c)]
+        tasks = {name: task for dag in dags for name, task in dag["dag"]["tasks"].items()}
+        return spec, tasks, platform["platforms"]["kubernetes"]["deploymentSpec"]["executors"]
+
+    return compiled
+
+
+@pytest.fixture
+def own_environment(monkeypatch, tmp_path):
+    """A step changes its process's variables, and keeps what it fetches in the temporary folder."""
+    import os
+    import tempfile
+
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    monkeypatch.setenv("TMPDIR", str(tmp_path))
+    before = dict(os.environ)
+    yield
+    os.environ.clear()
+    os.environ.update(before)
+
+
+@pytest.fixture
+def artifacts(stored, bucket, tmp_path, own_environment):
+    """The data and the synthetic lines, as the steps that made them pass them on."""
+    import shutil
+
+    from components.support.stores import published
+
+    for name in ("data", "synthetic"):
+        with published(str(tmp_path / name), f"{bucket}/stores/a") as folder:
+            shutil.copytree(getattr(stored, name), folder)
+    return str(tmp_path / "data"), str(tmp_path / "synthetic")

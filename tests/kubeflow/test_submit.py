@@ -1,67 +1,16 @@
-"""`submit` through the real kfp.Client, against a loopback server that checks its requests."""
+"""`submit` through the real kfp.Client, against a stand-in for the pipelines API."""
 
-import json
-import threading
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
-from types import SimpleNamespace
-from urllib.parse import urlsplit
-
-import kfp_server_api
 import pytest
-from google.protobuf import json_format
-from kfp.pipeline_spec import pipeline_spec_pb2
 
-from tests.support import edit_params, free_port
-
-MODELS = {"experiments": "V2beta1Experiment", "runs": "V2beta1Run"}
-MODELS["recurringruns"] = "V2beta1RecurringRun"
-
-
-class Handler(BaseHTTPRequestHandler):
-    def do_GET(self):
-        self.answer(None)
-
-    def do_POST(self):
-        self.answer(self.rfile.read(int(self.headers["Content-Length"])))
-
-    def answer(self, body):
-        server, path = self.server, urlsplit(self.path).path.removeprefix("/apis/v2beta1/")
-        server.requests.append(path)
-        if path == server.hang_on:
-            server.closing.wait(60)
-            return
-        status, reply = 200, {}
-        if self.headers["Authorization"] != "Bearer token":
-            status, reply = 401, {"message": "who are you"}
-        elif path == server.refuse:
-            status, reply = 400, {"message": "quota exceeded"}
-        elif body:
-            model = getattr(kfp_server_api, MODELS[path])
-            assert set(json.loads(body)) <= set(model.attribute_map.values())
-            response = SimpleNamespace(data=body.decode())
-            server.created[path] = kfp_server_api.ApiClient().deserialize(response, MODELS[path])
-            reply = {"experiment_id": "e1", "run_id": "r1", "recurring_run_id": "s1"}
-        elif path == "runs/r1":
-            reply = {"state": server.states.pop(0) if len(server.states) > 1 else server.states[0]}
-        self.send_response(status)
-        self.send_header("Content-Type", "application/json")
-        self.end_headers()
-        self.wfile.write(json.dumps(reply).encode())
-
-    def log_message(self, *_):
-        pass
+from tests.kubeflow.pipelines_api import STOCK_ROOT, PipelinesApi
+from tests.support import edit_params, free_port, serving
 
 
 @pytest.fixture
 def server():
-    server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
-    vars(server).update(requests=[], created={}, hang_on=None, refuse=None, states=["SUCCEEDED"])
-    server.closing, server.host = threading.Event(), f"http://127.0.0.1:{server.server_port}"
-    threading.Thread(target=server.serve_forever, daemon=True).start()
-    yield server
-    server.closing.set()
-    server.shutdown()
-    server.server_close()
+    with serving(PipelinesApi()) as server:
+        yield server
+        server.closing.set()
 
 
 @pytest.fixture
@@ -75,11 +24,76 @@ def test_a_run_is_created_and_its_url_printed(submit, server):
     experiment, run = server.created["experiments"], server.created["runs"]
     assert (experiment.display_name, experiment.namespace) == ("trial", "team")
     assert run.experiment_id == "e1"
-    spec = pipeline_spec_pb2.PipelineSpec()
-    json_format.ParseDict(run.pipeline_spec["pipeline_spec"], spec)
-    assert spec.components["comp-exit-handler-1"].dag.tasks["ingest"].caching_options.enable_cache
-    assert not spec.root.dag.tasks["promote"].caching_options.enable_cache
+    tasks = server.job.spec.components["comp-exit-handler-1"].dag.tasks
+    assert tasks["ingest"].caching_options.enable_cache
+    assert not tasks["promote"].caching_options.enable_cache
     assert "kubernetes" in run.pipeline_spec["platform_spec"]["platforms"]
+    assert (server.job.root, server.job.given) == (STOCK_ROOT, {})
+
+
+@pytest.mark.parametrize("more", [[], ["--schedule", "30 2 * * 1"], ["--upload", "ours"]])
+def test_the_pipeline_root_and_the_inputs_reach_the_run(submit, server, cluster_workspace, more):
+    edit_params(cluster_workspace, kubeflow__pipeline_root="s3://large/root")
+    given = ["epochs=7", "minutes=2", "train_data=s3://b/new", "models.a.train.seed=3"]
+    submit(*more, *(x for own in given for x in ("--set", own)))
+    assert server.job.root == "s3://large/root"
+    assert server.job.given == {
+        "epochs": 7,
+        "minutes": 2,
+        "train_data": ["s3://b/new"],
+        "overrides": ["models.a.train.seed=3"],
+    }
+    assert (
+        server.job.spec.root.input_definitions.parameters["epochs"].default_value.number_value == 2
+    )
+
+
+def test_a_setting_of_the_pods_is_compiled_in(submit, server):
+    submit("--set", "kubeflow.training_pods.gpus=8")
+    train = server.job.spec.components["comp-exit-handler-1"].dag.tasks["train"]
+    assert train.inputs.parameters["gpus"].runtime_value.constant.number_value == 8
+
+
+@pytest.mark.parametrize(
+    ("assignment", "message"),
+    [
+        ("epoch=3", "Did you mean 'epochs'"),
+        ("epochs=many", "valid integer"),
+        ("models.a.train.sed=1", "Did you mean 'seed'"),
+        ("train_data=scans", "cannot read the local path scans"),
+        ("data_revision=v2", "needs a repository"),
+        ("models.a.start_from.model=b", "fixes which model starts from which"),
+        ("kubeflow.search_pods=2", "HCTR_OPTUNA_STORAGE"),
+        ("epochs", "write KEY=VALUE"),
+    ],
+)
+def test_wrong_inputs_are_refused_first(submit, server, assignment, message):
+    assert message in submit("--set", assignment, status=1).err
+    assert server.requests == []
+
+
+def test_uploads_become_versions_of_one_pipeline(submit, server):
+    for number in (1, 2):
+        submit("--upload", "ours")
+        reference = server.created["runs"].pipeline_version_reference
+        assert (reference.pipeline_id, reference.pipeline_version_id) == ("team/ours", str(number))
+
+
+def test_the_check_is_one_training_pod(submit, server):
+    submit("--check")
+    assert list(server.job.spec.root.dag.tasks) == ["check"]
+    container = server.job.spec.deployment_spec["executors"]["exec-check"]["container"]
+    assert container["resources"]["accelerator"]["resourceCount"] == "2"
+
+
+def test_waiting_outlasts_a_server_that_is_away(submit, server, monkeypatch):
+    server.states = [503, "SUCCEEDED"]
+    assert "Still waiting" in submit("--wait").err
+    server.states = [404]
+    assert "404" in submit("--wait", status=1).err
+    monkeypatch.setattr("pipelines.submission._PATIENCE_SECONDS", 0.5)
+    server.states = [503]
+    assert "The run goes on" in submit("--wait", status=1).err
 
 
 def test_a_schedule(submit, server):
@@ -124,6 +138,8 @@ def test_a_silent_or_absent_server(submit, server):
         ({"kubeflow__storage": "checkpoints"}, "outlive their pod"),
         ({"kubeflow__image": None}, "kubeflow.image is not set"),
         ({"kubeflow__data": {"repo": "../data", "rev": "main"}}, "pods cannot reach ../data"),
+        ({"kubeflow__data": {"repo": "git@git.invalid:a/b.git", "rev": "1"}}, "no SSH key"),
+        ({"kubeflow__data": {"repo": "ssh://git.invalid/a", "rev": "1"}}, "no SSH key"),
         ({"models__a__train__device": "mps"}, "its pod has no mps"),
     ],
 )

@@ -109,6 +109,28 @@ def test_an_interrupted_search_goes_on_where_it_was(searched, monkeypatch, endin
     assert len(started) == 6
 
 
+def test_a_killed_trial_resumes_for_as_long_as_it_advances(searched, monkeypatch, tmp_path):
+    plan, resumed_in, fit = {"trials": 1, "epochs": 4}, [], Trainer.fit
+
+    def dying_fit(self, title, on_epoch):
+        def one_epoch(epoch):
+            on_epoch(epoch)
+            attempt.setattr(StorageDir, "put", lambda *_: None)  # a kill saves nothing more
+            raise KeyboardInterrupt
+
+        resumed_in.append(self.state.epoch)
+        fit(self, title, one_epoch if self.state.epoch < 3 else on_epoch)
+
+    monkeypatch.setattr(Trainer, "fit", dying_fit)
+    for _ in range(3):
+        with monkeypatch.context() as attempt, pytest.raises(KeyboardInterrupt):
+            searched(search=plan)
+    _, trials = searched(search=plan)
+    assert resumed_in == [0, 1, 2, 3]
+    assert [trial["state"] for trial in trials] == ["fail", "fail", "fail", "complete"]
+    assert not list(tmp_path.rglob("checkpoint.safetensors"))
+
+
 def test_workers_share_a_study_through_a_database(tmp_path):
     plan = {"trials": 8, "epochs": 2, "prune": False}
     make_workspace(tmp_path, models={"a": model_values(search=plan)})

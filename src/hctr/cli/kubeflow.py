@@ -1,18 +1,30 @@
-"""`hctr kubeflow`: compile the graph, run it here, or submit it to a cluster."""
+"""`hctr kubeflow`: compile the graph, run it here or on a cluster, and serve its champion."""
 
 import importlib.util
 import logging
+import os
 import tempfile
 from datetime import datetime
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from hctr.cli.context import open_workspace
+from hctr.cli.context import open_tracker, open_workspace
 from hctr.errors import HctrError
+from hctr.workspace.paths import Workspace
 
+if TYPE_CHECKING:
+    from hctr.settings.params import Params
+
+Check = Annotated[
+    bool, typer.Option("--check", help="A short pipeline that tries the image, GPU and services.")
+]
+Assignments = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="An input of the run, or any setting."),
+]
 app = typer.Typer(
     help="hctr's stages as a Kubeflow pipeline, set by params.yaml.",
     no_args_is_help=True,
@@ -33,13 +45,40 @@ def _needs_kfp() -> None:
         raise HctrError("Kubeflow support is not installed. Install hctr's kubeflow extra.")
 
 
+def _open_for_run(assignments: list[str] | None) -> "tuple[str, Params, Params, dict[str, Any]]":
+    """The commit, the settings to compile, those of the run, and the inputs that lead to them."""
+    from components.support.run_inputs import RunInputs, apply_inputs
+    from hctr.settings.base import assign
+    from hctr.workspace.load_params import check_params, parse_assignment
+
+    workspace, params = open_workspace()
+    # The pods are fixed in compiling, so their settings cannot be inputs.
+    of_pods = [own for own in assignments or [] if own.strip().startswith("kubeflow.")]
+    if of_pods:
+        values = params.model_dump(mode="json", exclude_unset=True)
+        for assignment in of_pods:
+            assign(values, *parse_assignment(assignment, "--set"))
+        params = check_params(values, Path("--set"))
+    defaults = RunInputs.of(params)
+    inputs = defaults.with_assignments([own for own in assignments or [] if own not in of_pods])
+    return workspace.commit(), params, apply_inputs(params, inputs), inputs.changed_from(defaults)
+
+
+def _compile(params: "Params", commit: str, is_check: bool, output: Path) -> None:
+    from pipelines.check import build_check
+    from pipelines.compiling import write_pipeline
+    from pipelines.graph import build_pipeline
+
+    write_pipeline(build_check(params) if is_check else build_pipeline(params, commit), output)
+
+
 @app.command("compile")
 def compile_command(
     output: Annotated[Path, typer.Option(help="A .yaml file.")] = Path("pipeline.yaml"),
+    check: Check = False,
 ) -> None:
     """Write the pipeline as a file that Kubeflow's UI can upload."""
-    from pipelines.checks import cluster_problems
-    from pipelines.graph import compile_pipeline
+    from components.support.cluster_checks import cluster_problems
 
     if output.suffix not in (".yaml", ".yml"):
         raise HctrError(f"--output {output}: the name must end in .yaml.")
@@ -47,20 +86,27 @@ def compile_command(
     workspace, params = open_workspace()
     for problem in cluster_problems(params):
         log.warning("This will not work on a cluster yet. %s", problem)
-    compile_pipeline(params, workspace.commit(), output)
+    _compile(params, workspace.commit(), check, output)
     print(output)
 
 
 @app.command()
 def run(
     runner: Annotated[Runner, typer.Option(help="Where each step runs.")] = Runner.subprocess,
+    assignments: Assignments = None,
+    check: Check = False,
 ) -> None:
     """Run the pipeline on this machine with KFP's local runner."""
-    from pipelines.local import run_locally
+    from components.support.cluster_checks import cluster_problems, refuse_problems
+    from pipelines.local import LocalPipeline
 
-    workspace, params = open_workspace()
-    folder = run_locally(params, workspace, in_containers=runner is Runner.container)
-    print(f"The steps' outputs are in {folder}")
+    _, compiled, params, inputs = _open_for_run(assignments)
+    in_containers = runner is Runner.container
+    if in_containers:
+        refuse_problems(cluster_problems(params, on_this_machine=True))
+    pipeline = LocalPipeline(params if check else compiled, Workspace(Path()), in_containers, check)
+    pipeline.run(**{} if check else inputs)
+    print(f"The steps' outputs are in {pipeline.root}")
 
 
 @app.command()
@@ -73,27 +119,54 @@ def submit(
     wait_minutes: Annotated[float | None, typer.Option(min=0, help="Wait at most so long.")] = None,
     schedule: Annotated[str | None, typer.Option(metavar="CRON", help="Recur instead.")] = None,
     timeout: Annotated[float, typer.Option(min=0, help="Seconds for each request.")] = 60,
+    assignments: Assignments = None,
+    upload: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Also keep it as a version of this pipeline.")
+    ] = None,
+    check: Check = False,
 ) -> None:
     """Start a run on a cluster, and print its URL."""
-    from pipelines.checks import cluster_problems, refuse_problems
-    from pipelines.graph import compile_pipeline
-    from pipelines.submission import Server
+    from components.support.cluster_checks import cluster_problems, refuse_problems
+    from pipelines.submission import Server, cron_with_seconds
 
     wait = wait or wait_minutes is not None
     if schedule and wait:
         raise HctrError("A schedule never ends, so it cannot be waited for. Leave out --wait.")
-    workspace, params = open_workspace()
+    cron = cron_with_seconds(schedule) if schedule else None
+    commit, compiled, params, inputs = _open_for_run(assignments)
     refuse_problems(cluster_problems(params))
-    experiment = experiment or params.tracking.experiment
-    name = f"{experiment} {datetime.now():%Y-%m-%d %H:%M:%S}"
+    experiment, now = experiment or params.tracking.experiment, datetime.now()
+    name = f"{experiment}{' check' * check} {now:%Y-%m-%d %H:%M:%S}"
     with tempfile.TemporaryDirectory() as scratch:
         package = Path(scratch, "pipeline.yaml")
-        compile_pipeline(params, workspace.commit(), package)
+        _compile(params if check else compiled, commit, check, package)
         server = Server(host, namespace, token, timeout)
-        if schedule:
-            print(server.url("recurringrun", server.schedule(package, experiment, name, schedule)))
+        # The server takes the root from the run, whatever the pipeline says.
+        job = {"params": {} if check else inputs, "pipeline_root": params.kubeflow.pipeline_root}
+        if upload:
+            job |= server.upload(package, upload, f"{upload}-{now:%Y%m%d-%H%M%S}")
+        else:
+            job["pipeline_package_path"] = str(package)
+        if cron:
+            print(server.url("recurringrun", server.schedule(experiment, name, cron, **job)))
             return
-        run_id = server.start(package, experiment, name)
+        run_id = server.start(experiment, name, **job)
     print(server.url("runs", run_id), flush=True)
     if wait:
         server.wait(run_id, wait_minutes)
+
+
+@app.command()
+def serve(
+    alias: Annotated[str, typer.Option(help="In the registry.")] = "champion",
+    page: Annotated[bool, typer.Option("--page", help="The model of pages.")] = False,
+) -> None:
+    """Print a KServe InferenceService for the champion, to pipe into `kubectl apply -f -`."""
+    from hctr.storage.yaml_files import dump_yaml
+    from pipelines.serving import inference_service
+
+    workspace, params = open_workspace()
+    if params.kubeflow.tracking_uri:
+        os.environ.setdefault("MLFLOW_TRACKING_URI", params.kubeflow.tracking_uri)
+    service = inference_service(params, open_tracker(workspace, params), alias, page)
+    print(dump_yaml(service).decode(), end="")

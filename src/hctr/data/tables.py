@@ -100,6 +100,16 @@ class TableWriter:
             self._shard = None
 
 
+def copy_without_pixels(shard: Path, target: Path) -> None:
+    """A small shard that has all of the rows, for work that opens none of their images."""
+    options = pa.ipc.IpcWriteOptions(compression="zstd")
+    with pa.OSFile(str(shard)) as file, pa.ipc.new_file(target, _SCHEMA, options=options) as copy:
+        reader = pa.ipc.open_file(file)
+        for batch in map(reader.get_batch, range(reader.num_record_batches)):
+            columns = [*batch.columns[:-1], pa.repeat(b"", len(batch))]
+            copy.write_batch(pa.record_batch(columns, schema=_SCHEMA))
+
+
 class Table:
     """Random access to the rows that a TableWriter wrote."""
 

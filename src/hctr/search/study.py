@@ -9,17 +9,20 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import optuna
+from optuna.exceptions import StorageInternalError
 from optuna.storages import RDBStorage, fail_stale_trials
 from optuna.trial import FrozenTrial, Trial, TrialState
-from sqlalchemy.exc import SQLAlchemyError
+from sqlalchemy.exc import OperationalError, SQLAlchemyError
 
-from hctr.errors import HctrError
+from hctr.errors import HctrError, PassingFault
 from hctr.storage.directory import StorageDir
 
 STORAGE_VARIABLE = "HCTR_OPTUNA_STORAGE"
 _SNAPSHOT = "study.db"
 _HEARTBEAT_SECONDS = 30
 _RETRIES = "retries"
+_ADVANCED = "advanced"
+"""Marks a retry that has finished an epoch of its own."""
 log = logging.getLogger(__name__)
 
 
@@ -27,10 +30,10 @@ class TrialFailed(Exception):
     """Ends one trial and lets the study go on."""
 
 
-def _retry_once(study: optuna.Study, trial: FrozenTrial) -> None:
-    """A trial that is killed twice is probably what kills its process, by using up the memory."""
-    if _RETRIES not in trial.user_attrs:
-        study.enqueue_trial(trial.params, {_RETRIES: trial.number})
+def _retry(study: optuna.Study, trial: FrozenTrial) -> None:
+    """One that is killed again before an epoch ends probably uses up its process's memory."""
+    if _RETRIES not in trial.user_attrs or _ADVANCED in trial.user_attrs:
+        study.enqueue_trial(trial.params, {_RETRIES: trial.user_attrs.get(_RETRIES, trial.number)})
 
 
 class Study:
@@ -42,6 +45,11 @@ class Study:
     def _originals(self) -> list[int]:
         trials = self.optuna.get_trials(deepcopy=False)
         return [trial.number for trial in trials if _RETRIES not in trial.user_attrs]
+
+    def note_progress(self, trial: Trial) -> None:
+        if _RETRIES in trial.user_attrs and _ADVANCED not in trial.user_attrs:
+            trial.set_user_attr(_ADVANCED, True)
+            self.save()
 
     def finished_trials(self) -> list[FrozenTrial]:
         trials = self.optuna.get_trials(deepcopy=False)
@@ -88,7 +96,13 @@ def open_study(
     with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings():
         warnings.simplefilter("ignore", optuna.exceptions.ExperimentalWarning)
         if url:
-            yield Study(_load(name, _shared_storage(url)), places, save=lambda: None)
+            try:
+                yield Study(_load(name, shared_storage(url)), places, save=lambda: None)
+            except (OperationalError, StorageInternalError) as error:
+                raise PassingFault(
+                    f"The database in {STORAGE_VARIABLE} failed ({str(error).splitlines()[0]}). "
+                    "Run the search again once it is back: it goes on where it was."
+                ) from None
             return
         file = Path(scratch, _SNAPSHOT)
         file.write_bytes(checkpoint_dir.get(_SNAPSHOT) or b"")
@@ -97,7 +111,7 @@ def open_study(
         for trial in study.get_trials(states=[TrialState.RUNNING]):
             log.info("Trial %d was interrupted.", trial.number)
             study.tell(trial.number, state=TrialState.FAIL)
-            _retry_once(study, trial)
+            _retry(study, trial)
         yield Study(study, places, save=lambda: checkpoint_dir.put(_SNAPSHOT, file.read_bytes()))
 
 
@@ -107,19 +121,19 @@ def _load(name: str, storage: RDBStorage) -> optuna.Study:
     )
 
 
-def _shared_storage(url: str, attempts: int = 3) -> RDBStorage:
+def shared_storage(url: str, attempts: int = 3) -> RDBStorage:
     try:
         return RDBStorage(
             url,
             engine_kwargs={"pool_pre_ping": True},
             heartbeat_interval=_HEARTBEAT_SECONDS,
-            heartbeat_stale_trial_callback=_retry_once,
+            heartbeat_stale_trial_callback=_retry,
         )
     except (SQLAlchemyError, ImportError, ValueError, AssertionError) as error:
         if attempts > 1:  # workers that start together race to create the tables
             time.sleep(1)
-            return _shared_storage(url, attempts - 1)
-        raise HctrError(
+            return shared_storage(url, attempts - 1)
+        raise (PassingFault if isinstance(error, OperationalError) else HctrError)(
             f"The database in {STORAGE_VARIABLE} cannot be opened ({str(error).splitlines()[0]}). "
             "Check the URL. PostgreSQL needs hctr's postgres extra and postgresql+psycopg://."
         ) from None

@@ -15,6 +15,8 @@ from hctr.search.ablations import grid_points
 from hctr.search.spaces import Overrides, SearchSpace, apply_overrides
 from hctr.search.study import Study, TrialFailed
 from hctr.settings.model import ModelSettings
+from hctr.storage.atomic_files import fingerprint
+from hctr.storage.directory import StorageDir
 from hctr.synthesis.synthetic_set import SyntheticSet
 from hctr.training.distributed import Distributed
 from hctr.training.finetuning import Start
@@ -40,7 +42,6 @@ class Objective:
         self.synthetic, self._start = synthetic, start
         self.grid = grid_points(settings, f"models.{name}")
         self._space = SearchSpace(settings)
-        self._dist = Distributed(choose_device(settings.train.device))
 
     def _choose(self, study: Study, trial: Trial, place: int) -> Overrides:
         if self.grid:
@@ -53,17 +54,31 @@ class Objective:
         study.optuna.sampler = PartialFixedSampler(first[place], sampler) if is_fixed else sampler
         return self._space.suggest(trial)
 
-    def try_out(self, study: Study, trial: Trial, place: int) -> float:
-        plan = self._settings.search
+    def try_out(self, study: Study, trial: Trial, place: int, checkpoints: StorageDir) -> float:
+        """The retry of a killed trial, by any worker, goes on from that one's checkpoint."""
         overrides = self._choose(study, trial, place)
         trial.set_user_attr("overrides", overrides)
         study.save()
+        checkpoint_dir = checkpoints / f"trial-{place}-{fingerprint(overrides)}"
+        try:
+            cer = self._train(study, trial, overrides, checkpoint_dir)
+        except (TrialFailed, optuna.TrialPruned):
+            checkpoint_dir.clear()
+            raise
+        checkpoint_dir.clear()
+        return cer
+
+    def _train(
+        self, study: Study, trial: Trial, overrides: Overrides, checkpoint_dir: StorageDir
+    ) -> float:
+        plan, dist = self._settings.search, Distributed(choose_device(self._settings.train.device))
         study.optuna.pruner = MedianPruner(n_startup_trials=2)
         budget = {"train.epochs": plan.epochs, "train.minutes": plan.minutes}
         budget = budget if any(budget.values()) else {}
 
         def on_epoch(epoch: Epoch) -> None:
             trial.report(epoch["val_cer"], int(epoch["epoch"]))
+            study.note_progress(trial)
             may_prune = plan.prune and not self.grid and _GRACE <= trainer.spent() < 1
             if may_prune and trial.should_prune():
                 log.info("Trial %d is pruned in epoch %d.", trial.number, epoch["epoch"])
@@ -72,7 +87,9 @@ class Objective:
         try:
             settings = apply_overrides(self._settings, budget | overrides, f"models.{self._name}")
             start = self._start and self._start.with_settings(settings.start_from)
-            trainer = Trainer(settings, self._dataset, self.synthetic, self._dist, start=start)
+            trainer = Trainer(settings, self._dataset, self.synthetic, dist, checkpoint_dir, start)
+            for epoch in trainer.state.history:
+                trial.report(epoch["val_cer"], int(epoch["epoch"]))
             trainer.fit(f"{self._name}, trial {trial.number}", on_epoch)
         except (TrainingDiverged, SettingsError, DataError, MemoryError, RuntimeError) as error:
             if isinstance(error, RuntimeError) and not is_out_of_memory(error):

@@ -1,6 +1,6 @@
 """The `kubeflow` section: where the pipeline runs, and what its pods may use."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
@@ -17,10 +17,15 @@ class Toleration(Settings):
     value: str | None = None
     effect: Literal["NoExecute", "NoSchedule", "PreferNoSchedule"] | None = None
 
+    def for_kubernetes(self) -> dict[str, Any]:
+        operator = self.operator or ("Equal" if self.value else "Exists")
+        return self.model_dump(exclude_none=True) | {"operator": operator}
+
 
 class PodSettings(Settings):
     cpu: Cores = "4"
     memory: Bytes = "8Gi"
+    disk: Bytes | None = "50Gi"
     node_selector: dict[str, str] = {}
     tolerations: list[Toleration] = []
 
@@ -29,6 +34,7 @@ class TrainingPodSettings(PodSettings):
     cpu: Cores = "8"
     memory: Bytes = "32Gi"
     gpus: int = Field(1, ge=0)
+    nodes: int = Field(1, ge=1)
     gpu_type: str = Field("nvidia.com/gpu", min_length=1)
     shared_memory: Bytes = "8Gi"
 
@@ -38,6 +44,13 @@ class DataVersion(Settings):
 
     repo: str
     rev: str
+
+
+class ServingSettings(Settings):
+    image: str | None = None
+    replicas: int = Field(1, ge=1)
+    cpu: Cores = "2"
+    memory: Bytes = "4Gi"
 
 
 class KubeflowSettings(Settings):
@@ -51,7 +64,11 @@ class KubeflowSettings(Settings):
     """By Kubernetes secret, the keys that become environment variables of the same name."""
     data: DataVersion | None = None
     parallelism: int = Field(0, ge=0)
+    search_pods: int = Field(1, ge=1, le=1000)
     retries: int = Field(2, ge=0)
     cache: bool = True
+    storage_class: str | None = Field(None, min_length=1)
+    shared_volume: str | None = Field(None, min_length=1)
     training_pods: TrainingPodSettings = TrainingPodSettings()
     other_pods: PodSettings = PodSettings()
+    serving: ServingSettings = ServingSettings()

@@ -44,9 +44,10 @@ def search(
     places = len(objective.grid) or settings.search.trials
     search_log = SearchLog(tracker, key, name, settings.search)
     url = os.environ.get(STORAGE_VARIABLE)
-    with open_study(f"hctr-{key}", places, checkpoint_dir / "search" / name / key, url) as study:
+    checkpoint_dir = checkpoint_dir / "search" / name / key
+    with open_study(f"hctr-{key}", places, checkpoint_dir, url) as study:
         study.run(
-            lambda trial, place: objective.try_out(study, trial, place),
+            lambda trial, place: objective.try_out(study, trial, place, checkpoint_dir),
             on_trial=lambda: search_log.log_trials(study.finished_trials()),
         )
         trials = study.finished_trials()

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from hctr.storage import s3
-from hctr.storage.atomic_files import write_atomically
+from hctr.storage.atomic_files import move_atomically, write_atomically
 
 
 @dataclass(frozen=True)
@@ -33,6 +33,19 @@ class StorageDir:
             s3.upload(place, io.BytesIO(content))
         else:
             write_atomically(Path(place), content)
+
+    def put_file(self, name: str, file: Path) -> None:
+        """For one that is too large for memory. Where it can, this moves it."""
+        place = (self / name).location
+        if s3.is_s3(place):
+            with file.open("rb") as stream:
+                s3.upload(place, stream)
+        else:
+            move_atomically(file, Path(place))
+
+    def has(self, name: str) -> bool:
+        place = (self / name).location
+        return bool(s3.list_objects(place)) if s3.is_s3(place) else Path(place).exists()
 
     def clear(self) -> None:
         if s3.is_s3(self.location):

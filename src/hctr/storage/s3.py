@@ -1,13 +1,19 @@
 """S3 and compatible stores. boto3 reads the endpoint and credentials from the AWS_* variables."""
 
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
 from typing import IO, Any
 
-from hctr.errors import HctrError
+from hctr.errors import HctrError, PassingFault
 
 SCHEME = "s3://"
+_MISSING = ("404", "NoSuchKey")
+_BUSY_STATUSES = (408, 429, 500, 502, 503, 504)
+# Some stores refuse the checksums that boto3 sends by default. MLflow and DVC read these too.
+os.environ.setdefault("AWS_REQUEST_CHECKSUM_CALCULATION", "when_required")
+os.environ.setdefault("AWS_RESPONSE_CHECKSUM_VALIDATION", "when_required")
 
 
 class MissingObject(HctrError):
@@ -71,9 +77,19 @@ def _explained(url: str) -> Iterator[None]:
     try:
         yield
     except (ClientError, BotoCoreError, Boto3Error) as error:
-        if isinstance(error, ClientError) and error.response["Error"]["Code"] == "404":
+        if isinstance(error, ClientError) and error.response["Error"]["Code"] in _MISSING:
             raise MissingObject(f"{url} does not exist. Check the bucket and the key.") from None
-        raise HctrError(
+        raise (PassingFault if _may_pass(error) else HctrError)(
             f"{url}: {error}. Check the bucket's name, AWS_ENDPOINT_URL, AWS_ACCESS_KEY_ID and "
             "AWS_SECRET_ACCESS_KEY."
         ) from None
+
+
+def _may_pass(error: Exception) -> bool:
+    from boto3.exceptions import RetriesExceededError
+    from botocore import exceptions
+
+    if isinstance(error, exceptions.ClientError):
+        return error.response.get("ResponseMetadata", {}).get("HTTPStatusCode") in _BUSY_STATUSES
+    lost = exceptions.ConnectionError, exceptions.HTTPClientError, exceptions.IncompleteReadError
+    return isinstance(error, (*lost, RetriesExceededError))

@@ -2,6 +2,8 @@
 
 import os
 
+import hctr.storage.s3  # noqa: F401  (its settings of boto3 hold for artifacts on S3 too)
+
 # MLflow's own defaults would hold up training for four minutes when a server is away.
 os.environ.setdefault("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "2")
 os.environ.setdefault("MLFLOW_HTTP_REQUEST_BACKOFF_FACTOR", "1")

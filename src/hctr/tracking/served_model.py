@@ -7,7 +7,7 @@ import base64
 import binascii
 import sys
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import pandas as pd
 from mlflow.exceptions import MlflowException
@@ -41,6 +41,13 @@ def _as_bytes(content: bytes | str) -> bytes:
     if isinstance(content, str):
         return content.encode(errors="replace")
     return bytes(content) if isinstance(content, bytes | bytearray) else b""
+
+
+def _bad_request(message: str) -> Exception:
+    """MLServer answers 400 only for its own kind of error."""
+    errors = sys.modules.get("mlserver.errors")
+    refuse = errors.InferenceError if errors else MlflowException.invalid_parameter_value
+    return cast(Exception, refuse(message))
 
 
 def _withhold_stack_traces() -> None:
@@ -79,7 +86,7 @@ class ServedModel(PythonModel):
                 map(self._read_page, images) if are_pages else self._reader.read(images)
             )
         except DataError as error:
-            raise MlflowException.invalid_parameter_value(str(error)) from None
+            raise _bad_request(str(error)) from None
         rows = [(reading.text, reading.confidence) for reading in readings]
         return pd.DataFrame(rows, columns=["text", "confidence"])
 

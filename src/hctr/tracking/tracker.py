@@ -13,7 +13,7 @@ from mlflow import MlflowClient
 from mlflow.exceptions import MlflowException
 from sqlalchemy.exc import SQLAlchemyError
 
-from hctr.errors import HctrError
+from hctr.errors import HctrError, PassingFault
 from hctr.settings.params import TrackingSettings
 from hctr.tracking import local_store as local
 from hctr.tracking.abandoned_runs import end_abandoned_runs
@@ -26,6 +26,10 @@ log = logging.getLogger(__name__)
 
 class TrackingError(HctrError):
     """MLflow cannot be reached, or refused a request."""
+
+
+class ServerAway(TrackingError, PassingFault):
+    """The server does not answer, or fails."""
 
 
 class Tracker:
@@ -97,11 +101,15 @@ class Tracker:
                 raise
             cause = _without_password(" ".join(str(error).split()))[:400]
             remedy = f"Check {URI_VARIABLE}, and that the server is running."
+            status = error.get_http_status_code() if isinstance(error, MlflowException) else 500
+            may_pass = not self.is_local and (status >= 500 or status == 429)
             if "403" in cause or "Invalid Host" in cause:
                 remedy = "Add this host name to the server's --allowed-hosts, or check the login."
+                may_pass = False
             elif self.is_local:
                 remedy = local.remedy_for(cause, self.workspace)
-            raise TrackingError(f"MLflow at {self.label} failed: {cause}. {remedy}") from None
+            kind = ServerAway if may_pass else TrackingError
+            raise kind(f"MLflow at {self.label} failed: {cause}. {remedy}") from None
 
     @contextmanager
     def if_reachable(self) -> Iterator[None]:

@@ -14,7 +14,7 @@ from hctr.storage import s3
 from hctr.storage.atomic_files import write_atomically
 from hctr.storage.yaml_files import dump_yaml, parse_yaml, round_trip_yaml
 from hctr.workspace.dvc_file import DVC_YAML, refuse_if_around, update_dvc_file
-from hctr.workspace.load_params import check_params
+from hctr.workspace.load_params import check_params, parse_assignment
 from hctr.workspace.paths import PARAMS, Workspace
 
 _PRESETS = files("hctr.workspace") / "presets"
@@ -54,10 +54,7 @@ def create_workspace(
     values = parse_yaml((_PRESETS / f"{preset}.yaml").read_text("utf-8"), preset, round_trip_yaml())
     _set_sources(values["ingest"], folder, train, val, test)
     for assignment in assignments:
-        name, equals, value = assignment.partition("=")
-        if not equals:
-            raise SettingsError(f"--set {assignment}: write KEY=VALUE, as in promote.margin=0.01.")
-        assign(values, name.strip(), parse_yaml(value, f"--set {name}"))
+        assign(values, *parse_assignment(assignment, "--set"))
     if isinstance(ingest := values["ingest"], dict) and not any(map(ingest.get, _DATA)):
         raise SettingsError(f"The {preset} preset needs training data. Name it with --train PATH.")
     text = dump_yaml(values)

@@ -14,12 +14,19 @@ from hctr.search.spaces import SearchSpace, apply_overrides
 from hctr.settings.base import validated
 from hctr.settings.model import PRETRAINED, ModelSettings
 from hctr.settings.params import Params
-from hctr.storage.yaml_files import read_yaml
+from hctr.storage.yaml_files import parse_yaml, read_yaml
 from hctr.training.finetuning import check_same_layers, freeze
 
 
 def load_params(path: Path) -> Params:
     return check_params(read_yaml(path), path)
+
+
+def parse_assignment(assignment: str, where: str) -> tuple[str, Any]:
+    name, equals, value = assignment.partition("=")
+    if not equals:
+        raise SettingsError(f"{where} {assignment}: write KEY=VALUE, as in promote.margin=0.01.")
+    return name.strip(), parse_yaml(value, f"{where} {name}")
 
 
 def check_params(values: Any, path: Path) -> Params:

@@ -7,15 +7,17 @@ from pathlib import Path, PurePosixPath
 from urllib.parse import urlsplit
 
 from hctr.errors import SettingsError
+from hctr.search.study import STORAGE_VARIABLE
+from hctr.settings.cluster import KubeflowSettings
 from hctr.settings.model import PRETRAINED
 from hctr.settings.params import Params
 from hctr.storage import s3
 from hctr.workspace.paths import PARAMS
 
 
-def refuse_problems(problems: list[str]) -> None:
+def refuse_problems(problems: list[str], where: str = PARAMS) -> None:
     if problems:
-        raise SettingsError("\n".join(f"{PARAMS}: {problem}" for problem in problems))
+        raise SettingsError("\n".join(f"{where}: {problem}" for problem in problems))
 
 
 def cluster_problems(params: Params, on_this_machine: bool = False) -> list[str]:
@@ -43,6 +45,11 @@ def cluster_problems(params: Params, on_this_machine: bool = False) -> list[str]
                 f"kubeflow.{name}: in a pod, {url.hostname} is the pod itself. Use the service's "
                 "name in the cluster."
             )
+    if cluster.search_pods > 1 and not _is_secret(cluster, STORAGE_VARIABLE):
+        problems.append(
+            "kubeflow.search_pods: they share their study through a database. Pass its URL as "
+            f"{STORAGE_VARIABLE} through kubeflow.secrets."
+        )
     parents = params.parents(Path())
     for name, model in params.models.items():
         device = model.train.device
@@ -57,23 +64,42 @@ def cluster_problems(params: Params, on_this_machine: bool = False) -> list[str]
     return problems
 
 
+def serving_problems(params: Params) -> list[str]:
+    problems = list(_tracking_problems(params.kubeflow))
+    if not params.kubeflow.serving.image:
+        problems.append(
+            "kubeflow.serving.image is not set. Build the Dockerfile with `--target serving`, push "
+            "the image and name it there."
+        )
+    return problems
+
+
 def _service_problems(params: Params) -> Iterator[str]:
     cluster = params.kubeflow
     if not cluster.image:
         yield "kubeflow.image is not set. Build the Dockerfile, push the image and name it there."
-    from_secret = any("MLFLOW_TRACKING_URI" in keys for keys in cluster.secrets.values())
+    yield from _tracking_problems(cluster)
+    if not re.match(r"s3://[^/]", cluster.storage or ""):
+        yield "kubeflow.storage must be an s3:// prefix, so that checkpoints outlive their pod."
+
+
+def _tracking_problems(cluster: KubeflowSettings) -> Iterator[str]:
+    from_secret = _is_secret(cluster, "MLFLOW_TRACKING_URI")
     if not (from_secret or (cluster.tracking_uri or "").startswith(("http://", "https://"))):
         yield (
             "kubeflow.tracking_uri must be the http(s) address of an MLflow server: a SQLite or "
             "file store would vanish with its pod."
         )
-    if not re.match(r"s3://[^/]", cluster.storage or ""):
-        yield "kubeflow.storage must be an s3:// prefix, so that checkpoints outlive their pod."
 
 
 def _data_problems(params: Params) -> Iterator[str]:
     version = params.kubeflow.data
-    if version and not re.match(r"(https?|ssh|git)://|[\w.-]+@[\w.-]+:", version.repo):
+    if version and re.match(r"(git\+)?ssh://|[\w.-]+@[\w.-]+:", version.repo):
+        yield (
+            "kubeflow.data.repo: pods have no SSH key. Give the repository's https:// URL, and "
+            "pass GIT_TOKEN through kubeflow.secrets."
+        )
+    elif version and not re.match(r"(https?|git)://", version.repo):
         yield f"kubeflow.data.repo: pods cannot reach {version.repo}. Give the repository's URL."
     for setting, locations in params.sources.items():
         for location in locations:
@@ -84,6 +110,10 @@ def _data_problems(params: Params) -> Iterator[str]:
                     f"{setting}: pods cannot read the local path {location}. Use an s3:// URL, or "
                     "a DVC-tracked path in the repository that kubeflow.data names."
                 )
+
+
+def _is_secret(cluster: KubeflowSettings, variable: str) -> bool:
+    return any(variable in keys for keys in cluster.secrets.values())
 
 
 def _is_loopback(host: str | None) -> bool:

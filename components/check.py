@@ -1,0 +1,12 @@
+"""Proves from inside a training pod what a long run will need."""
+
+from kfp.dsl import Markdown, Output
+
+
+def check(params: str, code: str, gpus: int, findings: Output[Markdown]) -> None:
+    from pathlib import Path
+
+    from components.support.pod import run_step
+    from components.support.services import check_pod
+
+    run_step(lambda: check_pod(params, code, gpus, Path(findings.path)))

@@ -1,0 +1,38 @@
+"""Runs first and is never cached: KFP's cache cannot see the data behind a path, but this can."""
+
+from typing import NamedTuple
+
+
+def plan(
+    params: str,
+    place: str,
+    run: str,
+    train_data: list,
+    val_data: list,
+    test_data: dict,
+    data_revision: str,
+    epochs: int,
+    minutes: float,
+    trials: int,
+    margin: float,
+    overrides: list,
+) -> NamedTuple(  # type: ignore[valid-type]
+    "Plan",
+    [
+        ("ingest", str),
+        ("synthesize", str),
+        ("language_model", str),
+        ("evaluate", str),
+        ("tracking", str),
+        ("stores", str),
+        ("data", str),
+        ("corpus", str),
+        ("text", str),
+    ],
+):
+    given = dict(locals())
+
+    from components.support.planning import plan_run
+    from components.support.pod import run_step
+
+    return run_step(lambda: plan_run(**given))
