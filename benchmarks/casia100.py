@@ -10,15 +10,18 @@ from hctr.machine import usable_threads
 from hctr.storage.atomic_files import read_json, write_json
 
 
-def train_all(folder: Path, models: Mapping[str, Any]) -> dict[str, Any]:
+def train_all(folder: Path, models: Mapping[str, Any], **sections: Any) -> dict[str, Any]:
     """Each model's figures. A model that `folder` holds already is not trained again."""
     data = samples("casia-100")
     ingest = {
         "train": [str(data / "PagesTrain.zip"), str(data / "GntTrain.zip")],
         "test": {"test": str(data / "PagesTest.zip")},
     }
-    plain = {"language_model": {"transcripts": False}, "evaluate": {"int8": False}}
-    write_json(folder / "params.yaml", {"ingest": ingest, "models": models} | plain)
+    plain = {
+        "language_model": {"transcripts": False},
+        "evaluate": {"int8": False, "baseline": False},
+    }
+    write_json(folder / "params.yaml", {"ingest": ingest, "models": models} | plain | sections)
     for stage in ("ingest", "synthesize", "language-model"):
         hctr(folder, stage)
 

@@ -1,4 +1,4 @@
-"""Dropout × mixup on casia-100 without synthesis or augmentation, and what a search then finds.
+"""Dropout, mixup and synthesis on casia-100, with a network that learns its lines by heart.
 
 Usage: python -m benchmarks.regularisers FOLDER
 """
@@ -14,18 +14,20 @@ from hctr.storage.atomic_files import read_json
 
 SEEDS = (0, 1, 2)
 DROPOUT = [0.1, 0.3, 0.5]
-CELLS = {"neither": (0, False), "dropout": (DROPOUT, False)}
-CELLS |= {"mixup": (0, True), "both": (DROPOUT, True)}
+EPOCHS, LINES = 30, 425
+CELLS = {"none": (0, False, False), "dropout": (DROPOUT, False, False)}
+CELLS |= {"mixup": (0, True, False), "both": (DROPOUT, True, False), "synthesis": (0, False, True)}
 
 
-def model(dropout: Any, mixup: bool, seed: int) -> dict[str, Any]:
+def model(dropout: Any, mixup: bool, synthesis: bool, seed: int) -> dict[str, Any]:
+    """With synthesis an epoch is twice as long, so there are half as many."""
     return {
-        "network": {"architecture": "swift", "height": 32, "width": 0.5, "dropout": dropout},
+        "network": {"architecture": "swift", "height": 32, "width": 1, "dropout": dropout},
         "preprocess": {"normalize": "contrast", "padding": "white"},
-        "synthetic": {"stored": False, "fresh": 0},
+        "synthetic": {"stored": False, "fresh": LINES * synthesis},
         "mixup": {"enabled": mixup},
         "train": {
-            "epochs": 25,
+            "epochs": EPOCHS // (1 + synthesis),
             "batch_size": 8,
             "optimizer": "muon",
             "learning_rate": 0.004,
@@ -39,21 +41,18 @@ def model(dropout: Any, mixup: bool, seed: int) -> dict[str, Any]:
 
 
 def main(folder: Path) -> None:
-    models = {"search": model(DROPOUT, True, 0) | {"search": {"trials": 10}}}
-    models |= {f"{name}-{s}": model(*cell, s) for name, cell in CELLS.items() for s in SEEDS}
-    train_all(folder, models)
-    # The winning trial flatters itself, so its settings are trained again with each seed.
-    best = read_json(folder / "outputs/models/search/model.json", "")["lineage"]["settings"]
-    models |= {f"searched-{s}": best | {"train": best["train"] | {"seed": s}} for s in SEEDS}
+    models = {f"{name}-{s}": model(*cell, s) for s in SEEDS for name, cell in CELLS.items()}
     figures = train_all(folder, models)
+    for name, own in figures.items():
+        lineage = read_json(folder / "outputs/models" / name / "model.json", "")["lineage"]
+        own["train"] = {"cer": lineage["training"]["history"][-1]["train_cer"]}
 
     def cell(name: str, split: str) -> str:
         cers = [100 * figures[f"{name}-{seed}"][split]["cer"] for seed in SEEDS]
         return f"{statistics.mean(cers):.1f}% ({', '.join(f'{cer:.1f}' for cer in cers)})"
 
-    rows = [(name, cell(name, "val"), cell(name, "test")) for name in (*CELLS, "searched")]
-    print_markdown(("Regulariser", "Validation CER", "Test CER"), rows)
-    print(f"\nSearched: dropout {best['network']['dropout']}, mixup {best['mixup']}")
+    rows = [(name, *(cell(name, split) for split in ("train", "val", "test"))) for name in CELLS]
+    print_markdown(("Regulariser", "Training CER", "Validation CER", "Test CER"), rows)
 
 
 if __name__ == "__main__":

@@ -1,8 +1,14 @@
 """One model's settings. Its steps are cached on these, and so not on those of other models."""
 
+from typing import NamedTuple
 
-def pick_settings(name: str, run: str, storage: str) -> str:
+
+def pick_settings(name: str, run: str, storage: str) -> NamedTuple(  # type: ignore[valid-type]
+    "Picked", [("model", str), ("tracking", str), ("evaluate", str)]
+):
     from components.support.handover import Handover
     from components.support.pod import run_step
 
-    return run_step(lambda: Handover(run, storage).params().models[name].model_dump_json())
+    params = run_step(Handover(run, storage).params)
+    sections = params.models[name], params.tracking, params.evaluate
+    return tuple(section.model_dump_json() for section in sections)

@@ -22,8 +22,6 @@ def plan(
         ("ingest", str),
         ("synthesize", str),
         ("language_model", str),
-        ("evaluate", str),
-        ("tracking", str),
         ("stores", str),
         ("data", str),
         ("corpus", str),

@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
-from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -90,20 +89,34 @@ class _Graph:
                 )
         return nominations
 
+    def _settings(self, name: Any) -> Any:
+        """Inside any loop that needs them: KFP's local runners pass no step's value into one."""
+        arguments = self._run | {"name": name}
+        return self._step(pick_settings, "small", arguments, cached=False).after(self._plan)
+
+    def _arguments(self, name: Any, settings: Any, parent: Any) -> dict[str, Any]:
+        """Those that search and train share."""
+        own = {"name": name, "settings": settings.outputs["model"], **self._storage}
+        own |= {"tracking": settings.outputs["tracking"], "data": self._data}
+        return own | {"synthetic": self._synthetic} | ({} if parent is None else {"parent": parent})
+
+    def _searches(self, name: Any, settings: Any, parent: Any) -> list[Any]:
+        def on_pod(pod: Any, settings: Any) -> Any:
+            own = self._arguments(name, settings, parent) | {"gpus": self._one_gpu, "pod": pod}
+            return self._step(search, "training", own, self._one_gpu)
+
+        numbers = list(map(str, range(1, self._cluster.search_pods + 1)))
+        if len(numbers) == 1 or not isinstance(name, str):  # those runners cannot nest loops
+            return [on_pod(number, settings) for number in numbers]
+        with dsl.ParallelFor(numbers, name="pods") as number:
+            return [on_pod(number, self._settings(name))]
+
     def _model(self, name: Any, searches: bool, parent: Any) -> dict[str, Any]:
-        pods, planned, one_gpu = self._cluster.training_pods, self._plan.outputs, self._one_gpu
-        named = self._run | {"name": name}
-        steps = {"settings": self._step(pick_settings, "small", named, cached=False)}
-        steps["settings"].after(self._plan)
-        shared = self._storage | {"tracking": planned["tracking"], "data": self._data}
-        own = shared | {"name": name, "settings": steps["settings"].output}
-        own |= {"synthetic": self._synthetic} | ({} if parent is None else {"parent": parent})
-        if searches:
-            numbers = list(map(str, range(1, self._cluster.search_pods + 1)))
-            with dsl.ParallelFor(numbers, name="pods") if numbers[1:] else nullcontext("1") as pod:
-                steps["search"] = self._step(
-                    search, "training", own | {"gpus": one_gpu, "pod": pod}, one_gpu
-                )
+        pods, one_gpu = self._cluster.training_pods, self._one_gpu
+        steps = {"settings": (settings := self._settings(name))}
+        searching = self._searches(name, settings, parent) if searches else []
+        steps |= {"search": searching[0]} if searching else {}
+        own = self._arguments(name, settings, parent)
         # The cache knows nothing of a pod's resources, so those that change the result are inputs.
         own |= {"gpus": pods.gpus, "nodes": pods.nodes}
         if pods.nodes == 1:
@@ -111,13 +124,13 @@ class _Graph:
         else:
             steps["train"] = self._step(train, "small", own)
             steps["train"].set_env_variable(CLUSTER_SETTINGS, self._cluster.model_dump_json())
-        if searches:
-            steps["train"].after(steps["search"])
-        own = shared | {"settings": planned["evaluate"], "gpus": one_gpu, "ngrams": self._ngrams}
+        steps["train"].after(*searching)
+        own = {key: own[key] for key in ("tracking", "storage", "data")}
+        own |= {"settings": settings.outputs["evaluate"], "gpus": one_gpu, "ngrams": self._ngrams}
         own |= {"trained": steps["train"].outputs["model"]}
         steps["evaluate"] = self._step(evaluate, "training", own, one_gpu)
         results = {output: steps["evaluate"].outputs[output] for output in ("model", "evaluation")}
-        own = named | results | {"data": self._data}
+        own = self._run | results | {"name": name, "data": self._data}
         return steps | {"nominate": self._step(nominate, "small", own, cached=False)}
 
 

@@ -31,12 +31,13 @@ class Handover:
 
     def put_model(self, name: str, data: str, model: str, evaluation: str) -> None:
         from hctr.inference.bundle import Bundle
+        from hctr.training.carry_on import retire
 
         folders = {"data": data, "model": model, "evaluation": evaluation}
         put_folders(self.folder, f"models/{name}.zip", folders)
         # Only now is the model safely out of the pod that trained it.
         if checkpoint := Bundle.open(Path(model)).lineage.checkpoint:
-            (self._storage / checkpoint).clear()
+            retire(self._storage, checkpoint)
 
     def get_model(self, name: str, folder: Path) -> bool:
         """Returns whether it has finished."""

@@ -21,8 +21,6 @@ class Plan(NamedTuple):
     ingest: str
     synthesize: str
     language_model: str
-    evaluate: str
-    tracking: str
     stores: str
     data: str
     corpus: str
@@ -40,7 +38,7 @@ def plan_run(params: str, place: str, run: str, **inputs: Any) -> Plan:
     storage = own.kubeflow.storage or ""
     identity, tags = identify_data(own)
     Handover(run, storage).put_plan(own, tags)
-    sections = {name: getattr(own, name).model_dump_json() for name in Plan._fields[:5]}
+    sections = {name: getattr(own, name).model_dump_json() for name in Plan._fields[:3]}
     return Plan(**sections, stores=_stores_in(storage), **identity._asdict())
 
 

@@ -7,6 +7,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from datetime import datetime, timedelta
 from typing import TypeVar
 
 from rich.console import Console
@@ -15,7 +16,7 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 from hctr.errors import HctrError
 
 Item = TypeVar("Item")
-LOG_INTERVAL_SECONDS = 60
+LOG_INTERVAL_SECONDS, _SETTLING_SECONDS = 60, 30
 console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
 log = logging.getLogger(__name__)
 
@@ -78,6 +79,15 @@ def progress_bar(title: str) -> Iterator[Callable[[float, str], None]]:
             yield update
     else:
         yield update
+
+
+def expected_end(seconds: float, fraction: float) -> str:
+    """For a note, once the pace has settled."""
+    if seconds < _SETTLING_SECONDS or not 0 < fraction < 1:
+        return ""
+    left = timedelta(seconds=min(seconds * (1 - fraction) / fraction, 1e9))
+    end = datetime.now().astimezone() + left
+    return f", ends by {end:%H:%M}" if left.days < 1 else f", ends by {end:%Y-%m-%d %H:%M}"
 
 
 def track(items: Sequence[Item], title: str) -> Iterator[Item]:

@@ -146,6 +146,18 @@ def test_the_casia_preset(hctr, tmp_path):
     assert (list(params.ingest.test), params.synthesize.lines) == (["icdar2013"], 173_383)
     architectures = {model.network["architecture"] for model in params.models.values()}
     assert architectures == set(ARCHITECTURES) - {"swift", "ppocrv6"}
+    searched = {name: own.search.share for name, own in params.models.items() if own.search.is_on}
+    assert searched == {"resnet2451": 0.1, "gated-crnn": 0.1}
+
+
+def test_the_gpu_preset_fits_a_night_and_takes_any_data(hctr, tmp_path):
+    hctr("init", "casia", "--preset", "gpu")
+    params = load_params(tmp_path / "casia/params.yaml")
+    searching = sum(own.search.trials * own.search.minutes for own in params.models.values())
+    assert searching + sum(own.train.minutes for own in params.models.values()) < 10 * 60
+    assert (list(params.ingest.test), params.plan.classes) == (["icdar2013"], 7373)
+    hctr("init", "own", "--preset", "gpu", "--train", write_list(tmp_path / "lines")[0])
+    assert load_params(tmp_path / "own/params.yaml").plan is None
 
 
 def test_importing_hctr_switches_telemetry_off(tmp_path):

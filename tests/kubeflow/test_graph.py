@@ -149,8 +149,15 @@ def test_search_pods_run_side_by_side_before_training(compiled):
     spec, tasks, _ = compiled(kubeflow__search_pods=3)
     ((name, loop),) = [(name, x) for name, x in tasks.items() if "parameterIterator" in x]
     assert len(json.loads(loop["parameterIterator"]["items"]["raw"])) == 3
-    assert list(spec["components"][loop["componentRef"]["name"]]["dag"]["tasks"]) == ["search"]
+    assert "search" in spec["components"][loop["componentRef"]["name"]]["dag"]["tasks"]
     assert name in tasks["train"]["dependentTasks"]
+
+
+@pytest.mark.parametrize("parallelism", [0, 1])
+def test_no_loop_takes_a_value_that_the_local_runners_would_replace(compiled, parallelism):
+    tasks = compiled(kubeflow__search_pods=2, kubeflow__parallelism=parallelism)[1]
+    (loop,) = [task for task in tasks.values() if "parameterIterator" in task]
+    assert not loop["inputs"].get("parameters")
 
 
 def test_pods_ask_for_disk_and_mount_the_shared_volume(compiled):

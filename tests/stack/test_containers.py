@@ -113,6 +113,14 @@ def test_inputs_change_the_result_of_one_compiled_pipeline(workspace, monkeypatc
     assert not (workspace / "mlflow.db").exists()
 
 
+def test_the_looped_graph(workspace):
+    command = sys.executable, "-m", "pipelines", "run", "--runner", "container"
+    settings = "kubeflow.parallelism=1", "models.b.search.trials=0", "tracking.experiment=looped"
+    printed = run(*command, *(f"--set={own}" for own in settings), cwd=workspace)
+    assert "does not beat version 2" in printed
+    assert "did not finish" not in printed
+
+
 def test_two_containers_shared_the_study(workspace):
     study = optuna.load_study(study_name=None, storage=os.environ["HCTR_STACK_OPTUNA"])
     trials = [own for own in study.trials if "surplus" not in own.user_attrs]

@@ -7,11 +7,12 @@ from hctr.errors import DataError, HctrError, SettingsError, TrainingDiverged
 from hctr.inference.devices import choose_device, choose_precision
 from hctr.settings.model import TrainSettings
 from hctr.storage.directory import StorageDir
+from hctr.training.checkpoint import CHECKPOINT
 from hctr.training.distributed import Distributed
 from hctr.training.feed import Order, frames_needed
 from hctr.training.optimization import learning_rate
 from hctr.training.state import TrainingState
-from hctr.training.trainer import CHECKPOINT, Trainer
+from hctr.training.trainer import Trainer
 from tests.support import tiny_model
 
 ALONE = Distributed(torch.device("cpu"))
@@ -119,7 +120,7 @@ def test_patience_counts_from_the_best_epoch_but_not_while_ctc_outputs_blanks():
     state, stale = TrainingState(), []
     for loss, cer in [(5, 1), (4, 1), (3, 0.5), (2, 0.6), (1, 0.5), (1, 0.7)]:
         state.loss_sum = loss
-        state.finish_epoch(cer, plateau_epochs=2)
+        state.finish_epoch({"val_cer": cer}, plateau_epochs=2)
         stale.append(state.stale_epochs)
     assert (stale, state.plateaus, state.best["epoch"]) == ([0, 0, 0, 1, 2, 3], 1, 5)
 

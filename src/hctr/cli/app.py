@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import typer
 
 from hctr import __version__
-from hctr.cli import evaluate, kubeflow, promote, read, setup, stages
+from hctr.cli import evaluate, kubeflow, plan, promote, read, setup, stages
 from hctr.progress import as_program
 
 app = typer.Typer(
@@ -15,7 +15,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 _COMMANDS: dict[str, list[Any]] = {
-    "Set up": [setup.init, setup.inspect, setup.architectures, setup.ui],
+    "Set up": [setup.init, setup.inspect, plan.plan, setup.architectures, setup.ui],
     "Stages (dvc repro runs them)": [
         stages.ingest,
         stages.synthesize,

@@ -26,7 +26,7 @@ def init(
     preset: Annotated[
         str | None,
         typer.Option(
-            help="demo, quick, cpu, scratch, pages, screen, casia, iam, rimes or digits. "
+            help="demo, quick, cpu, scratch, pages, screen, gpu, casia, iam, rimes or digits. "
             "Default: cpu with --train, else demo."
         ),
     ] = None,

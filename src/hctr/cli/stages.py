@@ -1,12 +1,14 @@
 """The commands of the stages up to training, set by the workspace's `params.yaml`."""
 
 import json
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from hctr.cli.context import Names, chosen_models, open_for_stage, open_tracker
+from hctr.cli.each_gpu import gpus_for, search_helpers, train_each_on_a_gpu
 from hctr.cli.output import print_passed_over, print_table
 from hctr.workspace.paths import Workspace
 
@@ -80,7 +82,9 @@ def search(names: Names = None) -> None:
         folders = workspace.data, workspace.synthetic, workspace.output("search", name)
         tracker, model = open_tracker(workspace, params), params.models[name]
         parent = trained_parent(workspace, params, name, required=model.search.is_on)
-        best = search(name, model, *folders, workspace.checkpoint_dir, tracker, parent)
+        gpus = gpus_for([model])
+        helpers = partial(search_helpers, name, gpus) if len(gpus) > 1 else None
+        best = search(name, model, *folders, workspace.checkpoint_dir, tracker, parent, helpers)
         if not best["table"]:
             print(f"{name}: no search is set.")
             continue
@@ -101,7 +105,11 @@ def train(names: Names = None) -> None:
     from hctr.workspace.parent_models import trained_parent
 
     workspace, params = open_for_stage(with_sources=False)
-    for name in chosen_models(names, params):
+    names = chosen_models(names, params)
+    if len(names) > 1 and len(gpus := gpus_for([params.models[name] for name in names])) > 1:
+        train_each_on_a_gpu(names, params.parents(workspace.root), gpus)
+        return
+    for name in names:
         inputs = workspace.data, workspace.synthetic, workspace.output("search", name)
         services = workspace.checkpoint_dir, open_tracker(workspace, params)
         model, parent = params.models[name], trained_parent(workspace, params, name)

@@ -21,9 +21,23 @@ def count_frames(width: int, stride: int) -> int:
 
 
 def prepare_line(image: Gray, height: int, settings: PreprocessSettings) -> Gray:
+    image = level_line(image, height) if settings.level else image
     return scale_to_height(
-        level_line(image, height) if settings.level else image, height, settings.stretch
+        image if settings.enlarge else padded_to(image, height), height, settings.stretch
     )
+
+
+def padded_to(image: Gray, height: int) -> Gray:
+    """A lower line gets paper above and below."""
+    if (lack := height - len(image)) <= 0:
+        return image
+    return np.pad(image, ((lack // 2, lack - lack // 2), (0, 0)), constant_values=paper_grey(image))
+
+
+def common_frames(frames: int) -> int:
+    """At most an eighth more, and one of few values: a GPU plans its kernels for each shape."""
+    step = 1 << max(0, frames.bit_length() - 4)
+    return -(-frames // step) * step
 
 
 def level_line(image: Gray, height: int) -> Gray:
@@ -64,11 +78,11 @@ def _ink_values(image: Gray, method: str) -> NDArray[np.float32]:
 
 
 def stack_lines(
-    images: Sequence[Gray], settings: PreprocessSettings, stride: int
+    images: Sequence[Gray], settings: PreprocessSettings, stride: int, few_shapes: bool = False
 ) -> tuple[NDArray[np.float32], NDArray[np.int64]]:
     """Returns the batch (lines × 1 × height × width) and each line's own number of frames."""
     frames = np.array([count_frames(image.shape[1], stride) for image in images], np.int64)
-    width = int(frames.max()) * stride
+    width = (common_frames(int(frames.max())) if few_shapes else int(frames.max())) * stride
     batch = np.empty((len(images), 1, images[0].shape[0], width), np.float32)
     for row, image in zip(batch[:, 0], images, strict=True):
         values, end = _ink_values(image, settings.normalize), image.shape[1]

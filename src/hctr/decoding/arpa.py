@@ -12,26 +12,38 @@ from hctr.errors import DataError
 
 _SPACE = "<space>"
 _HIGHEST_ORDER = 12
+_ROWS_AT_ONCE = 100_000
 
 _Entry = tuple[int, list[str], float, float]
 """The line's number, the words, the probability and the back-off."""
 
 
 def write_arpa(model: NgramModel, path: Path) -> None:
-    words = [*SPECIAL_TOKENS, *(_SPACE if c == " " else c for c in model.characters)]
+    spelt = [*SPECIAL_TOKENS, *(_SPACE if c == " " else c for c in model.characters)]
+    words = np.array(spelt, object)
     with path.open("w", encoding="utf-8", newline="\n") as file:
         file.write("\\data\\\n")
         file.writelines(f"ngram {n}={len(own.keys)}\n" for n, own in enumerate(model.orders, 1))
-        names = [""]
         for length, order in enumerate(model.orders, start=1):
             file.write(f"\n\\{length}-grams:\n")
-            pairs = (divmod(key, model.vocabulary) for key in order.keys.tolist())
-            names = [f"{names[context]} {words[token]}".lstrip() for context, token in pairs]
-            columns = names, order.probabilities.tolist(), order.backoffs.tolist()
-            for name, probability, backoff in zip(*columns, strict=True):
-                tail = f"\t{backoff:.7g}" if length < len(model.orders) else ""
-                file.write(f"{probability:.7g}\t{name}{tail}\n")
+            row = "%.7g\t" + " ".join(["%s"] * length) + "\t%.7g" * (length < len(model.orders))
+            for start in range(0, len(order.keys), _ROWS_AT_ONCE):
+                part = slice(start, start + _ROWS_AT_ONCE)
+                columns = [order.probabilities[part].tolist()]
+                columns += [words[own].tolist() for own in _tokens(model, length, part)]
+                columns += [order.backoffs[part].tolist()] * (length < len(model.orders))
+                file.write("".join(map(f"{row}\n".__mod__, zip(*columns, strict=True))))
         file.write("\n\\end\\\n")
+
+
+def _tokens(model: NgramModel, length: int, part: slice) -> list[np.ndarray]:
+    """A column for each place in these n-grams."""
+    rows: slice | np.ndarray = part
+    columns = []
+    for order in reversed(model.orders[:length]):
+        rows, tokens = np.divmod(order.keys[rows], model.vocabulary)
+        columns.append(tokens)
+    return columns[::-1]
 
 
 def read_arpa(text: str, name: str) -> NgramModel:

@@ -1,80 +1,55 @@
 """Estimating an n-gram model with interpolated, modified Kneser-Ney smoothing."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Iterable, Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
-from hctr.decoding.ngram import END, NEVER, SPECIAL_TOKENS, START, NgramModel, Order
+from hctr.decoding.ngram import NEVER, START, NgramModel, Order
+from hctr.decoding.ngram_counts import Counts, Numbers, count_ngrams
 
 _FALLBACK_DISCOUNTS = (0.5, 1.0, 1.5)  # for text too small to estimate them from
 
 
-class _Counted(NamedTuple):
-    keys: NDArray[np.int64]
-    counts: NDArray[np.int64]
-    suffixes: NDArray[np.int64]
-    """Each n-gram's row, less its first token, in the order below."""
-    opens_line: NDArray[np.bool_]
+def estimate(lines: Iterable[str], order: int, most_ngrams: int | None = None) -> NgramModel:
+    return smooth(count_ngrams(lines, order, most_ngrams))
 
 
-def estimate(lines: Sequence[str], order: int) -> NgramModel:
-    characters = "".join(sorted(set().union(*lines)))
-    size = len(SPECIAL_TOKENS) + len(characters)
-    counted = _count(_tokens(lines, characters), size, order)
-    orders: list[Order] = []
-    lower = np.full(1, 1 / (size - 1))  # every token but <s> alike
-    for length, own in enumerate(counted, start=1):
-        counts = own.counts.copy()
-        if length < len(counted):
-            # A shorter n-gram counts by how many different tokens it has been seen after.
-            continued = np.bincount(counted[length].suffixes, minlength=len(counts))
-            counts = np.where(own.opens_line, counts, continued)
-        if length == 1:
-            counts[START] = 0
-        taken, contexts = _discounts(counts)[counts.clip(max=3)], own.keys // size
-        totals = np.bincount(contexts, counts, len(lower))
-        left_over = np.where(totals, np.bincount(contexts, taken, len(lower)) / totals.clip(1), 1)
-        lower = (counts - taken) / totals[contexts] + left_over[contexts] * lower[own.suffixes]
-        if orders:
-            orders[-1].backoffs[:] = np.log10(left_over)
-        logs = np.log10(lower).astype(np.float32)
-        orders.append(Order(own.keys, logs, np.zeros_like(logs)))
+def smooth(counted: Counts) -> NgramModel:
+    """What pruned n-grams would have had goes to the shorter ones, as a discount does."""
+    counts, size = counted.unigrams.copy(), len(counted.unigrams)
+    counts[START] = 0
+    taken = _discounts(np.bincount(counts.clip(max=5), minlength=6))[counts.clip(max=3)]
+    lower = (counts - taken + taken.sum() / (size - 1)) / counts.sum()  # every token but <s> alike
+    orders = [_order(np.arange(size), lower)]
+    for ngrams, counts_of_counts in zip(counted.longer, counted.counts_of_counts, strict=False):
+        keys = _rows(ngrams.tokens[:, :-1], orders) * size + ngrams.tokens[:, -1]
+        ngrams, keys = ngrams.where(in_order := np.argsort(keys)), keys[in_order]
+        taken, contexts = _discounts(counts_of_counts)[ngrams.counts.clip(max=3)], keys // size
+        own = (ngrams.counts - taken) / ngrams.context_totals
+        left_over = 1 - np.bincount(contexts, own, len(lower))
+        lower = own + left_over[contexts] * lower[_rows(ngrams.tokens[:, 1:], orders)]
+        orders[-1].backoffs[:] = np.log10(left_over)
+        orders.append(_order(keys, lower))
     orders[0].probabilities[START] = NEVER
-    return NgramModel(characters, orders)
+    return NgramModel(counted.characters, orders)
 
 
-def _tokens(lines: Sequence[str], characters: str) -> NDArray[np.int64]:
-    codes = np.frombuffer("".join(lines).encode("utf-32-le"), np.uint32)
-    tokens = np.searchsorted(list(map(ord, characters)), codes) + len(SPECIAL_TOKENS)
-    ends = np.cumsum(list(map(len, lines)))
-    marked = np.insert(tokens, np.repeat(ends, 2), np.tile([END, START], len(ends)))
-    return np.roll(marked, 1)
+def _order(keys: Numbers, probabilities: Numbers) -> Order:
+    logs = np.log10(probabilities).astype(np.float32)
+    return Order(keys, logs, np.zeros_like(logs))
 
 
-def _count(tokens: NDArray[np.int64], size: int, order: int) -> list[_Counted]:
-    every = np.arange(size)
-    counted = [_Counted(every, np.bincount(tokens, minlength=size), 0 * every, every == START)]
-    rows = tokens  # of the n-gram that ends at each place, or -1 if the line starts too late
-    for _ in range(1, order):
-        ends = np.flatnonzero((rows[:-1] >= 0) & (tokens[1:] != START)) + 1
-        if not len(ends):
-            break
-        keys, first, inverse, counts = np.unique(
-            rows[ends - 1] * size + tokens[ends], True, True, True
-        )
-        counted.append(
-            _Counted(keys, counts, rows[ends[first]], counted[-1].opens_line[keys // size])
-        )
-        rows = np.full_like(tokens, -1)
-        rows[ends] = inverse
-    return counted
+def _rows(tokens: Numbers, orders: Sequence[Order]) -> Numbers:
+    """Of these n-grams, in the order of their length."""
+    rows = tokens[:, 0].astype(np.int64)
+    for column, order in zip(tokens.T[1:], orders[1:], strict=False):
+        rows = np.searchsorted(order.keys, rows * len(orders[0].keys) + column)
+    return rows
 
 
-def _discounts(counts: NDArray[np.int64]) -> NDArray[np.float64]:
+def _discounts(counts_of_counts: Numbers) -> Numbers:
     """For counts of 0, 1, 2, and 3 or more (Chen and Goodman)."""
-    seen, times = np.bincount(counts.clip(max=5), minlength=6)[1:5], np.arange(1, 4)
+    seen, times = counts_of_counts[1:5], np.arange(1, 4)
     if seen.all():
         discounts = times - (times + 1) * seen[0] / (seen[0] + 2 * seen[1]) * seen[1:] / seen[:-1]
         if (discounts > 0).all():

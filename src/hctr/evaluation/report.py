@@ -8,6 +8,7 @@ import jinja2
 
 from hctr.data.store import Dataset
 from hctr.data.tables import Table
+from hctr.evaluation.advice import advise, curves
 from hctr.evaluation.analysis import align, by_confidence, by_frequency, count_steps
 from hctr.evaluation.metrics import Comparison, Figures, by_writer
 from hctr.evaluation.reliability import reliability
@@ -57,6 +58,8 @@ def render_report(
         "report.html",
         bundle=bundle,
         simulated=dataset.simulated,
+        advice=advise(bundle.lineage.training, sets["val"][1], frequencies),
+        curves=curves(bundle.lineage.training),
         figures=figures,
         details=details,
         suspects=[_shown(line, dataset.train) | {"loss": loss} for line, loss in suspects],

@@ -2,10 +2,13 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 
 import torch
 
 from hctr.errors import SettingsError, suggest
+
+_ALLOWS_TF32 = ContextVar("allows_tf32", default=False)
 
 
 def choose_device(name: str = "auto") -> torch.device:
@@ -39,8 +42,20 @@ def choose_precision(name: str, device: torch.device) -> torch.dtype:
 @contextmanager
 def exact_floats() -> Iterator[None]:
     """For reading: half precision and TF32 round differently from one batch shape to the next."""
-    with torch.no_grad(), torch.backends.cudnn.flags(enabled=True, allow_tf32=False):
+    with torch.no_grad(), torch.backends.cudnn.flags(enabled=True, allow_tf32=_ALLOWS_TF32.get()):
         yield
+
+
+@contextmanager
+def approximate_floats() -> Iterator[None]:
+    """For validation, where a GPU's TF32 is several times as fast and its rounding harmless."""
+    matrices, token = torch.backends.cuda.matmul, _ALLOWS_TF32.set(True)
+    earlier, matrices.allow_tf32 = matrices.allow_tf32, True
+    try:
+        yield
+    finally:
+        matrices.allow_tf32 = earlier
+        _ALLOWS_TF32.reset(token)
 
 
 def is_out_of_memory(error: RuntimeError) -> bool:

@@ -18,7 +18,7 @@ from hctr.models.spotter import Spotter
 from hctr.pages.bands import Band
 from hctr.pages.centre_lines import find_bands
 from hctr.pages.order import order_of_bands
-from hctr.pages.sheets import Sheet, page_scale
+from hctr.pages.sheets import Sheet, page_scale, writing_shape
 from hctr.records import Gray, PageImage
 
 _LEAST_CELLS_AT_PAPER_SIZE, _PAPER_SIZE = 30, 1600
@@ -31,6 +31,7 @@ class SpotterReader(Reader):
 
     network: Spotter
     page_size: int
+    scales_writing: bool
     line_height: float
     """The usual one in training, to which the image of a single line is scaled."""
 
@@ -46,7 +47,9 @@ class SpotterReader(Reader):
     def detect(
         self, image: PageImage, bands: Sequence[Band] | None = None, errors: list[str] | None = None
     ) -> list[DetectedLine]:
-        scale = page_scale(image.shape, self.page_size)
+        scale = page_scale(
+            writing_shape(image) if self.scales_writing else image.shape, self.page_size
+        )
         if bands is not None or self.finder is None:
             return self._detect(image, bands, scale)
         upright = find_upright(image)

@@ -58,6 +58,7 @@ def network_reader(
             height=options.height,
             network=network,
             page_size=options.page_size,
+            scales_writing=options.scale_by == "writing",
             line_height=line_height,
         )
     engine = TorchEngine(network, preprocess)
@@ -76,7 +77,8 @@ class TorchEngine:
         return self.network.stride
 
     def run(self, lines: Iterable[Gray], finish: Finish) -> Iterator[Lattice]:
-        lines, pixels = iter(lines), _BATCH_PIXELS[self.network.head.weight.device.type]
+        lines, device = iter(lines), self.network.head.weight.device
+        pixels = _BATCH_PIXELS.get(device.type, _BATCH_PIXELS["cpu"])
         while some := list(itertools.islice(lines, _LINES_SORTED_TOGETHER)):
             lattices: dict[int, Lattice] = {}
             for batch in batches_within([line.shape[1] for line in some], pixels // len(some[0])):
@@ -87,7 +89,7 @@ class TorchEngine:
 
     def _run(self, lines: list[Gray], finish: Finish) -> list[Lattice]:
         device = self.network.head.weight.device
-        pixels, frames = stack_lines(lines, self.preprocess, self.stride)
+        pixels, frames = stack_lines(lines, self.preprocess, self.stride, device.type != "cpu")
         padding = Padding.of(frames, pixels.shape[3] // self.stride, device)
         with exact_floats():
             scores = self.network.eval()(torch.from_numpy(pixels).to(device), padding)

@@ -43,7 +43,22 @@ class MaskedBatchNorm(TakesPadding):
     def forward(self, x: Tensor, padding: Padding | None) -> Tensor:
         if padding is None or not self.training:
             return self.norm(x)
+        if not (x.is_cpu or isinstance(self.norm, nn.SyncBatchNorm)):
+            return self._by_masked_sums(x, padding)
         columns, own = x.permute(0, 3, 1, 2), padding.mask(x)[:, 0, 0]  # N × W × C × H
         normed = torch.zeros_like(columns)
         normed[own] = self.norm(columns[own].unsqueeze(3)).squeeze(3).to(x.dtype)
         return normed.permute(0, 2, 3, 1)
+
+    def _by_masked_sums(self, x: Tensor, padding: Padding) -> Tensor:
+        """Picking out the columns would make the host wait for a GPU in every layer."""
+        mask, norm = padding.mask(x), self.norm
+        count = mask.sum() * x.shape[2]
+        mean = (x * mask).sum((0, 2, 3), keepdim=True, dtype=torch.float32) / count
+        centred = (x - mean) * mask
+        variance = centred.square().sum((0, 2, 3), keepdim=True) / count
+        with torch.no_grad():
+            assert norm.running_mean is not None and norm.running_var is not None and norm.momentum
+            norm.running_mean.lerp_(mean.flatten(), norm.momentum)
+            norm.running_var.lerp_(variance.flatten() * count / (count - 1).clamp(1), norm.momentum)
+        return (centred * torch.rsqrt(variance + norm.eps)).to(x.dtype)

@@ -1,6 +1,7 @@
 """Wang et al.: the text-kernel page spotter (Fig. 2), one network that finds and reads lines."""
 
 from collections.abc import Sequence
+from typing import Literal
 
 import torch
 from pydantic import Field
@@ -24,6 +25,8 @@ class SpotterOptions(DenseNetTcnOptions):
     """Of a line's strip of features."""
     blocks: Counts = Field((4, 8, 8), min_length=2, max_length=6)
     page_size: int = Field(1600, ge=64, le=8192)
+    scale_by: Literal["page", "writing"] = Field("page", exclude_if=lambda value: value == "page")
+    """Whose longer side is brought down to `page_size`."""
     channels: Counts = Field((64, 64, 128, 256, 512), min_length=5, max_length=5)
     """Of the ResNet's stem and its four stages."""
     depths: Counts = Field((3, 4, 6, 3), min_length=4, max_length=4)

@@ -9,9 +9,9 @@ import numpy as np
 from hctr.imaging.loading import WHITE
 from hctr.pages.bands import Band, Points
 from hctr.pages.ink import dark_on_white
-from hctr.records import Gray, PageImage
+from hctr.records import Gray, Outline, PageImage
 
-_MARGIN = 8
+_MARGIN, _SURVEY_SIZE = 8, 800
 FAINTEST_INK = 32  # grey levels below the paper
 
 
@@ -105,6 +105,19 @@ class Sheet:
         )
 
 
-def page_scale(shape: Sequence[int], page_size: int) -> float:
+def writing_shape(image: PageImage) -> tuple[float, float]:
+    """The height and width of what is left of a page when it is trimmed."""
+    scale = page_scale(image.shape, _SURVEY_SIZE)
+    height, width = Sheet.scaled(image, [], scale).trimmed()[0].image.shape
+    return max(1, height - 2 * _MARGIN) / scale, max(1, width - 2 * _MARGIN) / scale
+
+
+def outlined_shape(outlines: Sequence[Outline]) -> tuple[float, float]:
+    """About the same, from the lines' outlines."""
+    width, height = np.ptp(np.concatenate(outlines), axis=0).clip(1)
+    return height, width
+
+
+def page_scale(shape: Sequence[float], page_size: int) -> float:
     """A page is made smaller, never larger, until its longer side is `page_size`."""
     return min(1.0, page_size / max(shape[:2]))

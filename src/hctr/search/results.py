@@ -75,9 +75,10 @@ def _plot(folder: Path, study: optuna.Study) -> None:
         write_atomically(folder / f"{name}.png", image.getvalue())
 
 
-def read_best(folder: Path, key: str) -> Overrides:
+def read_best(folder: Path, key: str) -> tuple[Overrides, str]:
+    """Also the key of the study that found them."""
     remedy = "Run `dvc repro` or `hctr search` first."
     best = read_json(folder / BEST, remedy)
     if best.get("key") != key:
         raise HctrError(f"{folder} holds a search of other settings or data. {remedy}")
-    return dict(best["overrides"])
+    return dict(best["overrides"]), best.get("study", key)

@@ -12,6 +12,7 @@ import optuna
 from optuna.exceptions import StorageInternalError
 from optuna.storages import RDBStorage, fail_stale_trials
 from optuna.trial import FrozenTrial, Trial, TrialState
+from sqlalchemy import URL
 from sqlalchemy.exc import OperationalError, SQLAlchemyError
 
 from hctr.errors import HctrError, PassingFault
@@ -55,6 +56,10 @@ class Study:
         trials = self.optuna.get_trials(deepcopy=False)
         return [t for t in trials if t.state.is_finished() and "surplus" not in t.user_attrs]
 
+    def lacks_trials(self) -> bool:
+        waiting = self.optuna.get_trials(deepcopy=False, states=[TrialState.WAITING])
+        return bool(waiting) or len(self._originals()) < self._places
+
     def run(self, objective: Callable[[Trial, int], float], on_trial: Callable[[], None]) -> None:
         """Calls `objective(trial, place)` until all places are finished, by any worker."""
 
@@ -74,14 +79,13 @@ class Study:
 
         while True:
             fail_stale_trials(self.optuna)
-            states = {trial.state for trial in self.optuna.get_trials(deepcopy=False)}
-            if TrialState.WAITING in states or len(self._originals()) < self._places:
+            if self.lacks_trials():
                 try:
                     self.optuna.optimize(in_its_place, 1, catch=TrialFailed, gc_after_trial=True)
                 finally:
                     self.save()
                 on_trial()
-            elif TrialState.RUNNING in states:
+            elif self.optuna.get_trials(deepcopy=False, states=[TrialState.RUNNING]):
                 time.sleep(1)
             else:
                 return
@@ -113,6 +117,14 @@ def open_study(
             study.tell(trial.number, state=TrialState.FAIL)
             _retry(study, trial)
         yield Study(study, places, save=lambda: checkpoint_dir.put(_SNAPSHOT, file.read_bytes()))
+
+
+def shared_on_this_machine(name: str, checkpoint_dir: StorageDir) -> str:
+    """The URL of the study's own file, which processes can share on a local disk."""
+    with open_study(name, 0, checkpoint_dir, None) as study:  # which retries what was killed
+        study.save()
+    file = str(Path(checkpoint_dir.location, _SNAPSHOT).resolve())
+    return URL.create("sqlite", database=file, query={"timeout": "60"}).render_as_string()
 
 
 def _load(name: str, storage: RDBStorage) -> optuna.Study:

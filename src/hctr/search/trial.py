@@ -87,7 +87,9 @@ class Objective:
         try:
             settings = apply_overrides(self._settings, budget | overrides, f"models.{self._name}")
             start = self._start and self._start.with_settings(settings.start_from)
-            trainer = Trainer(settings, self._dataset, self.synthetic, dist, checkpoint_dir, start)
+            trainer = Trainer(
+                settings, self._dataset, self.synthetic, dist, checkpoint_dir, start, True
+            )
             for epoch in trainer.state.history:
                 trial.report(epoch["val_cer"], int(epoch["epoch"]))
             trainer.fit(f"{self._name}, trial {trial.number}", on_epoch)

@@ -96,6 +96,7 @@ class SynthesizeSettings(Settings):
     lines: int = Field(0, ge=0)
     pages: int = Field(0, ge=0)
     height: int = Field(128, ge=16, le=512)
+    enlarge: bool = Field(True, exclude_if=lambda value: value)
     corpus: Paths = []
     writers: Literal["mixed", "single"] = "mixed"
     cut: Literal["auto", True, False] = "auto"
@@ -113,6 +114,8 @@ class LanguageModelSettings(Settings):
     transcripts: bool = True
     corpus: Paths = []
     order: int = Field(5, ge=1, le=10)
+    max_ngrams: int = Field(20_000_000, ge=1)
+    hold_out: bool = False
     arpa: str | None = Field(None, min_length=1)
 
     @model_validator(mode="after")

@@ -14,6 +14,7 @@ class PreprocessSettings(Settings):
     padding: Literal["edge", "white"] = "edge"
     stretch: float = Field(1.0, ge=0.25, le=4)
     level: bool = False
+    enlarge: bool = Field(True, exclude_if=lambda value: value)
 
 
 class SyntheticUse(Settings):
@@ -65,6 +66,9 @@ class TrainSettings(Settings):
     accumulate: int = Field(1, ge=1)
     optimizer: Literal["sgd", "adam", "adamw", "rmsprop", "muon"] = "adamw"
     learning_rate: float = Field(1e-3, gt=0)
+    rate_scaling: Literal["none", "linear", "sqrt"] = Field(
+        "none", exclude_if=lambda x: x == "none"
+    )
     momentum: float = Field(0.9, ge=0, lt=1)
     weight_decay: float = Field(0.0, ge=0)
     clip_norm: float | None = Field(None, gt=0)
@@ -76,6 +80,7 @@ class TrainSettings(Settings):
     seed: int = Field(0, ge=0)
     device: Literal["auto", "cpu", "cuda", "mps"] = "auto"
     precision: Literal["auto", "float32", "bfloat16", "float16"] = "auto"
+    sync_batch_norm: bool = Field(False, exclude_if=lambda value: not value)
     compile: bool = False
     workers: int | None = Field(None, ge=0)
     checkpoint_minutes: float = Field(1.0, ge=0)
@@ -114,6 +119,7 @@ class SearchSettings(Settings):
     trials: int = Field(0, ge=0)
     epochs: int | None = Field(None, ge=1)
     minutes: float | None = Field(None, gt=0)
+    share: float = Field(1.0, gt=0, le=1, exclude_if=lambda value: value == 1)
     dropout: bool = True
     mixup: bool = True
     space: dict[str, Range] = {}

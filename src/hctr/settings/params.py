@@ -34,6 +34,19 @@ class TrackingSettings(Settings):
         return f"{self.registered_model}-pages" if pages else self.registered_model
 
 
+class PlanSettings(Settings):
+    """The sizes of data that is not there yet."""
+
+    lines: int = Field(ge=1)
+    val_lines: int = Field(ge=1)
+    pages: int = Field(0, ge=0)
+    isolated_characters: int = Field(0, ge=0)
+    classes: int = Field(ge=2, le=60_000)
+    line_characters: int = Field(ge=1, le=500)
+    line_width: int = Field(ge=8, le=20_000)
+    line_height: int = Field(ge=8, le=1000)
+
+
 class Params(Settings):
     version: Literal[1] = 1
     ingest: IngestSettings
@@ -43,6 +56,7 @@ class Params(Settings):
     evaluate: EvaluateSettings = EvaluateSettings()
     promote: PromoteSettings = PromoteSettings()
     tracking: TrackingSettings = TrackingSettings()
+    plan: PlanSettings | None = None
     kubeflow: KubeflowSettings = KubeflowSettings()
 
     @property

@@ -1,6 +1,7 @@
 """Language model: a character n-gram from the training text and any corpus, or from ARPA."""
 
 import logging
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -8,13 +9,16 @@ from hctr import limits
 from hctr.alphabet import normalize_text
 from hctr.data.store import Dataset
 from hctr.decoding.arpa import read_arpa
-from hctr.decoding.kneser_ney import estimate
+from hctr.decoding.kneser_ney import smooth
+from hctr.decoding.ngram_counts import Counts, count_ngrams
+from hctr.decoding.passages import LENGTH, Passages
 from hctr.decoding.stored_model import write_language_model
 from hctr.errors import DataError
 from hctr.settings.data import LanguageModelSettings
 from hctr.storage.data_files import file_at
+from hctr.storage.text_encodings import decode_rows
 
-_PASSAGE, _SUSPICIOUS_SHARE = 8, 0.8
+_SUSPICIOUS_SHARE = 0.8
 log = logging.getLogger(__name__)
 
 
@@ -25,15 +29,18 @@ def language_model(settings: LanguageModelSettings, data: Path, output: Path) ->
     model = None
     if settings.arpa:
         model = read_arpa(file_at(settings.arpa).text(limits.CORPUS_BYTES), settings.arpa)
-    elif lines := _lines(settings, dataset):
-        model = estimate(lines, settings.order)
-        summary["val_passages_seen"] = _share_seen(val, lines)
+    elif (counts := _counted(settings, dataset, passages := Passages(val))).characters:
+        model = smooth(counts)
+        summary["val_passages_seen"] = passages.share_seen
+        if counts.pruned:
+            summary["pruned"] = counts.pruned
+            log.info("%s rare n-grams are pruned.", f"{counts.pruned:,}")
         if summary["val_passages_seen"] > _SUSPICIOUS_SHARE:
             log.warning(
                 "The language model's text holds %.0f%% of the validation text's runs of %d "
                 "characters. It will look better there than on new text. If new text differs, "
-                "set language_model.transcripts to false and give a corpus.",
-                *(100 * summary["val_passages_seen"], _PASSAGE),
+                "set language_model.hold_out, and give a corpus.",
+                *(100 * summary["val_passages_seen"], LENGTH),
             )
     if model:
         mean = sum(map(model.score, val)) / sum(len(text) + 1 for text in val)
@@ -42,21 +49,21 @@ def language_model(settings: LanguageModelSettings, data: Path, output: Path) ->
     return summary
 
 
-def _lines(settings: LanguageModelSettings, dataset: Dataset) -> list[str]:
-    lines = dataset.train.strings("text") if settings.transcripts else []
+def _counted(settings: LanguageModelSettings, dataset: Dataset, val: Passages) -> Counts:
+    lines = val.watching(_lines(settings, dataset, val))
+    return count_ngrams(lines, settings.order, settings.max_ngrams)
+
+
+def _lines(settings: LanguageModelSettings, dataset: Dataset, val: Passages) -> Iterator[str]:
+    for text in dataset.train.strings("text") if settings.transcripts else []:
+        if not (settings.hold_out and val.are_in(text)):
+            yield text
     for path in settings.corpus:
-        rows = file_at(path).text(limits.CORPUS_BYTES).split("\n")
-        own = [text for row in rows if (text := normalize_text(row, dataset.fold_full_width))]
-        if not own:
+        is_empty = True
+        with file_at(path).open() as stream:
+            for row in decode_rows(stream, path):
+                if text := normalize_text(row, dataset.fold_full_width):
+                    is_empty = False
+                    yield text
+        if is_empty:
             raise DataError(f"{path} holds no text. Choose another for language_model.corpus.")
-        lines += own
-    return lines
-
-
-def _share_seen(val: list[str], lines: list[str]) -> float:
-    def passages(text: str) -> set[str]:
-        return {text[i : i + _PASSAGE] for i in range(len(text) - _PASSAGE + 1)}
-
-    wanted = set().union(*map(passages, val))
-    seen = set().union(*(wanted & passages(line) for line in lines))
-    return len(seen) / max(1, len(wanted))

@@ -1,6 +1,8 @@
 """Search: short trainings that choose a model's settings by validation CER."""
 
 import os
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +10,7 @@ from hctr.data.store import Dataset
 from hctr.errors import HctrError
 from hctr.inference.bundle import Bundle
 from hctr.search.results import BEST, tabulate, write_trials
-from hctr.search.study import STORAGE_VARIABLE, open_study
+from hctr.search.study import STORAGE_VARIABLE, open_study, shared_on_this_machine
 from hctr.search.trial import Objective
 from hctr.settings.model import ModelSettings
 from hctr.storage.atomic_files import replacing_folder, write_json
@@ -17,7 +19,7 @@ from hctr.synthesis.synthetic_set import SyntheticSet
 from hctr.tracking.searches import SearchLog
 from hctr.tracking.start_from import open_start
 from hctr.tracking.tracker import Tracker
-from hctr.training.checkpoint_key import training_key
+from hctr.training.checkpoint_key import family_key, training_key
 
 
 def search(
@@ -29,8 +31,12 @@ def search(
     checkpoint_dir: StorageDir,
     tracker: Tracker,
     parent: Path | None = None,
+    helpers: Callable[[str], AbstractContextManager[None]] | None = None,
 ) -> dict[str, Any]:
-    """Returns the best settings and the table of all that were tried."""
+    """Returns the best settings and the table of all that were tried.
+
+    `helpers` starts more workers on this machine, for the study at a URL.
+    """
     if not settings.search.is_on:
         # With the parent's hash in it, new weights there make DVC train this model again.
         start_hash = {"parent": Bundle.open(parent).hash} if parent else {}
@@ -42,14 +48,22 @@ def search(
     objective = Objective(name, settings, dataset, SyntheticSet(synthetic, dataset), start)
     key = training_key(settings, dataset, objective.synthetic, start)
     places = len(objective.grid) or settings.search.trials
-    search_log = SearchLog(tracker, key, name, settings.search)
+    checkpoint_dir, study_key = checkpoint_dir / "search" / name, key
+    if settings.search.epochs or settings.search.minutes:  # then the training's budget is no matter
+        family = f"{family_key(settings, dataset, objective.synthetic, start)}.txt"
+        study_key = (checkpoint_dir.get(family) or key.encode()).decode()
+        checkpoint_dir.put(family, study_key.encode())
+    search_log = SearchLog(tracker, study_key, name, settings.search)
     url = os.environ.get(STORAGE_VARIABLE)
-    checkpoint_dir = checkpoint_dir / "search" / name / key
-    with open_study(f"hctr-{key}", places, checkpoint_dir, url) as study:
-        study.run(
-            lambda trial, place: objective.try_out(study, trial, place, checkpoint_dir),
-            on_trial=lambda: search_log.log_trials(study.finished_trials()),
-        )
+    checkpoint_dir, study_name = checkpoint_dir / study_key, f"hctr-{study_key}"
+    if helpers and not url:
+        url = shared_on_this_machine(study_name, checkpoint_dir)
+    with open_study(study_name, places, checkpoint_dir, url) as study:
+        with helpers(url) if helpers and url and study.lacks_trials() else nullcontext():
+            study.run(
+                lambda trial, place: objective.try_out(study, trial, place, checkpoint_dir),
+                on_trial=lambda: search_log.log_trials(study.finished_trials()),
+            )
         trials = study.finished_trials()
         table = tabulate(trials)
         if not table:
@@ -58,6 +72,7 @@ def search(
                 f"{trials[-1].user_attrs.get('failure', 'its process was killed')}"
             )
         best: dict[str, Any] = min(table, key=lambda row: row["val_cer"]) | {"key": key}
+        best |= {"study": study_key} if study_key != key else {}
         # File by file, because workers that share a study may also share this folder.
         write_trials(output, study.optuna, trials)
         write_json(output / BEST, best)

@@ -21,13 +21,13 @@ from hctr.synthesis.synthetic_set import SyntheticSet
 from hctr.tracking.model_runs import LiveCurves, record_model
 from hctr.tracking.start_from import open_start
 from hctr.tracking.tracker import Tracker
-from hctr.training.checkpoint_key import data_hashes, training_key
+from hctr.training.carry_on import RUN_KEY, Origin, carry_on, retire
+from hctr.training.checkpoint_key import data_hashes, family_key, training_key
 from hctr.training.distributed import Distributed, init_distributed
 from hctr.training.page_feed import PageFeed
 from hctr.training.suspect_labels import write_suspects
 from hctr.training.trainer import Trainer
 
-_RUN_KEY = "run-key.txt"
 _NAMED_LINES = 5
 log = logging.getLogger(__name__)
 
@@ -51,26 +51,31 @@ def train(
     start = open_start(name, settings, dataset, tracker, parent)
     inputs = dataset, synthetic_set
     search_key = training_key(settings, *inputs, start) if settings.search.is_on else ""
-    overrides = read_best(search, search_key) if search_key else {}
+    overrides, study = read_best(search, search_key) if search_key else ({}, "")
     settings = apply_overrides(settings, overrides, f"models.{name}")
     start = start and start.with_settings(settings.start_from)
 
     with init_distributed(settings.train.device) as dist:
         # A checkpoint lies under the hash of what made it, where no other training looks.
-        checkpoint = f"train/{name}/{training_key(settings, *inputs, start, dist.world_size)}"
-        checkpoint_dir = checkpoint_dir / checkpoint
-        trainer = Trainer(settings, *inputs, dist, checkpoint_dir, start)
+        key = training_key(settings, *inputs, start, dist.world_size)
+        if dist.is_primary:
+            origin = Origin.of(
+                family_key(settings, *inputs, start), settings.train, dist.world_size
+            )
+            carry_on(checkpoint_dir / "train" / name, key, origin, f"models.{name}")
+        checkpoint = f"train/{name}/{key}"
+        trainer = Trainer(settings, *inputs, dist, checkpoint_dir / checkpoint, start)
         if not dist.is_primary:
             _fit(trainer, name, None)
             dist.barrier()  # the next model may start from the bundle that the primary writes
             return None
         lineage = Lineage(
             name=name,
-            run_key=_run_key(checkpoint_dir),
+            run_key=_run_key(checkpoint_dir / checkpoint),
             checkpoint=checkpoint,
             hctr=__version__,
             commit=commit,
-            search=search_key,
+            search=study,
             simulated=dataset.simulated,
             data=data_hashes(*inputs),
             writers=sorted(dataset.training_writers().union(start.writers if start else ())),
@@ -101,14 +106,14 @@ def train(
     bundle = Bundle.open(output)
     curves.courier.finish(lambda: record_model(tracker, bundle))
     if not keep_checkpoint:
-        checkpoint_dir.clear()
+        retire(checkpoint_dir, checkpoint)
     return bundle
 
 
 def _run_key(checkpoint_dir: StorageDir) -> str:
     """Kept beside the checkpoint, so that a resumed training goes on in the same MLflow run."""
-    key = checkpoint_dir.get(_RUN_KEY) or uuid.uuid4().hex.encode()
-    checkpoint_dir.put(_RUN_KEY, key)
+    key = checkpoint_dir.get(RUN_KEY) or uuid.uuid4().hex.encode()
+    checkpoint_dir.put(RUN_KEY, key)
     return key.decode()
 
 

@@ -3,6 +3,8 @@
 import codecs
 import os
 import re
+from collections.abc import Iterator
+from typing import IO
 
 from hctr.errors import DataError
 
@@ -14,7 +16,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _DOS_END_OF_FILE = "\x1a"
-_SAMPLE_BYTES = 1 << 16
+_SAMPLE_BYTES, _BLOCK_BYTES = 1 << 16, 1 << 20
 _LEAST_COMMON_SHARE = 0.65
 _COMMON_GBK = re.compile(rb"[\xa1-\xa3\xb0-\xd7][\xa1-\xfe]")  # marks, and GB2312's first level
 # A few GBK characters can also be valid UTF-8, for letters that no text without others has.
@@ -60,6 +62,39 @@ def decode_text(content: bytes, name: str) -> str:
         )
     # A mark in mid-file comes from joining files that each had one.
     return re.sub(r"\r+\n?", "\n", text.replace("\ufeff", "").removesuffix(_DOS_END_OF_FILE))
+
+
+def decode_rows(stream: IO[bytes], name: str) -> Iterator[str]:
+    """For a file of any size. Its start tells its encoding, and a very long row comes in parts."""
+    start = stream.read(_BLOCK_BYTES)
+    if len(start) < _BLOCK_BYTES:
+        yield from decode_text(start, name).split("\n")
+        return
+    if (encoding := _unicode_encoding(start)) == "utf-8":
+        try:
+            codecs.getincrementaldecoder(encoding)().decode(start)
+        except UnicodeDecodeError:
+            is_gbk = any(_as_gbk(start[: len(start) - cut]) for cut in range(4))
+            encoding = "gb18030" if is_gbk else encoding
+    decoder, block, rest, rows = codecs.getincrementaldecoder(encoding)(), start, "", 1
+    while True:
+        try:
+            text = rest + decoder.decode(block, final=not block)
+        except UnicodeDecodeError as error:
+            line = rows + error.object.count(b"\n", 0, error.start)
+            kind = encoding.removesuffix("-sig").upper()
+            raise DataError(f"{name}, line {line}: this is not {kind}. {_REMEDY}") from None
+        if "\0" in text:
+            raise DataError(f"{name}: holds NUL bytes, so it is not text. {_REMEDY}")
+        rows += text.count("\n")
+        *whole, rest = text.replace("\r", "\n").split("\n")
+        yield from whole
+        if not block or len(rest) > _BLOCK_BYTES:
+            yield rest
+            rest = ""
+        if not block:
+            return
+        block = stream.read(_BLOCK_BYTES)
 
 
 def decode_start(content: bytes) -> str:

@@ -46,6 +46,9 @@ class LineSynthesizer:
         self._corpus = corpus
         self._one_writer = writers == "single"
 
+    def height_for(self, template_index: int, height: int, enlarge: bool) -> int:
+        return height if enlarge else min(height, int(self.templates.heights[template_index]))
+
     def make(
         self, template_index: int, height: int, rng: np.random.Generator, most: int | None = None
     ) -> Line:

@@ -25,21 +25,18 @@ class PageSynthesizer:
     def _measure(self, page: int) -> list[float]:
         return [band_of(outline).height for outline in self._real.outlines(page)]
 
-    def _scale(self, page: int, page_size: int) -> float:
-        return page_scale((self._real.heights[page], self._real.widths[page]), page_size)
-
     def make(
         self,
         like: int,
-        page_size: int,
+        scale: float,
         rng: np.random.Generator,
         most_lines: int | None = None,
         most_characters: int | None = None,
         unsteadiness: float = 0.0,
     ) -> tuple[Sheet, list[str]]:
-        """As many lines, and as high, as real page number `like` has at `page_size`."""
+        """As many lines, and as high, as real page number `like` has at `scale`."""
         heights = self._line_heights(like)
-        height = max(8, round(float(np.median(heights)) * self._scale(like, page_size)))
+        height = max(8, round(float(np.median(heights)) * scale))
         placed, texts, top = [], [], 0.0
         for template in rng.integers(len(self._lines.templates), size=most_lines or len(heights)):
             line = self._lines.make(int(template), height, rng, most_characters)
@@ -66,11 +63,10 @@ class PageSynthesizer:
     def whole_page(self, name: str, rng: np.random.Generator) -> Page:
         """On paper as large as a real page's, so that a model scales both alike."""
         like = int(rng.integers(len(self._real)))
-        sheet, texts = self.make(like, _STORED_PAGE_SIZE, rng)
+        scale = page_scale((self._real.heights[like], self._real.widths[like]), _STORED_PAGE_SIZE)
+        sheet, texts = self.make(like, scale, rng)
         sheet = sheet.distorted(1.0, rng).trimmed()[0]
         paper = np.array([self._real.heights[like], self._real.widths[like]])
-        spare = (
-            (paper * self._scale(like, _STORED_PAGE_SIZE) - sheet.image.shape).clip(0).astype(int)
-        )
+        spare = (paper * scale - sheet.image.shape).clip(0).astype(int)
         image = np.pad(sheet.image, [(0, spare[0]), (0, spare[1])], constant_values=WHITE)
         return Page(name, image, tuple(texts), tuple(band.outline for band in sheet.bands))

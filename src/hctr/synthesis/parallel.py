@@ -38,7 +38,8 @@ class Maker:
         """A template's index, and the line made from it."""
         rng = np.random.default_rng([self.settings.seed, number])
         template = int(rng.integers(len(self.lines.templates)))
-        line = self.lines.make(template, self.settings.height, rng)
+        height = self.lines.height_for(template, self.settings.height, self.settings.enlarge)
+        line = self.lines.make(template, height, rng)
         return template, replace(line, name=f"synthetic-{number}")
 
     def page(self, number: int) -> Page:

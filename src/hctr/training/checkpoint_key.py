@@ -29,3 +29,11 @@ def training_key(
         chosen = {"alphabet": start.alphabet_mode, "freeze": start.frozen_stages}
         values["start_from"] = values["start_from"] | chosen
     return fingerprint(values, data_hashes(dataset, synthetic), start and start.hash, *more)
+
+
+def family_key(
+    settings: ModelSettings, dataset: Dataset, synthetic: SyntheticSet, start: Start | None
+) -> str:
+    """Of the trainings that differ only in their budget."""
+    train = settings.train.model_copy(update=dict.fromkeys(("epochs", "minutes", "early_stopping")))
+    return training_key(settings.model_copy(update={"train": train}), dataset, synthetic, start)

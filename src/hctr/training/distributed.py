@@ -53,11 +53,11 @@ class Distributed:
         if self.world_size > 1:
             distributed.barrier()
 
-    def wrap(self, network: nn.Module) -> nn.Module:
+    def wrap(self, network: nn.Module, sync_batch_norm: bool = False) -> nn.Module:
         """The network with gradients averaged over the processes. It keeps the same parameters."""
         if self.world_size == 1:
             return network
-        if self.device.type == "cuda":
+        if sync_batch_norm and self.device.type == "cuda":
             network = nn.SyncBatchNorm.convert_sync_batchnorm(network)
         return DistributedDataParallel(network)
 

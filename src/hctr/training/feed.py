@@ -1,9 +1,10 @@
 """Plans each epoch and makes its batches. A batch depends on the seed and its place alone."""
 
 import itertools
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import cv2
@@ -41,6 +42,12 @@ class Batch:
     lengths: torch.Tensor
     too_narrow: int
     """Lines that turned out to have too few frames for their text; they add no loss."""
+    padded_frames: int = field(default=0, kw_only=True)
+    """If the images have more than the longest line."""
+
+    @property
+    def total_frames(self) -> int:
+        return self.padded_frames or int(self.frames.max())
 
     def pin_memory(self) -> "Batch":
         return replace(self, images=self.images.pin_memory())
@@ -68,6 +75,8 @@ class Feed(Dataset[Batch], ABC):
         settings: ModelSettings,
         alphabet: Alphabet,
     ) -> None:
+        self.few_shapes, self.share = False, 1.0
+        """Whether to pad batches to common sizes; and how much of the data an epoch has."""
         self._synthetic, self._settings, self._alphabet = synthetic, settings, alphabet
         self._tables = {REAL: real} | ({STORED: stored} if settings.synthetic.stored else {})
         self._fresh = settings.synthetic.fresh if len(synthetic.templates) else 0
@@ -80,6 +89,17 @@ class Feed(Dataset[Batch], ABC):
         self, rng: np.random.Generator, processes: int
     ) -> tuple[dict[int, NDArray[np.int64]], list[NDArray[np.intp]]]:
         """An epoch's rows by their source, and batches of places among all of them in a row."""
+
+    def _shared(self, rows: NDArray[np.int64]) -> NDArray[np.int64]:
+        """The same ones in each epoch, spread evenly."""
+        return rows[(np.arange(self._count(len(rows))) / self.share).astype(np.intp)]
+
+    def _count(self, whole: int) -> int:
+        return math.ceil(round(whole * self.share, 6))
+
+    def pixels(self, order: Order) -> float:
+        """In proportion to those of its batch."""
+        return len(order.indices)
 
     def plan(self, epoch: int, rank: int = 0, processes: int = 1) -> list[Order]:
         """This process's batches. Every process gets as many, and of the same sizes."""

@@ -19,7 +19,15 @@ from hctr.models.base import Network, NetworkOptions
 from hctr.settings.model import StartSettings
 
 # These leave the weights' shapes and their meaning alone.
-_FREE = {"dropout", "block_dropout", "noise", "open_gates", "kernel_weight", "page_size"}
+_FREE = {
+    "dropout",
+    "block_dropout",
+    "noise",
+    "open_gates",
+    "kernel_weight",
+    "page_size",
+    "scale_by",
+}
 _NEW_OUTPUT_PACE = 50  # a rate that is safe for the pretrained weights teaches new ones nothing
 _LARGEST_CLOSED_SET, _LARGEST_UNSEEN_SHARE = 500, 0.0005
 # Most of what the pretrained network knows of other hands lies in these stages.

@@ -12,7 +12,7 @@ from hctr.data import store
 from hctr.data.augment import augment
 from hctr.data.batching import shuffled_batches
 from hctr.data.paper_augment import empty_paper, vary_paper
-from hctr.data.preprocess import LEVELLING_HEIGHT, count_frames, level_line, stack_lines
+from hctr.data.preprocess import LEVELLING_HEIGHT, count_frames, level_line, padded_to, stack_lines
 from hctr.data.tables import Table
 from hctr.errors import DataError
 from hctr.imaging.crop_and_scale import resize
@@ -52,7 +52,8 @@ class LineFeed(Feed):
             )
         lengths = np.array([len(text) for text in synthetic.templates.strings("text")])
         kept = np.minimum(lengths, settings.synthetic.fresh_characters or lengths)
-        self._fresh_widths = self._widths(synthetic.templates) * kept / lengths
+        self._widths_of = {source: self._widths(table) for source, table in self._tables.items()}
+        self._widths_of[FRESH] = self._widths(synthetic.templates) * kept / lengths
 
     def _measure_widening(self, table: Table) -> float:
         """Levelling makes lines lower, and so wider at the network's height."""
@@ -63,7 +64,9 @@ class LineFeed(Feed):
         return float(np.median(ratios / (table.widths / table.heights)[rows]))
 
     def _widths(self, table: Table) -> NDArray[np.float64]:
-        scale = self._widening * self._settings.preprocess.stretch * self._height / table.heights
+        preprocess = self._settings.preprocess
+        heights = table.heights if preprocess.enlarge else table.heights.clip(self._height)
+        scale = self._widening * preprocess.stretch * self._height / heights
         return np.asarray(np.maximum(1, np.round(table.widths * scale)))
 
     def _find_usable(self, source: int) -> NDArray[np.intp]:
@@ -76,14 +79,18 @@ class LineFeed(Feed):
     def _batches(
         self, rng: np.random.Generator, processes: int
     ) -> tuple[dict[int, NDArray[np.int64]], list[NDArray[np.intp]]]:
-        train, chosen = self._settings.train, dict(self._usable)
-        widths = [self._widths(self._tables[source])[rows] for source, rows in chosen.items()]
+        train = self._settings.train
+        chosen = {source: self._shared(rows) for source, rows in self._usable.items()}
         if self._fresh:
-            chosen[FRESH] = rng.integers(len(self._fresh_widths), size=self._fresh)
-            widths.append(self._fresh_widths[chosen[FRESH]])
+            chosen[FRESH] = rng.integers(len(self._widths_of[FRESH]), size=self._count(self._fresh))
+        widths = [self._widths_of[source][rows] for source, rows in chosen.items()]
         size = train.batch_size * processes
         budget = train.batch_pixels and train.batch_pixels * processes / self._height
         return chosen, shuffled_batches(np.concatenate(widths), size, rng, processes, budget)
+
+    def pixels(self, order: Order) -> float:
+        widths = [self._widths_of[source][index] for source, index in order.places()]
+        return float(len(widths) * max(widths))
 
     def _image(self, source: int, index: int) -> Gray:
         if not self._settings.preprocess.level:
@@ -100,13 +107,17 @@ class LineFeed(Feed):
             return self._texts[source][index], self._image(source, index)
         levels, most = self._settings.preprocess.level, self._settings.synthetic.fresh_characters
         height = round(self._height * (LEVELLING_HEIGHT if levels else 1))
-        line = self._synthetic.synthesizer.make(index, height, rng, most)
+        synthesizer = self._synthetic.synthesizer
+        height = synthesizer.height_for(index, height, self._settings.preprocess.enlarge)
+        line = synthesizer.make(index, height, rng, most)
         return line.text, level_line(line.image, self._height) if levels else line.image
 
     def __getitem__(self, order: Order) -> Batch:
         rng = np.random.default_rng(order.seed)
         lines = [self._line(*place, rng) for place in order.places()]
         texts, images = [text for text, _ in lines], [image for _, image in lines]
+        if not self._settings.preprocess.enlarge:
+            images = [padded_to(image, self._height) for image in images]
         scale = self._settings.preprocess.stretch * self._height
         widths = [max(1, round(image.shape[1] * scale / image.shape[0])) for image in images]
         needed = [frames_needed(text) for text in texts]
@@ -122,10 +133,16 @@ class LineFeed(Feed):
             if rng.random() < _EMPTY_CHANCE * paper * len(varied):
                 last = int(order.sources.argmax())
                 varied[last], texts[last], needed[last] = empty_paper(varied[last], rng), "", 0
-        pixels, frames = stack_lines(varied, self._settings.preprocess, self._stride)
+        pixels, frames = stack_lines(
+            varied, self._settings.preprocess, self._stride, self.few_shapes
+        )
         too_narrow = int((frames < needed).sum())
         return Batch(
-            torch.from_numpy(pixels), frames, *encode_texts(texts, self._alphabet), too_narrow
+            torch.from_numpy(pixels),
+            frames,
+            *encode_texts(texts, self._alphabet),
+            too_narrow,
+            padded_frames=pixels.shape[3] // self._stride,
         )
 
     def _stretch_to_one_width(

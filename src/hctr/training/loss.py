@@ -86,7 +86,7 @@ def batch_loss(
 ) -> Loss:
     """With a mix, each line's loss is the weighted sum of its partners' CTCs."""
     frames = mix.frames(batch.frames) if mix else batch.frames
-    padding = Padding.of(frames, int(batch.frames.max()), device)
+    padding = Padding.of(frames, batch.total_frames, device)
     scores = network(batch.images.to(device, non_blocking=True), padding, mix)
     ctc = CompactCtc(scores, frames, batch.targets, batch.lengths)
     mean, by_line = ctc.loss(mix.loss_weights if mix else None, per_character)
@@ -109,7 +109,7 @@ def page_loss(
     pages, grids, true_kernels = (
         part.to(device, non_blocking=True) for part in (batch.images, batch.grids, batch.kernels)
     )
-    padding = Padding.of(batch.frames, int(batch.frames.max()), device)
+    padding = Padding.of(batch.frames, batch.total_frames, device)
     scores, kernels = network(pages, grids.split(batch.lines_per_page), padding)
     ctc = CompactCtc(scores, batch.frames, batch.targets, batch.lengths)
     text, by_line = ctc.loss(None, per_character)

@@ -43,3 +43,13 @@ def learning_rate(settings: TrainSettings, spent: float, state: TrainingState) -
     if spent < settings.warmup:
         factor *= max(0.01, spent / settings.warmup)
     return settings.learning_rate * factor
+
+
+def rate_scale(settings: TrainSettings, processes: int, epochs: float) -> float:
+    """Several processes make a larger batch and fewer steps, so each step may be longer.
+
+    Taken at once, the longer step can diverge (Goyal et al., 2017). Without a warm-up of the
+    schedule's own, it grows through the first epoch.
+    """
+    scale = {"none": 1, "linear": processes, "sqrt": math.sqrt(processes)}[settings.rate_scaling]
+    return scale if settings.warmup else 1 + (scale - 1) * min(1, epochs)

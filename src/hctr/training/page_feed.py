@@ -17,7 +17,7 @@ from hctr.errors import DataError
 from hctr.models.spotter import SpotterOptions
 from hctr.pages.bands import Band, band_of
 from hctr.pages.kernels import kernel_map
-from hctr.pages.sheets import Sheet, page_scale
+from hctr.pages.sheets import Sheet, outlined_shape, page_scale, writing_shape
 from hctr.settings.model import ModelSettings
 from hctr.synthesis.page_synthesizer import PageSynthesizer
 from hctr.synthesis.synthetic_set import SyntheticSet
@@ -83,37 +83,50 @@ class PageFeed(Feed):
     def _synthesizer(self) -> PageSynthesizer:
         return self._synthetic.page_synthesizer()
 
+    def _scale_of(self, index: int) -> float:
+        """Of a real page, without opening its image."""
+        pages = self._tables[REAL]
+        shape: tuple[float, float] = pages.heights[index], pages.widths[index]
+        if self._options.scale_by == "writing":
+            shape = outlined_shape(pages.outlines(index))
+        return page_scale(shape, self._options.page_size)
+
     def line_height(self) -> float:
         """The usual one, as the network sees it."""
         pages, heights = self._tables[REAL], []
         for index in self._measured_rows:
-            scale = page_scale((pages.heights[index], pages.widths[index]), self._options.page_size)
+            scale = self._scale_of(index)
             heights += [scale * band_of(outline).height for outline in pages.outlines(index)]
         return float(np.median(heights))
 
     def _batches(
         self, rng: np.random.Generator, processes: int
     ) -> tuple[dict[int, NDArray[np.int64]], list[NDArray[np.intp]]]:
-        chosen = {source: np.arange(len(table)) for source, table in self._tables.items()}
-        chosen[FRESH] = rng.integers(len(self._tables[REAL]), size=self._fresh)
+        chosen = {
+            source: self._shared(np.arange(len(table))) for source, table in self._tables.items()
+        }
+        chosen[FRESH] = rng.integers(len(self._tables[REAL]), size=self._count(self._fresh))
         # Fresh pages may be much smaller, so they are batched among themselves.
         sizes = [np.full(len(rows), 1.0 if s == FRESH else 10.0) for s, rows in chosen.items()]
         size = self._settings.train.batch_size * processes
         return chosen, shuffled_batches(np.concatenate(sizes), size, rng, processes)
 
     def _sheet(self, source: int, index: int, rng: np.random.Generator) -> tuple[Sheet, list[str]]:
-        use, augment, size = (
-            self._settings.synthetic,
-            self._settings.augment,
-            self._options.page_size,
-        )
+        use, augment = self._settings.synthetic, self._settings.augment
         if source == FRESH:
             shape = use.fresh_lines, use.fresh_characters
-            sheet, texts = self._synthesizer.make(index, size, rng, *shape, augment.geometry)
+            sheet, texts = self._synthesizer.make(
+                index, self._scale_of(index), rng, *shape, augment.geometry
+            )
         else:
             page = self._tables[source].page(index)
             bands, texts = list(map(band_of, page.outlines)), list(page.texts)
-            sheet = Sheet.scaled(page.image, bands, page_scale(page.image.shape, size))
+            size = (
+                writing_shape(page.image)
+                if self._options.scale_by == "writing"
+                else page.image.shape
+            )
+            sheet = Sheet.scaled(page.image, bands, page_scale(size, self._options.page_size))
         sheet = sheet.distorted(augment.geometry, rng).trimmed()[0]
         if augment.ink:
             sheet = replace(sheet, image=vary_ink(sheet.image, augment.ink, rng))
@@ -122,18 +135,20 @@ class PageFeed(Feed):
     def __getitem__(self, order: Order) -> PageBatch:
         rng, height = np.random.default_rng(order.seed), self._options.height
         sheets, own_texts = zip(*(self._sheet(*at, rng) for at in order.places()), strict=True)
-        pixels = stack_pages([sheet.image for sheet in sheets])
+        pixels = stack_pages([sheet.image for sheet in sheets], self.few_shapes)
         size, texts = pixels.shape[2:], [text for page in own_texts for text in page]
         bands = [band.jittered(*_JITTER, rng) for sheet in sheets for band in sheet.bands]
         # All strips are padded to the widest, so one sliver of an outline could fill the memory.
         limits = (_MOST_FRAMES_PER_CHARACTER * (len(text) + 1) for text in texts)
         frames = list(map(min, map(self._frames, bands), limits))
+        grids = strip_grids(bands, frames, height, self._stride, size, self.few_shapes)
         return PageBatch(
             torch.from_numpy(pixels),
             np.array(frames),
             *encode_texts(texts, self._alphabet),
             sum(own < frames_needed(text) for own, text in zip(frames, texts, strict=True)),
             torch.from_numpy(np.stack([kernel_map(sheet.bands, *size) for sheet in sheets])),
-            torch.from_numpy(strip_grids(bands, frames, height, self._stride, size)),
+            torch.from_numpy(grids),
             [len(page) for page in own_texts],
+            padded_frames=grids.shape[2] // self._stride,
         )

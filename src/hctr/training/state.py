@@ -3,7 +3,8 @@
 from dataclasses import dataclass, field
 
 Epoch = dict[str, float]
-"""`epoch` (from 1), `loss`, `val_cer`, `learning_rate`, `minutes` and `lines_per_second`."""
+"""`epoch` (from 1), `loss`, `val_cer`, `learning_rate`, `minutes`, `lines_per_second`, and outside
+a search `train_cer`."""
 
 _STILL_GUESSING_CER = 0.9
 
@@ -32,7 +33,8 @@ class TrainingState:
         start = [] if self.start_val_cer is None else [{"epoch": 0, "val_cer": self.start_val_cer}]
         return min(reversed(start + self.history), key=lambda epoch: epoch["val_cer"])
 
-    def finish_epoch(self, val_cer: float, plateau_epochs: int) -> Epoch:
+    def finish_epoch(self, cers: dict[str, float], plateau_epochs: int) -> Epoch:
+        val_cer = cers["val_cer"]
         loss = self.loss_sum / max(1, self.lines)
         started = 60 * self.history[-1]["minutes"] if self.history else 0.0
         # CTC outputs only blanks at first, and then a falling loss is the only sign of progress.
@@ -47,7 +49,7 @@ class TrainingState:
             {
                 "epoch": self.epoch,
                 "loss": loss,
-                "val_cer": val_cer,
+                **cers,
                 "learning_rate": self.rate,
                 "minutes": self.seconds / 60,
                 "lines_per_second": self.lines / max(self.seconds - started, 1e-9),

@@ -16,19 +16,21 @@ from torch.nn.parallel import DistributedDataParallel
 
 from hctr.alphabet import Alphabet
 from hctr.data.store import Dataset
+from hctr.data.tables import Table
 from hctr.errors import TrainingDiverged
 from hctr.evaluation.page_matching import score_table
-from hctr.inference.devices import choose_precision
+from hctr.inference.devices import approximate_floats, choose_precision
 from hctr.inference.torch_engine import network_reader
 from hctr.machine import usable_cores
 from hctr.models.base import LineNetwork
 from hctr.models.registry import create_network, network_options
 from hctr.models.spotter import SpotterOptions
-from hctr.progress import progress_bar
+from hctr.progress import expected_end, progress_bar
 from hctr.settings.model import ModelSettings
 from hctr.storage.directory import StorageDir
 from hctr.synthesis.synthetic_set import SyntheticSet
-from hctr.training.checkpoint import Checkpoint
+from hctr.training.checkpoint import CHECKPOINT, Checkpoint
+from hctr.training.compiled import Compiled
 from hctr.training.distributed import Distributed
 from hctr.training.feed import Batch, Feed, Loader, Order
 from hctr.training.finetuning import Anchor, Start, freeze
@@ -36,14 +38,21 @@ from hctr.training.frozen_head import FrozenHead
 from hctr.training.line_feed import LineFeed
 from hctr.training.loss import Loss, batch_loss, page_loss
 from hctr.training.mixup import Mix, draw_mix
-from hctr.training.optimization import learning_rate, make_optimizer
+from hctr.training.optimization import learning_rate, make_optimizer, rate_scale
 from hctr.training.page_feed import PageBatch, PageFeed
 from hctr.training.state import Epoch, TrainingState
 from hctr.training.suspect_labels import LossLedger
 
-CHECKPOINT = "checkpoint.safetensors"
 _STEPS_BETWEEN_GPU_WAITS = 20
+_SAMPLED_LINES, _SAMPLED_PAGES = 100, 5
 log = logging.getLogger(__name__)
+
+
+def training_rows_read(rows: int, val_rows: int, pages: bool) -> range:
+    """For the training CER of each epoch."""
+    return range(
+        0, rows, max(1, rows // min(val_rows, _SAMPLED_PAGES if pages else _SAMPLED_LINES))
+    )
 
 
 class Trainer:
@@ -55,10 +64,12 @@ class Trainer:
         dist: Distributed,
         checkpoint_dir: StorageDir | None = None,
         start: Start | None = None,
+        is_trial: bool = False,
     ) -> None:
         """Resumes from the checkpoint in `checkpoint_dir`, if any, and keeps later ones there."""
         self._settings, self._train = settings, settings.train
         self._dataset, self._dist, self._checkpoint_dir = dataset, dist, checkpoint_dir
+        self._is_trial, self._share = is_trial, settings.search.share if is_trial else 1
         self.options = network_options(settings.network)
         torch.manual_seed(self._train.seed)
         cv2.setNumThreads(0)  # its threads would only fight torch's for the cores
@@ -77,6 +88,7 @@ class Trainer:
             if isinstance(self.options, SpotterOptions)
             else LineFeed(*sources, self.options.height, stride)
         )
+        self.feed.few_shapes, self.feed.share = dist.device.type != "cpu", self._share
         self.ledger = LossLedger(0 if self.options.reads_pages else len(dataset.train), dist.device)
         self.precision = choose_precision(self._train.precision, dist.device)
         self._optimizer = make_optimizer(self.network, self._train)
@@ -84,10 +96,10 @@ class Trainer:
         self.state = TrainingState()
         self.best_weights: dict[str, torch.Tensor] = {}
         self._resume()
-        self._shared_network = dist.wrap(learner)
+        self._shared_network = dist.wrap(learner, self._train.sync_batch_norm)
         self._forward: torch.nn.Module = self._shared_network
         if self._train.compile:
-            self._forward = torch.compile(self._shared_network, dynamic=True)  # type: ignore[assignment]
+            self._forward = Compiled(self._shared_network)
 
     def _learner(self, start: Start | None, labels: Alphabet) -> tuple[torch.nn.Module, Alphabet]:
         """What the loss runs, and the alphabet of its scores."""
@@ -96,23 +108,27 @@ class Trainer:
             return FrozenHead(self.network, *alphabets, self._dataset.fold_full_width), labels
         return self.network, self.alphabet
 
+    @property
+    def workers(self) -> int:
+        """That make batches. On a processor, the cores are better spent on the network."""
+        if self._train.workers is not None:
+            return self._train.workers
+        own = min(8, max(1, usable_cores() // self._dist.world_size - 1))
+        return 0 if self._dist.device.type == "cpu" else own
+
     def fit(self, title: str, on_epoch: Callable[[Epoch], None] = lambda _: None) -> None:
         """Trains until the budget is spent or validation stops improving."""
         if self._start and not (self.state.seconds or self._start.settings.reset_head):
             self.state.start_val_cer = self.validate()
-            self._keep_as_best()
+            self.keep_as_best()
         self._started = time.monotonic() - self.state.seconds
         self._saved_at = self.state.seconds
-        on_gpu = self._dist.device.type != "cpu"
-        workers = self._train.workers
-        if workers is None:  # on a processor, the cores are better spent on the network
-            workers = min(8, max(1, usable_cores() // self._dist.world_size - 1)) if on_gpu else 0
-        loader = Loader(self.feed, workers, pin_memory=self._dist.device.type == "cuda")
+        loader = Loader(self.feed, self.workers, pin_memory=self._dist.device.type == "cuda")
         with progress_bar(title) as show:
             while not self._is_finished():
                 self._train_epoch(loader, show)
                 with self._blended_with_start():
-                    self._finish_epoch(self.validate())
+                    self._finish_epoch()
                 self._save()  # first, so that an epoch is never reported and then lost
                 on_epoch(self.state.history[-1])
 
@@ -143,7 +159,9 @@ class Trainer:
             group = list(itertools.islice(batches, self._train.accumulate))
             if not group:
                 return
-            state.rate = learning_rate(self._train, self.spent(state.batch / len(orders)), state)
+            done = state.batch / len(orders)
+            state.rate = learning_rate(self._train, self.spent(done), state)
+            state.rate *= rate_scale(self._train, dist.world_size, state.epoch + done)
             loss_sum += self.step(group, state.rate)
             lines += sum(len(batch.frames) for _, batch in group)
             too_narrow += sum(batch.too_narrow for _, batch in group)
@@ -156,7 +174,7 @@ class Trainer:
             note = f"epoch {state.epoch + 1}, loss {state.loss_sum / state.lines:.2f}"
             if state.history:
                 note += f", validation CER {state.history[-1]['val_cer']:.1%}"
-            show(spent, note)
+            show(spent, note + expected_end(state.seconds, spent))
             if spent >= 1:
                 return
             if state.seconds - self._saved_at >= 60 * self._train.checkpoint_minutes:
@@ -212,27 +230,41 @@ class Trainer:
         self.state.seconds = totals[3]
 
     def validate(self) -> float:
-        """The CER on the validation lines or pages, each read by exactly one process."""
-        dataset, dist = self._dataset, self._dist
+        table = self._dataset.validation(self.options.reads_pages)
+        return self.cer(table, round(1 / self._share))
+
+    def _training_cer(self) -> float:
+        """Of a fixed few of the real lines or pages, as they are."""
+        pages = self.options.reads_pages
+        table = self._dataset.train_pages if pages else self._dataset.train
+        rows = training_rows_read(len(table), len(self._dataset.validation(pages)), pages)
+        return self.cer(table, rows.step)
+
+    def cer(self, table: Table, every: int) -> float:
+        """Each row is read by exactly one process."""
+        dist = self._dist
         dist.broadcast_buffers(self.network)
         reader = network_reader(
             self.network, self.options, self.alphabet, self._settings.preprocess
         )
         if self._start:  # as the bundle will read
             reader = replace(reader, drops_cjk_spaces=self._start.drops_cjk_spaces)
-        pages, own_rows = self.options.reads_pages, slice(dist.rank, None, dist.world_size)
-        table, fold = dataset.validation(pages), dataset.fold_full_width
-        scored = score_table(reader, table, pages, fold, own_rows)
+        own_rows = slice(dist.rank * every, None, dist.world_size * every)
+        pages, fold = self.options.reads_pages, self._dataset.fold_full_width
+        with approximate_floats():
+            scored = score_table(reader, table, pages, fold, own_rows)
         sums = dist.all_sum(sum(x.edits for x in scored), sum(len(x.truth) for x in scored))
-        return sums[0] / sums[1]
+        return sums[0] / max(1, sums[1])
 
-    def _finish_epoch(self, val_cer: float) -> None:
+    def _finish_epoch(self) -> None:
+        cers = {"val_cer": self.validate()}
+        cers |= {} if self._is_trial else {"train_cer": self._training_cer()}
         self._account(0.0, 0, 0)  # validation counts against the budget
-        epoch = self.state.finish_epoch(val_cer, self._train.decay_epochs)
+        epoch = self.state.finish_epoch(cers, self._train.decay_epochs)
         if epoch is self.state.best:
-            self._keep_as_best()
+            self.keep_as_best()
 
-    def _keep_as_best(self) -> None:
+    def keep_as_best(self) -> None:
         weights = self.network.state_dict()
         self.best_weights = {name: t.to("cpu", copy=True) for name, t in weights.items()}
 
@@ -251,15 +283,17 @@ class Trainer:
         self._saved_at = self.state.seconds
         self._dist.reduce_to_primary(self.ledger.sums)
         if self._checkpoint_dir and self._dist.is_primary:
-            checkpoint = Checkpoint(
-                self.state,
-                self.network.state_dict(),
-                self.best_weights,
-                self._optimizer.state_dict()["state"],
-                self._scaler.state_dict(),
-                self.ledger.sums,
-            )
-            self._checkpoint_dir.put(CHECKPOINT, checkpoint.encode())
+            self._checkpoint_dir.put(CHECKPOINT, self.checkpoint().encode())
+
+    def checkpoint(self) -> Checkpoint:
+        return Checkpoint(
+            self.state,
+            self.network.state_dict(),
+            self.best_weights,
+            self._optimizer.state_dict()["state"],
+            self._scaler.state_dict(),
+            self.ledger.sums,
+        )
 
     def _resume(self) -> None:
         if self._checkpoint_dir is None:

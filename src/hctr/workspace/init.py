@@ -53,6 +53,8 @@ def create_workspace(
             raise HctrError(f"{folder / name} exists already. Edit it, or choose a new folder.")
     values = parse_yaml((_PRESETS / f"{preset}.yaml").read_text("utf-8"), preset, round_trip_yaml())
     _set_sources(values["ingest"], folder, train, val, test)
+    if train:
+        values.pop("plan", None)  # the sizes of the preset's own data
     for assignment in assignments:
         assign(values, *parse_assignment(assignment, "--set"))
     if isinstance(ingest := values["ingest"], dict) and not any(map(ingest.get, _DATA)):

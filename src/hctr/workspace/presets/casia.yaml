@@ -1,5 +1,6 @@
 # The papers' settings on the whole of CASIA-HWDB, for GPUs. hctr's docs/casia.md says where to
-# get the archives; docs/papers.md says which values the papers leave open.
+# get the archives, and what this costs: days of GPU time. `hctr plan` estimates it for your GPU.
+# docs/papers.md says which values the papers leave open.
 version: 1
 
 ingest:
@@ -31,6 +32,7 @@ synthesize:
   lines: 173383
   pages: 0  # the spotter paper's second experiment has 20000
   height: 128
+  enlarge: false
   corpus: []
   writers: mixed
 
@@ -41,12 +43,14 @@ language_model:
 models:
   vgg16:
     network: {architecture: vgg16, dropout: [0.0, 0.3, 0.3, 0.3, 0.9]}
+    preprocess: {enlarge: false}
     search: {trials: 0}
     train:
       optimizer: sgd
-      learning_rate: 1.0e-5
+      learning_rate: 4.0e-5
+      rate_scaling: linear
       momentum: 0.9
-      weight_decay: 1.0e-4
+      weight_decay: 2.5e-5
       batch_size: 4
       schedule: plateau
       decay_factor: 0.1
@@ -57,12 +61,14 @@ models:
 
   resnet1111:
     network: {architecture: resnet1111, dropout: [0.0, 0.3, 0.3, 0.3, 0.9]}
+    preprocess: {enlarge: false}
     search: {trials: 0}
     train:
       optimizer: sgd
-      learning_rate: 1.0e-5
+      learning_rate: 4.0e-5
+      rate_scaling: linear
       momentum: 0.9
-      weight_decay: 1.0e-4
+      weight_decay: 2.5e-5
       batch_size: 4
       schedule: plateau
       decay_factor: 0.1
@@ -73,12 +79,14 @@ models:
 
   resnet1221:
     network: {architecture: resnet1221, dropout: [0.0, 0.3, 0.3, 0.3, 0.9]}
+    preprocess: {enlarge: false}
     search: {trials: 0}
     train:
       optimizer: sgd
-      learning_rate: 1.0e-5
+      learning_rate: 4.0e-5
+      rate_scaling: linear
       momentum: 0.9
-      weight_decay: 1.0e-4
+      weight_decay: 2.5e-5
       batch_size: 4
       schedule: plateau
       decay_factor: 0.1
@@ -89,12 +97,14 @@ models:
 
   resnet1331:
     network: {architecture: resnet1331, dropout: [0.0, 0.3, 0.3, 0.3, 0.9]}
+    preprocess: {enlarge: false}
     search: {trials: 0}
     train:
       optimizer: sgd
-      learning_rate: 1.0e-5
+      learning_rate: 4.0e-5
+      rate_scaling: linear
       momentum: 0.9
-      weight_decay: 1.0e-4
+      weight_decay: 2.5e-5
       batch_size: 4
       schedule: plateau
       decay_factor: 0.1
@@ -105,12 +115,14 @@ models:
 
   resnet2451:
     network: {architecture: resnet2451, dropout: [0.0, 0.3, 0.3, 0.3, 0.9]}
-    search: {trials: 0}
+    preprocess: {enlarge: false}
+    search: {trials: 8, share: 0.1, epochs: 10, mixup: false}  # the first has the paper's dropout
     train:
       optimizer: sgd
-      learning_rate: 1.0e-5
+      learning_rate: 4.0e-5
+      rate_scaling: linear
       momentum: 0.9
-      weight_decay: 1.0e-4
+      weight_decay: 2.5e-5
       batch_size: 4
       schedule: plateau
       decay_factor: 0.1
@@ -127,6 +139,7 @@ models:
     train:
       optimizer: adam
       learning_rate: 1.0e-4
+      rate_scaling: sqrt
       batch_size: 2
       schedule: constant
       early_stopping: 50
@@ -138,10 +151,11 @@ models:
     preprocess: {normalize: standard, padding: white}
     mixup: {enabled: true, alpha: 0.5, positions: [input, conv4, conv8]}
     synthetic: {stored: false}  # this paper trains on real lines only
-    search: {trials: 0}
+    search: {trials: 8, share: 0.1, epochs: 60}  # the first has the paper's mixup
     train:
       optimizer: rmsprop
       learning_rate: 4.0e-4
+      rate_scaling: sqrt
       batch_size: 8
       schedule: constant
       early_stopping: 200
@@ -155,6 +169,7 @@ models:
     train:
       optimizer: adam
       learning_rate: 1.0e-3
+      rate_scaling: sqrt
       batch_size: 128
       schedule: constant
       early_stopping: 10
@@ -169,6 +184,7 @@ models:
     train:
       optimizer: adam
       learning_rate: 1.0e-4
+      rate_scaling: sqrt
       batch_size: 8
       schedule: step
       decay_factor: 0.9
@@ -177,12 +193,15 @@ models:
       checkpoint_minutes: 10
 
   spotter:
-    network: {architecture: spotter, dropout: [0.0, 0.1, 0.1]}
+    network: {architecture: spotter, scale_by: writing, dropout: [0.0, 0.1, 0.1]}
+    augment: {geometry: 0.5, ink: 0.5}
     search: {trials: 0}
     train:
       optimizer: adam
       learning_rate: 1.0e-4
-      batch_size: 4
+      rate_scaling: sqrt
+      batch_size: 1  # four pages to an update, in the memory of one
+      accumulate: 4
       loss_per: character
       schedule: step
       decay_factor: 0.9
@@ -197,6 +216,17 @@ evaluate:
 promote:
   margin: 0.001
   max_cer: null
+
+# CASIA's sizes, for `hctr plan` before the data is there.
+plan:
+  lines: 41781
+  val_lines: 10449
+  pages: 4076
+  isolated_characters: 3120000
+  classes: 7373
+  line_characters: 26
+  line_width: 1750
+  line_height: 95
 
 tracking:
   experiment: casia

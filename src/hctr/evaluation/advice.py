@@ -1,0 +1,52 @@
+"""What would lower a model's validation CER most, and the curves that show it."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from hctr.evaluation.analysis import count_steps
+from hctr.evaluation.metrics import Comparison
+from hctr.inference.lineage import TrainingSummary
+
+
+def advise(
+    training: TrainingSummary, val: Sequence[Comparison], in_training: Mapping[str, int]
+) -> list[dict[str, Any]]:
+    """Splits the saved epoch's validation CER by remedy, the largest part first.
+
+    Errors that the model also makes on its training lines need more time. The further ones on
+    characters that training had need more data.
+    """
+    best = training.figures.get("train/best_epoch")
+    epoch = next((own for own in training.history if own["epoch"] == best), {})
+    if "train_cer" not in epoch:  # the starting weights were kept, or an earlier release trained it
+        return []
+    steps = count_steps(val)
+    missed: dict[str, int] = {}
+    for step, count in steps.most_common():
+        if step.truth and step.kind != "equal" and not in_training.get(step.truth):
+            missed[step.truth] = missed.get(step.truth, 0) + count
+    characters = max(1, sum(len(line.truth) for line in val))
+    unseen = min(epoch["val_cer"], sum(missed.values()) / characters)
+    time = min(epoch["train_cer"], epoch["val_cer"] - unseen)
+    parts: list[dict[str, Any]] = [
+        {"remedy": "time", "share": time},
+        {"remedy": "data", "share": epoch["val_cer"] - unseen - time},
+        {"remedy": "characters", "share": unseen, "characters": list(missed)},
+    ]
+    return sorted((part for part in parts if part["share"] > 1e-9), key=lambda x: -x["share"])
+
+
+def curves(training: TrainingSummary) -> dict[str, Any]:
+    """Points within the unit square. The top is low enough to show how the curves end."""
+    history = training.history
+    if not history:
+        return {}
+    last = history[-1]
+    top = min(1.0, max(0.01, 4 * max(last["val_cer"], last.get("train_cer", 0))))
+    points = {
+        key: [
+            (own["epoch"] / last["epoch"], min(1, own[key] / top)) for own in history if key in own
+        ]
+        for key in ("train_cer", "val_cer")
+    }
+    return {"points": points, "top": top, "epochs": last["epoch"]}

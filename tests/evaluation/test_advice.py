@@ -1,0 +1,35 @@
+import pytest
+
+from hctr.evaluation.advice import advise
+from hctr.evaluation.metrics import compare
+from hctr.inference.lineage import TrainingSummary
+
+VAL = [compare("山水日月人山水日月口", "山水日月人山木日月回")]
+
+
+@pytest.mark.parametrize(
+    ("train_cer", "known", "expected"),
+    [
+        (0.18, "山水日月人口", {"time": 0.18, "data": 0.02}),
+        (0.0, "山水日月人口", {"data": 0.2}),
+        (0.01, "山日月人", {"characters": 0.2}),
+        (0.03, "山水日月人", {"characters": 0.1, "data": 0.07, "time": 0.03}),
+    ],
+)
+def test_the_validation_cer_is_split_by_remedy(train_cer, known, expected):
+    history = [{"epoch": 1, "val_cer": 0.2, "train_cer": train_cer}]
+    training = TrainingSummary(figures={"train/best_epoch": 1}, history=history)
+    parts = advise(training, VAL, dict.fromkeys(known, 5))
+    assert [own["remedy"] for own in parts] == list(expected)
+    assert [own["share"] for own in parts] == pytest.approx(list(expected.values()))
+
+
+def test_the_report_opens_with_it_and_draws_both_curves(trained):
+    page = (trained.poor.evaluation / "report.html").read_text("utf-8")
+    assert page.index("What would help most") < page.index("More time") < page.index("<table")
+    assert 'class="training"' in page
+    assert 'class="validation"' in page
+    client = trained.tracker.client
+    (run,) = client.search_runs([trained.tracker.experiment_id()], "run_name = 'good'")
+    curve = [own.value for own in client.get_metric_history(run.info.run_id, "epoch/train_cer")]
+    assert curve[-1] < curve[0]
