@@ -15,11 +15,11 @@ from hctr.storage.atomic_files import write_json
 
 NETWORKS = {
     "resnet1111": {"height": 64, "width": 0.5},
-    "gfcn": {"width": 0.5},
+    "gfcn": {"width": 0.25, "ending_gates": 2},
     "gated-crnn": {},
     "swift": {},
 }
-EPOCHS = {"resnet1111": 2, "gfcn": 2, "gated-crnn": 3, "swift": 6}
+EPOCHS = {"resnet1111": 1, "gfcn": 1, "gated-crnn": 3, "swift": 6}
 
 
 def main(folder: Path) -> None:

@@ -1,5 +1,6 @@
 import re
 
+from components.support.run_inputs import RunInputs
 from hctr.models.registry import ARCHITECTURES
 from hctr.settings.base import Settings
 from tests.support import REPOSITORY
@@ -9,14 +10,20 @@ def descendants(kind):
     return [found for child in kind.__subclasses__() for found in (child, *descendants(child))]
 
 
+def named_in(page):
+    return set(re.findall(r"[`.](\w+)`", (REPOSITORY / "docs" / page).read_text("utf-8")))
+
+
 def test_every_setting_is_documented():
     import hctr.settings.params  # noqa: F401
 
-    page = (REPOSITORY / "docs/settings.md").read_text("utf-8")
-    documented = set(re.findall(r"[`.](\w+)`", page))
-    kinds = descendants(Settings)
+    kinds = [kind for kind in descendants(Settings) if kind is not RunInputs]
     assert ARCHITECTURES["gfcn"].options in kinds
-    assert {name for kind in kinds for name in kind.model_fields} - documented == set()
+    assert {name for kind in kinds for name in kind.model_fields} - named_in("settings.md") == set()
+
+
+def test_every_input_of_a_run_is_documented():
+    assert set(RunInputs.model_fields) - named_in("kubeflow.md") == set()
 
 
 def test_source_files_that_the_docs_name_exist():

@@ -80,7 +80,8 @@ def test_the_train_step_starts_a_process_per_device(training, artifacts, bucket)
     assert Bundle.open(Path("model")).lineage.training.device == "2 × cpu"
     assert s3.list_objects(f"{bucket}/train")
     Handover("run", bucket).put_model("a", artifacts[0], "model", "evaluation")
-    assert not s3.list_objects(f"{bucket}/train")
+    left = [url for url, _ in s3.list_objects(f"{bucket}/train")]
+    assert left == [f"{bucket}/train/a/finished/origin.json"]
 
 
 @pytest.fixture

@@ -92,13 +92,8 @@ def test_a_featureless_line_still_gets_a_box_per_character(shape, grey):
 
 
 def test_estimated_boxes_agree_with_real_ones(samples):
-    with open_source(str(samples / "casia-100/PagesTrain.zip")) as parts:
-        lines = [
-            line
-            for part in parts
-            for line in part.records()
-            if getattr(line, "boxes", None) is not None
-        ]
+    with open_source(str(samples / "casia-100/PagesTrain.zip")) as source:
+        lines = [line for line in source.records() if getattr(line, "boxes", None) is not None]
     true = np.concatenate([line.boxes for line in lines])
     found = np.concatenate([estimate_boxes(line.image, line.text) for line in lines])
     ends = np.minimum(true[:, :2] + true[:, 2:], found[:, :2] + found[:, 2:])

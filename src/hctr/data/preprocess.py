@@ -35,9 +35,12 @@ def padded_to(image: Gray, height: int) -> Gray:
 
 
 def common_frames(frames: int) -> int:
-    """At most an eighth more, and one of few values: a GPU plans its kernels for each shape."""
-    step = 1 << max(0, frames.bit_length() - 4)
-    return -(-frames // step) * step
+    """At most an eighth more, and one of few values: kernels are made and kept for each shape."""
+    return -(-frames // frame_step(frames)) * frame_step(frames)
+
+
+def frame_step(frames: int) -> int:
+    return 1 << max(0, frames.bit_length() - 4)
 
 
 def level_line(image: Gray, height: int) -> Gray:

@@ -12,7 +12,14 @@ from hctr.data import store
 from hctr.data.augment import augment
 from hctr.data.batching import shuffled_batches
 from hctr.data.paper_augment import empty_paper, vary_paper
-from hctr.data.preprocess import LEVELLING_HEIGHT, count_frames, level_line, padded_to, stack_lines
+from hctr.data.preprocess import (
+    LEVELLING_HEIGHT,
+    count_frames,
+    frame_step,
+    level_line,
+    padded_to,
+    stack_lines,
+)
 from hctr.data.tables import Table
 from hctr.errors import DataError
 from hctr.imaging.crop_and_scale import resize
@@ -150,8 +157,9 @@ class LineFeed(Feed):
     ) -> list[int]:
         """Widths vary as an augmentation, and towards each other so that padding is rare."""
         stretch = np.exp(0.15 * self._settings.augment.geometry * rng.uniform(-1, 1))
-        step = _WIDTH_STEP_FRAMES * self._stride
-        common = max(1, round(stretch * np.mean(widths) / step)) * step
+        frames = float(stretch * np.mean(widths) / self._stride)
+        step = max(_WIDTH_STEP_FRAMES, frame_step(int(frames)))
+        common = max(1, round(frames / step)) * step * self._stride
         stretched = []
         for width, least in zip(widths, needed, strict=True):
             limits = stretch * width / _LARGEST_STRETCH, stretch * width * _LARGEST_STRETCH

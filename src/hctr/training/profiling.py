@@ -40,10 +40,15 @@ def profile(trainer: Trainer, validation: Table, device: torch.device, seconds: 
     widest = max(orders, key=lambda order: feed.pixels(order) / len(order.indices))
     trainer.network.train()
 
-    def step(order: Order) -> float:
+    shapes = set[torch.Size]()
+
+    def step(order: Order, warms_up: bool = False) -> float:
         started = time.perf_counter()
         batch = feed[order]
         making = time.perf_counter() - started
+        if warms_up and batch.images.shape not in shapes:  # its kernels are made only once
+            trainer.step([(order, batch)], 0.0)
+        shapes.add(batch.images.shape)
         stepping = _timed(lambda: float(trainer.step([(order, batch)], 0.0)))
         return max(stepping, making / trainer.workers) if trainer.workers else stepping + making
 
@@ -68,7 +73,7 @@ def profile(trainer: Trainer, validation: Table, device: torch.device, seconds: 
         if number >= _FEWEST_STEPS and time.perf_counter() - started > seconds:
             break
         order = timed[int((0.5 + number * _GOLDEN_RATIO) % 1 * len(timed))]
-        spent, pixels = spent + step(order), pixels + feed.pixels(order)
+        spent, pixels = spent + step(order, warms_up=True), pixels + feed.pixels(order)
     mean_pixels = sum(map(feed.pixels, orders)) / sum(len(order.indices) for order in orders)
     sample_seconds = spent / pixels * mean_pixels
 

@@ -88,7 +88,9 @@ class Trainer:
             if isinstance(self.options, SpotterOptions)
             else LineFeed(*sources, self.options.height, stride)
         )
-        self.feed.few_shapes, self.feed.share = dist.device.type != "cpu", self._share
+        # On a processor, padding whole pages would cost more than their kernels do.
+        self.feed.few_shapes = dist.device.type != "cpu" or not self.options.reads_pages
+        self.feed.share = self._share
         self.ledger = LossLedger(0 if self.options.reads_pages else len(dataset.train), dist.device)
         self.precision = choose_precision(self._train.precision, dist.device)
         self._optimizer = make_optimizer(self.network, self._train)

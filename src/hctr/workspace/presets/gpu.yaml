@@ -51,7 +51,7 @@ models:
     synthetic: {fresh: 170000}
     augment: {geometry: 0.7, ink: 0.7, paper: 0.5}
     mixup: {enabled: false}
-    search: {trials: 12, minutes: 8, share: 0.1, prune: true}
+    search: {trials: 12, minutes: 8, share: 0.02, prune: true}
     train:
       minutes: 330
       batch_pixels: 2000000
@@ -69,7 +69,7 @@ models:
     start_from: {model: pretrained, freeze: [], freeze_head: false, blend: 1}
     synthetic: {fresh: 85000}
     augment: {geometry: 0.9, ink: 0.7, paper: 1}
-    search: {trials: 0, minutes: 8, share: 0.1}
+    search: {trials: 0, minutes: 8, share: 0.02}
     train:
       minutes: 120
       batch_pixels: 1500000
