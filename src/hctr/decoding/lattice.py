@@ -12,6 +12,7 @@ from hctr.alphabet import Alphabet, is_cjk
 from hctr.records import Box, Character, Reading
 
 _LEAST_PROBABILITY, _MOST_CANDIDATES = 1e-4, 12
+_SCORE_MARGIN = 14  # a class so far behind the best has under a millionth of its probability
 
 Candidates = list[list[tuple[int, float]]]
 """For each frame, its likely classes and their probabilities, the likeliest first."""
@@ -45,18 +46,28 @@ class Lattice:
     candidates: Candidates
 
     @classmethod
-    def of(cls, probabilities: NDArray[np.float32], with_candidates: bool) -> "Lattice":
-        """Takes frames × classes."""
-        labels = probabilities.argmax(axis=1)
-        best = probabilities[np.arange(len(labels)), labels]
+    def of(
+        cls, classes: NDArray[np.float32], with_candidates: bool, are_scores: bool = False
+    ) -> "Lattice":
+        """Takes frames × classes: their probabilities, or their scores before the softmax."""
+        labels = classes.argmax(axis=1)
+        best = classes[np.arange(len(labels)), labels]
+        if not (are_scores or with_candidates):
+            return cls(labels, best, [])
+        least = best - _SCORE_MARGIN if are_scores else np.minimum(best, _LEAST_PROBABILITY)
+        frames, likely = np.divmod(np.flatnonzero(classes >= least[:, None]), classes.shape[1])
+        values = classes[frames, likely]
+        if are_scores:
+            values = np.exp(values - best[frames])
+            best = (1 / np.bincount(frames, values, len(labels))).astype(np.float32)
+            values *= best[frames]
         candidates: Candidates = [[] for _ in labels] if with_candidates else []
         if with_candidates:
-            likely = np.flatnonzero(probabilities >= np.minimum(best, _LEAST_PROBABILITY)[:, None])
-            frames, classes = np.divmod(likely, probabilities.shape[1])
-            values = probabilities[frames, classes]
             order = np.lexsort((-values, frames))
-            order = order[np.arange(len(order)) - frames.searchsorted(frames) < _MOST_CANDIDATES]
-            columns = (column[order].tolist() for column in (frames, classes, values))
+            rank = np.arange(len(order)) - frames.searchsorted(frames)
+            is_likely = (values[order] >= _LEAST_PROBABILITY) | (rank == 0)
+            order = order[is_likely & (rank < _MOST_CANDIDATES)]
+            columns = (column[order].tolist() for column in (frames, likely, values))
             for frame, label, value in zip(*columns, strict=True):
                 candidates[frame].append((label, value))
         return cls(labels, best, candidates)

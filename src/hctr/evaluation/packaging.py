@@ -15,10 +15,11 @@ from hctr.evaluation.metrics import summarize
 from hctr.evaluation.scoring import read_and_score
 from hctr.inference.bundle import NOTICE, ONNX, WEIGHTS, Bundle
 from hctr.inference.devices import choose_device
+from hctr.inference.dynamic_int8 import quantize_dynamically
 from hctr.inference.onnx_export import ExportFailed, export_onnx, quantize
 from hctr.inference.reader import Reader
 
-_CALIBRATION_LINES = 32
+_CALIBRATION_LINES, _SAMPLE_WIDTH = 32, 4096
 _LARGEST_CER_RISE = 0.002
 log = logging.getLogger(__name__)
 
@@ -40,15 +41,19 @@ def package(trained: Bundle, folder: Path, dataset: Dataset, int8: bool) -> Bund
         return bundle
     (folder / ONNX).write_bytes(exact)
     bundle = replace(bundle, onnx="float32")
-    if not (int8 and options.quantizes):
+    if not int8:
         return bundle
 
     def cer() -> float:
         scored = read_and_score(bundle.reader(), dataset.val, dataset.fold_full_width)
         return float(summarize(scored)["cer"])
 
-    before = cer()
-    (folder / ONNX).write_bytes(quantize(exact, _calibration(bundle, dataset, network.stride)))
+    before, lines = cer(), _calibration(bundle, dataset, network.stride)
+    if options.int8 == "dynamic":
+        sample = np.concatenate(list(lines), axis=3)[..., :_SAMPLE_WIDTH]
+        (folder / ONNX).write_bytes(quantize_dynamically(exact, np.ascontiguousarray(sample)))
+    else:
+        (folder / ONNX).write_bytes(quantize(exact, lines))
     after = cer()
     is_kept = after - before < _LARGEST_CER_RISE
     verdict = "kept" if is_kept else "not kept"

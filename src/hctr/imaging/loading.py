@@ -195,7 +195,8 @@ def _pixels(image: Image.Image) -> PageImage:
         levels = np.nan_to_num(np.asarray(image))
         return (levels * WHITE if levels.max() <= 1 else levels).clip(0, WHITE).astype(np.uint8)
     is_gray = image.mode in ("1", "L", "LA")
-    return np.asarray(_on_paper(image).convert("L" if is_gray else "RGB"))
+    image, mode = _on_paper(image), "L" if is_gray else "RGB"
+    return np.asarray(image if image.mode == mode else image.convert(mode))
 
 
 def check_line_shape(image: Gray, name: str) -> None:

@@ -59,7 +59,9 @@ def erase_line_rules(line: Gray) -> Gray:
         if run.thickness <= max(2, 0.12 * height) and run.is_rule
     ]
     if rules:
-        uprights = _runs(_turned(ink), faintest, piece, max(piece, 0.35 * height))
+        holds = _near_rules(rules, ink.shape)
+        holds[:, :2] = holds[:, -2:] = 1  # a wall ends on a rule or at the edge
+        uprights = _runs(_turned(ink), faintest, piece, max(piece, 0.35 * height), holds)
     elif height >= _LOWEST_COMB and (ink.min(axis=0) > faintest).sum() >= 4:
         uprights = _runs(_turned(ink), faintest, piece, height)
     else:
@@ -99,7 +101,10 @@ def _ink_of(image: Gray) -> tuple[int, Gray, float]:
     return paper, np.asarray(cv2.subtract(np.full_like(image, paper), image)), faintest
 
 
-def _runs(ink: Gray, faintest: float, piece: int, least_length: float) -> list[_Run]:
+def _runs(
+    ink: Gray, faintest: float, piece: int, least_length: float, holds: Gray | None = None
+) -> list[_Run]:
+    """With `holds`, only those whose ends both lie on it."""
     is_ink = (ink > faintest).view(np.uint8)
     thickened = cv2.dilate(is_ink, np.ones((2, 1), np.uint8))  # a sloping hairline has steps
     straight = cv2.morphologyEx(thickened, cv2.MORPH_OPEN, np.ones((1, piece), np.uint8))
@@ -111,8 +116,8 @@ def _runs(ink: Gray, faintest: float, piece: int, least_length: float) -> list[_
     for number in np.flatnonzero(stats[1:, 2] >= least_length) + 1:
         left, top, width, height, _ = stats[number].tolist()
         area = np.s_[top : top + height, left : left + width]
-        pixels = labels[area] == number
-        runs.append(_measured(left, top, ink[area] * pixels))
+        if holds is None or (holds[area][:, 0].any() and holds[area][:, -1].any()):
+            runs.append(_measured(left, top, ink[area] * (labels[area] == number)))
     return runs
 
 
@@ -133,7 +138,9 @@ def _measured(left: int, top: int, ink: Gray) -> _Run:
 
 def _walls(uprights: list[_Run], rules: list[_Run], shape: tuple[int, ...]) -> list[_Run]:
     """Of runs in the transposed image: the sides of boxes and cells, and margin lines."""
-    on_rule = cv2.dilate(_mask(rules, shape), np.ones((3, 3), np.uint8)).T
+    if not uprights:
+        return []
+    on_rule = _near_rules(rules, shape)
     thickest = max((rule.thickness + 1 for rule in rules), default=max(2, 0.05 * shape[0]))
     rule_ends = np.array([end for rule in rules for end in (rule.left, rule.left + rule.length)])
     walls, anchored = [], []
@@ -169,17 +176,19 @@ def _in_step(row: list[_Run], rules: list[_Run], width: int) -> list[_Run]:
     return list(compress(row, in_step)) if is_row else []
 
 
-def _mask(runs: list[_Run], shape: tuple[int, ...]) -> NDArray[np.uint8]:
+def _near_rules(runs: list[_Run], shape: tuple[int, ...]) -> NDArray[np.uint8]:
+    """Transposed."""
     mask = np.zeros(shape, np.uint8)
     for run in runs:
         mask[run.area] |= run.pixels
-    return np.asarray(cv2.dilate(mask, np.ones((3, 3), np.uint8)))
+    return np.asarray(cv2.dilate(mask, np.ones((5, 5), np.uint8))).T
 
 
 def _erased(image: Gray, paper: int, ink: Gray, rules: list[_Run], walls: list[_Run]) -> Gray:
     if not (rules or walls):
         return image
-    kept = _turned(_without(_turned(_without(ink, rules)), walls))
+    kept = _without(ink, rules)
+    kept = _turned(_without(_turned(kept), walls)) if walls else kept
     return np.asarray(np.where(kept < ink, np.uint8(paper) - kept, image))
 
 

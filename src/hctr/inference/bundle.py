@@ -14,6 +14,8 @@ from hctr.decoding.ngram import NgramModel
 from hctr.errors import HctrError, SettingsError, suggest
 from hctr.inference.line_reader import LineReader
 from hctr.inference.lineage import Lineage
+from hctr.inference.onnx_engine import OnnxEngine
+from hctr.inference.onnx_session import gpu_provider
 from hctr.inference.reader import Reader
 from hctr.records import Finder
 from hctr.settings.base import validated
@@ -174,16 +176,11 @@ class Bundle:
             raise HctrError("A page model finds its own lines. Choose no finder, or a line model.")
         reader: Reader
         if self.onnx and device in ("auto", "cpu"):
-            from hctr.inference.onnx_engine import OnnxEngine
-
-            self._check(ONNX)
-            with self._whole(ONNX):
-                engine = OnnxEngine(self.read_onnx(), self.preprocess)
             reader = LineReader(
                 alphabet=self.alphabet,
                 preprocess=self.preprocess,
                 height=self.network["height"],
-                engine=engine,
+                engine=self._onnx_engine(device),
             )
         else:
             from hctr.inference.torch_engine import network_reader
@@ -203,6 +200,20 @@ class Bundle:
         self._check(LANGUAGE_MODEL)
         model = NgramModel.load(self.folder / LANGUAGE_MODEL)
         return replace(reader, search=BeamSearch(model, self.alphabet, **self.decoder))
+
+    def for_gpu(self) -> "Bundle | None":
+        """With a graph that a GPU can run. Int8 is for processors."""
+        return self if self.onnx == "float32" else None
+
+    def _onnx_engine(self, device: str) -> OnnxEngine:
+        self._check(ONNX)
+        provider = gpu_provider() if device == "auto" else None
+        with self._whole(ONNX):
+            if provider and (exact := self.for_gpu()):
+                engine = OnnxEngine(exact.read_onnx(), self.preprocess, provider)
+                if engine.provider == provider:  # or else it found no device
+                    return engine
+            return OnnxEngine(self.read_onnx(), self.preprocess)
 
     @contextmanager
     def _whole(self, name: str) -> Iterator[None]:

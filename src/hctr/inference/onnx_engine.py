@@ -1,53 +1,68 @@
 """Running an exported line network with ONNX Runtime, which needs no torch."""
 
-from collections import deque
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
 from functools import lru_cache
-from itertools import chain, islice
+from itertools import islice
 from typing import Any
 
-from hctr.data.preprocess import stack_lines
+from hctr.data.preprocess import count_frames, stack_lines
 from hctr.decoding.lattice import Lattice
-from hctr.inference.onnx_session import open_session
+from hctr.inference.onnx_session import PROCESSOR, open_session
 from hctr.inference.reader import Finish
-from hctr.machine import usable_threads
+from hctr.machine import map_on_threads, usable_threads
 from hctr.records import Gray
 from hctr.settings.model import PreprocessSettings
 
-INPUT, OUTPUT = "lines", "probabilities"
+INPUT, OUTPUT, SCORES = "lines", "probabilities", "scores"
+_LINES_SORTED_TOGETHER, _GPU_BATCH_PIXELS = 2048, 1_000_000
 
 
 class OnnxEngine:
-    """Runs each line alone, so none needs padding, and several lines side by side on the cores."""
+    """No line is padded, so each reads the same in any company.
 
-    def __init__(self, content: bytes, preprocess: PreprocessSettings) -> None:
+    A processor runs lines side by side on its cores, and a GPU those of one width together.
+    """
+
+    def __init__(
+        self, content: bytes, preprocess: PreprocessSettings, provider: str = PROCESSOR
+    ) -> None:
         self._preprocess, self._threads = preprocess, usable_threads()
-        self._content, self._session = content, open_session(content, threads=1)
+        self._content, self._session = content, open_session(content, 1, provider)
+        self.provider: str = self._session.get_providers()[0]
+        self.runs_batches = self.provider != PROCESSOR
+        self._output = self._session.get_outputs()[0].name
         self.stride = int(self._session.get_modelmeta().custom_metadata_map["stride"])
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _reopened, (self._content, self._preprocess)
+        return _reopened, (self._content, self._preprocess, self.provider)
 
     def run(self, lines: Iterable[Gray], finish: Finish) -> Iterator[Lattice]:
-        def run_one(line: Gray) -> Lattice:
-            pixels, _ = stack_lines([line], self._preprocess, self.stride)
-            return finish(self._session.run([OUTPUT], {INPUT: pixels})[0][0])
-
-        lines = iter(lines)
-        first = list(islice(lines, 2))
-        if self._threads == 1 or len(first) < 2:
-            yield from map(run_one, chain(first, lines))
+        if not self.runs_batches:
+            yield from map_on_threads(lambda x: self._run([x], finish)[0], lines, self._threads)
             return
-        with ThreadPoolExecutor(self._threads) as pool:
-            running = deque[Future[Lattice]]()
-            for line in chain(first, lines):
-                running.append(pool.submit(run_one, line))
-                if len(running) > 4 * self._threads:
-                    yield running.popleft().result()
-            yield from (task.result() for task in running)
+        lines = iter(lines)
+        while some := list(islice(lines, _LINES_SORTED_TOGETHER)):
+            lattices: dict[int, Lattice] = {}
+            for batch in self._of_one_width(some):
+                own = self._run([some[index] for index in batch], finish)
+                lattices.update(zip(batch, own, strict=True))
+            yield from (lattices[index] for index in range(len(some)))
+
+    def _of_one_width(self, lines: list[Gray]) -> Iterator[list[int]]:
+        by_frames = defaultdict[int, list[int]](list)
+        for index, line in enumerate(lines):
+            by_frames[count_frames(line.shape[1], self.stride)].append(index)
+        for indices in by_frames.values():
+            size = max(1, _GPU_BATCH_PIXELS // lines[indices[0]].size)
+            yield from (indices[start : start + size] for start in range(0, len(indices), size))
+
+    def _run(self, lines: list[Gray], finish: Finish) -> list[Lattice]:
+        pixels, _ = stack_lines(lines, self._preprocess, self.stride)
+        (classes,) = self._session.run([self._output], {INPUT: pixels})
+        return [finish(own, are_scores=self._output == SCORES) for own in classes]
 
 
 @lru_cache(2)  # a process pool sends the engine with every task
-def _reopened(content: bytes, preprocess: PreprocessSettings) -> OnnxEngine:
-    return OnnxEngine(content, preprocess)
+def _reopened(content: bytes, preprocess: PreprocessSettings, provider: str) -> OnnxEngine:
+    return OnnxEngine(content, preprocess, provider)

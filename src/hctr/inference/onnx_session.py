@@ -1,19 +1,79 @@
 """Opening a network in ONNX Runtime."""
 
+import os
+from functools import cache
+from pathlib import Path
 from typing import TYPE_CHECKING
 
-if TYPE_CHECKING:
-    from onnxruntime import InferenceSession
+from hctr.machine import usable_threads
 
+if TYPE_CHECKING:
+    from onnxruntime import InferenceSession, SessionOptions
+
+PROCESSOR = "CPUExecutionProvider"
+# Those that let several threads share a session, and take any width without compiling anew.
+_GPU_PROVIDERS = ("CUDAExecutionProvider", "ROCMExecutionProvider")
 _ERRORS_ONLY = 3
 
 
-def open_session(content: bytes, threads: int) -> "InferenceSession":
+def gpu_provider() -> str | None:
+    """Only a GPU build of ONNX Runtime has one, and it may still find no device."""
+    import onnxruntime
+
+    return next((x for x in _GPU_PROVIDERS if x in onnxruntime.get_available_providers()), None)
+
+
+def open_session(
+    content: bytes, threads: int, provider: str = PROCESSOR, optimizes: bool = True
+) -> "InferenceSession":
     import onnxruntime  # a model that torch runs reads lines without it
+
+    options = _options(threads)
+    if _overflows_in_int8():  # the exact way is slower, on every processor
+        options.add_session_config_entry("session.x64quantprecision", "1")
+    if not optimizes:
+        options.graph_optimization_level = onnxruntime.GraphOptimizationLevel.ORT_DISABLE_ALL
+    # TF32 and a search for kernels at every width would make readings vary, and slow.
+    exact = {"use_tf32": "0", "cudnn_conv_algo_search": "HEURISTIC"}
+    gpu = [(provider, exact if provider.startswith("CUDA") else {})] * (provider != PROCESSOR)
+    return onnxruntime.InferenceSession(content, options, [*gpu, PROCESSOR])
+
+
+def shared_session(content: bytes) -> "InferenceSession":
+    """On all threads, for work that comes one piece at a time."""
+    return _session_of_process(content, os.getpid())
+
+
+@cache
+def _session_of_process(content: bytes, _process: int) -> "InferenceSession":
+    """A forked process lacks the threads of its parent's."""
+    return open_session(content, usable_threads())
+
+
+def simplify(content: bytes, target: Path) -> None:
+    """Writes the graph with its constants, biases and batch norms folded."""
+    import onnxruntime
+
+    options = _options(threads=1)
+    options.graph_optimization_level = onnxruntime.GraphOptimizationLevel.ORT_ENABLE_BASIC
+    options.optimized_model_filepath = str(target)
+    onnxruntime.InferenceSession(content, options, [PROCESSOR])
+
+
+@cache
+def _overflows_in_int8() -> bool:
+    """x86 processors without VNNI add pairs of products in 16 bits."""
+    from numpy._core._multiarray_umath import __cpu_features__ as features
+
+    return bool(features.get("AVX2") and not features.get("AVX512VNNI"))
+
+
+def _options(threads: int) -> "SessionOptions":
+    import onnxruntime
 
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads, options.log_severity_level = threads, _ERRORS_ONLY
     options.enable_mem_pattern = False  # it is planned anew for every width
     # Threads that spin while they wait would take the cores from the next network.
     options.add_session_config_entry("session.force_spinning_stop", "1")
-    return onnxruntime.InferenceSession(content, options, ["CPUExecutionProvider"])
+    return options

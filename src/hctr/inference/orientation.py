@@ -13,12 +13,14 @@ from hctr.decoding.lattice import Lattice
 from hctr.imaging.clean_line import clean_line
 from hctr.imaging.columns import unstack, without_gaps
 from hctr.imaging.crop_and_scale import scale_to_height
-from hctr.inference.published_networks import RECOGNIZER
+from hctr.inference.onnx_engine import INPUT
+from hctr.inference.onnx_session import shared_session
+from hctr.inference.pretrained_graph import HEIGHT, recognizer_graph
 from hctr.pages.bands import Band
 from hctr.pages.strips import cut_strip
 from hctr.records import Gray, PageImage
 
-_HEIGHT, _PROBES, _PROBE_LENGTH = 48, 5, 7  # the last in line heights
+_PROBES, _PROBE_LENGTH = 5, 7  # the last in line heights
 _CLEAR = 4.0  # characters' worth of evidence that settles a question
 _GRID_PROBES, _BLURRED_HEIGHT, _SPACING_WEIGHT = 10, 20, 0.2
 _SAME_WAY = np.radians(25)
@@ -32,12 +34,11 @@ class Orientation(NamedTuple):
 
 
 def _lattice(line: Gray) -> Lattice:
-    pixels = scale_to_height(np.ascontiguousarray(line), _HEIGHT)
-    pixels = np.pad(pixels, ((0, 0), (0, max(0, _HEIGHT - pixels.shape[1]))), "edge")
-    (classes,) = RECOGNIZER.session().run(
-        None, {"x": np.stack([[pixels / np.float32(127.5) - 1] * 3])}
-    )
-    return Lattice.of(classes[0], with_candidates=False)
+    pixels = scale_to_height(np.ascontiguousarray(line), HEIGHT)
+    pixels = np.pad(pixels, ((0, 0), (0, max(0, HEIGHT - pixels.shape[1]))), "edge")
+    ink = 1 - pixels[None, None] / np.float32(255)
+    (scores,) = shared_session(recognizer_graph(int8=True)).run(None, {INPUT: ink})
+    return Lattice.of(scores[0], with_candidates=False, are_scores=True)
 
 
 def _legibility(line: Gray) -> float:

@@ -1,7 +1,7 @@
 """The pretrained recogniser, whose weights lie in the `rapidocr` wheel. Nothing is downloaded."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import metadata
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from hctr.alphabet import Alphabet
 from hctr.inference.bundle import DESCRIPTION, Bundle
 from hctr.inference.lineage import Lineage, OutsideWeights
+from hctr.inference.pretrained_graph import HEIGHT, recognizer_graph
 from hctr.inference.published_networks import PACKAGE, RECOGNIZER, RELEASE, not_installed
 from hctr.settings.model import PRETRAINED, PRETRAINED_ARCHITECTURE, PreprocessSettings
 
@@ -17,8 +18,8 @@ if TYPE_CHECKING:
 
 NAME = "PP-OCRv6 small"
 SHA256 = RECOGNIZER.sha256
-NETWORK = {"architecture": PRETRAINED_ARCHITECTURE, "height": 48, "width": 1.0}
-_STRIDE = 8
+_EXACT = f"{PRETRAINED}-float32"
+NETWORK = {"architecture": PRETRAINED_ARCHITECTURE, "height": HEIGHT, "width": 1.0}
 _ORIGIN = OutsideWeights(
     name=NAME,
     copyright="Baidu and the PaddleOCR rights holders",
@@ -60,37 +61,20 @@ class PretrainedBundle(Bundle):
         return convert_weights(self.published)
 
     def read_onnx(self) -> bytes:
-        """The published graph behind the input and output of our own exports."""
-        from onnx import TensorProto, helper, load_from_string
+        return recognizer_graph(self.onnx == "int8")
 
-        from hctr.inference.onnx_engine import INPUT, OUTPUT
-
-        model = load_from_string(self.published)
-        graph = model.graph
-        for name, value in (("hctr.one", 1), ("hctr.two", 2)):
-            graph.initializer.append(helper.make_tensor(name, TensorProto.FLOAT, [], [value]))
-        to_colours = [
-            helper.make_node("Mul", [INPUT, "hctr.two"], ["hctr.ink"]),
-            helper.make_node("Sub", ["hctr.one", "hctr.ink"], ["hctr.grey"]),
-            helper.make_node("Concat", ["hctr.grey"] * 3, [graph.input[0].name], axis=1),
-        ]
-        for place, node in enumerate(to_colours):
-            graph.node.insert(place, node)
-        graph.node.append(helper.make_node("Identity", [graph.output[0].name], [OUTPUT]))
-        graph.input[0].name, graph.output[0].name = INPUT, OUTPUT
-        graph.input[0].type.tensor_type.shape.dim[1].dim_value = 1
-        model.metadata_props.add(key="stride", value=str(_STRIDE))
-        return bytes(model.SerializeToString())
+    def for_gpu(self) -> Bundle:
+        return replace(self, onnx="float32")
 
 
 def open_local(reference: str | os.PathLike[str]) -> Bundle:
     """A bundle folder, or the pretrained model unless a bundle here has its name."""
-    if reference == PRETRAINED and not Path(reference, DESCRIPTION).exists():
-        return open_pretrained()
+    if reference in (PRETRAINED, _EXACT) and not Path(reference, DESCRIPTION).exists():
+        return open_pretrained(int8=reference == PRETRAINED)
     return Bundle.open(Path(reference))
 
 
-def open_pretrained() -> PretrainedBundle:
+def open_pretrained(int8: bool = True) -> PretrainedBundle:
     from onnx import load_from_string  # other bundles read without it
 
     content = RECOGNIZER.read()
@@ -102,7 +86,7 @@ def open_pretrained() -> PretrainedBundle:
         PreprocessSettings(padding="white"),
         fold_full_width=True,
         lineage=Lineage(name=PRETRAINED, pretrained=_ORIGIN),
-        onnx="float32",
+        onnx="int8" if int8 else "float32",
         drops_cjk_spaces=True,
         published=content,
     )

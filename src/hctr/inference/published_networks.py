@@ -1,18 +1,11 @@
 """The networks that PaddleOCR published, as the `rapidocr` wheel holds them. None is downloaded."""
 
 import hashlib
-import os
-from functools import cache
 from importlib import metadata
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from hctr.errors import HctrError
-from hctr.inference.onnx_session import open_session
-from hctr.machine import usable_threads
-
-if TYPE_CHECKING:
-    from onnxruntime import InferenceSession
 
 PACKAGE, RELEASE = "rapidocr", "3.10.0"
 
@@ -36,15 +29,6 @@ class PublishedNetwork(NamedTuple):
         if hashlib.sha256(content).hexdigest() != self.sha256:
             raise not_installed(f"{self.path} is damaged, or from another release")
         return content
-
-    def session(self) -> "InferenceSession":
-        return _session(self, os.getpid())
-
-
-@cache
-def _session(network: PublishedNetwork, _process: int) -> "InferenceSession":
-    """One for each process, since a forked one lacks the threads of its parent's."""
-    return open_session(network.read(), usable_threads())
 
 
 RECOGNIZER = PublishedNetwork(

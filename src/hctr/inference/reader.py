@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,12 +16,18 @@ from hctr.decoding.calibration import Calibration
 from hctr.decoding.greedy import decode_greedy, evidence
 from hctr.decoding.lattice import Lattice, without_cjk_spaces
 from hctr.inference.line_views import View, line_views
+from hctr.machine import map_on_threads, usable_threads
 from hctr.pages.bands import Band
 from hctr.records import Box, Finder, Gray, PageImage, PageLine, Reading, outline_of
 from hctr.settings.model import PreprocessSettings
 
-Finish = Callable[[NDArray[np.float32]], Lattice]
 _NOTHING = Lattice(np.array([BLANK]), np.ones(1, np.float32), [[(BLANK, 1.0)]])
+
+
+class Finish(Protocol):
+    """Shrinks a line's frames × classes."""
+
+    def __call__(self, classes: NDArray[np.float32], *, are_scores: bool = False) -> Lattice: ...
 
 
 class Prediction(NamedTuple):
@@ -78,7 +84,9 @@ class Reader(ABC):
 
     def predict(self, images: Iterable[Gray]) -> Iterator[Prediction]:
         """One for each line's image, in order. Holds a bounded number of them at a time."""
-        return self._predict_best(line_views(image, self.keeps_rules) for image in images)
+        # Cleaning is partly Python, so a thread of it is worth while only for several of a network.
+        cleaning = partial(line_views, keep_rules=self.keeps_rules)
+        return self._predict_best(map_on_threads(cleaning, images, usable_threads() // 2))
 
     def _predict_best(self, lines: Iterable[list[View]]) -> Iterator[Prediction]:
         """Of each line's views, the one that reads best. A blank line has none."""

@@ -1,11 +1,13 @@
 """PP-OCRv6's text detector: a map of the kernels of a page's lines, at a scale that suits them."""
 
 from dataclasses import replace
+from functools import cache
 
 import cv2
 import numpy as np
 from numpy.typing import NDArray
 
+from hctr.inference.onnx_session import shared_session
 from hctr.inference.published_networks import DETECTOR
 from hctr.pages.bands import Band
 from hctr.pages.centre_lines import band_around, regions_of
@@ -15,6 +17,7 @@ _THRESHOLD, _UNCLIP = 0.3, 1.6  # RapidOCR's
 _FAINT = 0.05
 _STRIDE, _MARGIN, _LEAST_PIXELS = 32, 16, 12
 _FIRST_PIXELS, _MOST_PIXELS, _LARGEST_ZOOM = 1_000_000, 6_000_000, 1.3
+_graph = cache(DETECTOR.read)
 _LOWEST_LINE, _GOOD_LINE, _HIGHEST_LINE = 15, 28, 110  # pixels, as the network sees them
 
 
@@ -82,5 +85,5 @@ def _kernels(page: PageImage) -> NDArray[np.float32]:
     pixels = np.empty((3, rows, columns), np.float32)
     inside = np.s_[..., _MARGIN : _MARGIN + height, _MARGIN : _MARGIN + width]
     pixels[:], pixels[inside] = paper[:, None, None], colours.transpose(2, 0, 1)
-    (kernels,) = DETECTOR.session().run(None, {"x": pixels[None] / 127.5 - 1})
+    (kernels,) = shared_session(_graph()).run(None, {"x": pixels[None] / 127.5 - 1})
     return np.ascontiguousarray(kernels[0, 0][inside])

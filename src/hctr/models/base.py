@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, Literal
 
 import torch
 from pydantic import Field, field_validator
@@ -23,8 +23,8 @@ class NetworkOptions(Settings):
     """Where mixup may blend lines: `input`, or the name of the stage whose output is blended."""
     height_step: ClassVar[int] = 1
     reads_pages: ClassVar[bool] = False
-    quantizes: ClassVar[bool] = True
-    """Whether int8 is worth trying."""
+    int8: ClassVar[Literal["static", "dynamic"]] = "static"
+    """Whether the ranges of its activations can be fixed, or must be measured in each line."""
 
     architecture: str
     height: int

@@ -18,7 +18,7 @@ _HEADS = 8
 class PpOcrOptions(NetworkOptions):
     mix_points = ("input", "stage1", "stage2")
     height_step = 16
-    quantizes = False
+    int8 = "dynamic"
 
     height: int = 48
     dropout: Rates = (0.0, 0.0, 0.0)
