@@ -50,17 +50,17 @@ def cluster_problems(params: Params, on_this_machine: bool = False) -> list[str]
             "kubeflow.search_pods: they share their study through a database. Pass its URL as "
             f"{STORAGE_VARIABLE} through kubeflow.secrets."
         )
-    parents = params.parents(Path())
     for name, model in params.models.items():
         device = model.train.device
         if device == "mps" or (device == "cuda" and not cluster.training_pods.gpus):
             problems.append(f"models.{name}.train.device: its pod has no {device}. Use auto.")
-        start = model.start_from.model if model.start_from and name not in parents else PRETRAINED
-        if start != PRETRAINED and not re.fullmatch(r"models:/[^/@]+/\d+", start):
-            problems.append(
-                f"models.{name}.start_from.model: pods have no local folders, and the cache cannot "
-                "see an alias move. Write models:/NAME/VERSION, pretrained or a model's name."
-            )
+        problems += [
+            f"models.{name}.{setting}.model: pods have no local folders, and the cache cannot see "
+            "an alias move. Write models:/NAME/VERSION, pretrained or a model's name."
+            for setting, other in model.earlier_models.items()
+            if not (other == PRETRAINED or re.fullmatch(r"models:/[^/@]+/\d+", other))
+            and not params.names_own_model(name, setting, Path())
+        ]
     return problems
 
 

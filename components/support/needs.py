@@ -1,6 +1,6 @@
 """The tables whose images each step opens. Of the others, it gets only the texts and sizes."""
 
-from hctr.data.store import PAGES, TEST, TRAINING
+from hctr.data.store import PAGES, TEST, TRAINING, UNLABELLED
 from hctr.settings.model import ModelSettings
 
 SYNTHESIS = {f"{TRAINING}/train", f"{TRAINING}/train{PAGES}", f"{TRAINING}/glyphs"}
@@ -23,7 +23,7 @@ def for_training(model: ModelSettings) -> set[str]:
         tables.add("pages" if pages else "lines")
     if use.fresh or is_searched:
         tables |= {f"{TRAINING}/glyphs", "glyphs", "templates"}
-    return tables
+    return tables | ({f"{TRAINING}/{UNLABELLED}"} if model.teacher else set())
 
 
 def for_evaluation(pages: bool) -> set[str]:

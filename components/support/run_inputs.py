@@ -111,7 +111,7 @@ def _refuse_another_graph(params: Params, changed: Params) -> None:
         }
         return {
             "the models' names": set(own.models),
-            "which model starts from which": own.parents(Path()),
+            "which model waits for which": own.parents(Path()),
             "the kubeflow section": own.kubeflow.model_dump(exclude={"data"}),
             "which models search": has_search_step,
         }

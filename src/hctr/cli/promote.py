@@ -57,13 +57,22 @@ def promote(
             (name, *(f"{own[s]['cer']:.2%}" if s in own else "" for s in sets))
             for name, own in shown.items()
         ]
-        print_table((f"model of {kind}", *(f"{name} CER" for name in sets)), rows)
+        header = (f"model of {kind}", *(f"{name} CER" for name in sets))
+        if speeds := decision.lines_per_second:
+            header += ("lines/s",)
+            rows = [(*row, f"{speeds[row[0].removesuffix(' *')]:.0f}") for row in rows]
+        print_table(header, rows)
         if any(name.endswith("*") for name in shown):
             print(f"* {OUTSIDE_NOTE}")
         print(f"\n{decision.reason}")
         if decision.champion_version:
-            reference = f"models:/{params.tracking.registered_name(kind == 'pages')}@champion"
-            print(f"The champion is version {decision.champion_version}: {reference}\n")
+            reference = f"models:/{params.tracking.registered_name(kind == 'pages')}"
+            print(f"The champion is version {decision.champion_version}: {reference}@champion")
+            if decision.fast_version not in (None, decision.champion_version):
+                margin = f"{100 * params.promote.fast_margin:g} points"
+                fast = f"version {decision.fast_version}: {reference}@fast"
+                print(f"The fastest within {margin} of it is {fast}")
+            print()
     if Dataset(workspace.data).simulated:
         print(SIMULATED_NOTE)
     print(f"Comparison: {output / COMPARISON}")

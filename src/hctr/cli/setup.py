@@ -38,12 +38,17 @@ def init(
     settings: Annotated[
         list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a setting.")
     ] = None,
+    unlabelled: Annotated[
+        list[str] | None, typer.Option(help="Images of lines for a teacher to label.")
+    ] = None,
 ) -> None:
     """Make a workspace in which `dvc repro` works."""
     from hctr.workspace.init import create_workspace
 
     preset = preset or ("cpu" if train else "demo")
-    create_workspace(folder, preset, train or [], val or [], test or [], settings or [])
+    create_workspace(
+        folder, preset, train or [], val or [], test or [], settings or [], unlabelled or []
+    )
     print(f"Made a workspace from the {preset} preset. Its settings are in {folder}/params.yaml.")
     print(f"Next: cd {shlex.quote(str(folder))} && dvc repro")
 

@@ -34,6 +34,10 @@ def ingest(
     ]
     print_table(("split", *counts, "unseen"), rows)
     print(f"Alphabet: {report['alphabet']:,}. Isolated characters: {report['glyphs']:,}.")
+    if params.ingest.unlabelled:
+        print(f"Unlabelled lines: {report['unlabelled']:,}.")
+        if not any(model.teacher for model in params.models.values()):
+            print("No model has a `teacher` to label them, so they are not trained on.")
     for kind, count in report["skipped"].items():
         print(f"Left out: {count:,} × {kind}")
     print_passed_over(report["passed_over"])

@@ -94,7 +94,7 @@ class Ingestion:
                 copy = f"#{names[record.name]}" if names[record.name] > 1 else ""
                 writer = pages if isinstance(record, Page) else lines
                 if isinstance(record, Line):
-                    record = _as_row(record) if split in ("train", "val") else record
+                    record = as_row(record) if split in ("train", "val") else record
                 writer.add(to_row(replace(record, name=record.name + copy)))
         entries = {split: lines.finish(), split + PAGES: pages.finish()}
         if not entries[split]["characters"]:
@@ -118,7 +118,7 @@ class Ingestion:
         return {"glyphs": writer.finish()}
 
 
-def _as_row(line: Line) -> Line:
+def as_row(line: Line) -> Line:
     """Networks learn a column with its characters side by side, which is how they will read it."""
     height, width = line.image.shape
     count = len(line.text.replace(" ", ""))

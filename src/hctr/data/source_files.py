@@ -30,9 +30,9 @@ class Listing:
 
 
 def list_source(location: str, memo: dict[Any, Any], stack: ExitStack) -> Listing:
-    listing, given = Listing(), _files_at(location, memo)
+    listing, given = Listing(), files_at(location, memo)
     is_named = len(given) == 1 and Path(given[0].label) == Path(location)
-    files = list(_unpacked(given, listing, stack))
+    files = list(unpacked(given, listing, stack))
     found = recognized(files, FORMATS, is_named and files == given)
     if not found:
         character_folders.refuse_misleading_folders(location, files)
@@ -63,7 +63,7 @@ def _nothing_to_read(location: str, files: list[DataFile]) -> DataError:
     )
 
 
-def _files_at(location: str, memo: dict[Any, Any]) -> list[DataFile]:
+def files_at(location: str, memo: dict[Any, Any]) -> list[DataFile]:
     if s3.is_s3(location):
         urls = (url for url, _ in sorted(s3.list_objects(location)))
         return [S3File(url, memo=memo) for url in urls if not any(map(is_hidden, url.split("/")))]
@@ -73,7 +73,7 @@ def _files_at(location: str, memo: dict[Any, Any]) -> list[DataFile]:
     return [DiskFile(file, memo=memo) for file in files_under(path) if file.is_file()]
 
 
-def _unpacked(files: list[DataFile], listing: Listing, stack: ExitStack) -> Iterator[DataFile]:
+def unpacked(files: list[DataFile], listing: Listing, stack: ExitStack) -> Iterator[DataFile]:
     labels = {file.label for file in files}
     for file in files:
         if not archive_kind(file):
@@ -101,7 +101,7 @@ def _unpacked(files: list[DataFile], listing: Listing, stack: ExitStack) -> Iter
         if is_unpacked:
             listing.others[file.label] = "archive that lies unpacked beside it"
         else:
-            yield from _unpacked(list(members), listing, stack)
+            yield from unpacked(list(members), listing, stack)
 
 
 def recognized(

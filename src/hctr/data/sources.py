@@ -50,7 +50,7 @@ class SourceFile:
     def records(self, writer_pattern: str = DEFAULT_WRITER_PATTERN) -> Iterator[Record]:
         """What the file holds. A fault becomes a Skip, and the caller decides whether to stop."""
         path = self.file.path
-        file_writer = _writer(path.name, writer_pattern)
+        file_writer = writer_of(path.name, writer_pattern)
         try:
             for record in self.format.read(self.file):
                 if isinstance(record, Glyph) and self.format in IMAGE_FORMATS:
@@ -80,7 +80,7 @@ class SourceFile:
         if line.page:
             line = replace(line, writer=writer_or_name(line.page, writer_pattern))
         elif not line.writer:
-            line = replace(line, writer=_writer(line.name, writer_pattern))
+            line = replace(line, writer=writer_of(line.name, writer_pattern))
         return (
             line
             if line.boxes is not None
@@ -91,13 +91,13 @@ class SourceFile:
 Source = SourceFile | Generated
 
 
-def _writer(name: str, pattern: str) -> str:
+def writer_of(name: str, pattern: str) -> str:
     match = re.search(pattern, PurePosixPath(name).name) or re.search(pattern, name)
     return (match[1] or "") if match else ""
 
 
 def writer_or_name(page: str, pattern: str) -> str:
-    return _writer(page, pattern) or page
+    return writer_of(page, pattern) or page
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ MANIFEST = "manifest.json"
 _FORMAT, _VERSION = "hctr data set", 1
 # Test sets lie apart, so that training cannot see them and a new one retrains nothing.
 TRAINING, TEST = "training", "test"
+UNLABELLED = "unlabelled"
 PAGES = ".pages"
 """After a split's name, the table of its whole pages."""
 
@@ -38,6 +39,7 @@ class Dataset(Store):
         super().__init__(data / TRAINING, "ingest")
         self.train, self.val, self.glyphs = (self.tables[n] for n in ("train", "val", "glyphs"))
         self.train_pages, self.val_pages = (self.tables[n + PAGES] for n in ("train", "val"))
+        self.unlabelled = self.tables.get(UNLABELLED)
         self.alphabet = Alphabet(self.manifest["alphabet"])
         self.fold_full_width: bool = self.manifest["fold_full_width"]
         self.simulated: bool = self.manifest["simulated"]

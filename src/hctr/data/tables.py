@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from hctr import limits
 from hctr.errors import DataError
 from hctr.records import Glyph, Gray, Line, Outline, Page, outline_of
+from hctr.storage.atomic_files import fingerprint
 
 SHARD_BYTES = 512 << 20
 _BATCH_BYTES = 8 << 20
@@ -129,6 +130,13 @@ class Table:
     def __iter__(self) -> Iterator[Line]:
         return map(self.line, range(len(self)))
 
+    def followed_by(self, other: "Table") -> "Table":
+        shards = [
+            str((x._folder / name).absolute()) for x in (self, other) for name in x._entry["shards"]
+        ]
+        entry = {"shards": shards, "rows": len(self) + len(other)}
+        return Table(self._folder, entry | {"hash": fingerprint(self.hash, other.hash)})
+
     @cached_property
     def _arrow(self) -> pa.Table:
         shards = [_SCHEMA.empty_table()]
@@ -169,6 +177,8 @@ class Table:
         return encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
 
     def counts(self, column: str) -> Counter[str]:
+        if not len(self):
+            return Counter()
         values, indices = self.categories(column)
         return Counter(dict(zip(values, np.bincount(indices).tolist(), strict=True)))
 

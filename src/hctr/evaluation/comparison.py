@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from hctr.evaluation.metrics import bootstrap_interval
 from hctr.evaluation.report import render
 from hctr.evaluation.results import read_baseline_edits, read_edits, read_hashes
+from hctr.evaluation.speed import plot_speeds
 
 BASELINE_ROW = "pretrained, untuned"
 _ROUNDS = 2000
@@ -40,8 +41,14 @@ def compare_models(evaluations: Mapping[str, Path], best: str) -> dict[str, list
 
 
 def render_comparison(
-    kinds: Mapping[str, tuple[str, Any]], tuned: Set[str], simulated: bool
+    kinds: Mapping[str, tuple[str, Any]],
+    tuned: Set[str],
+    simulated: bool,
+    speeds: Mapping[str, float],
 ) -> bytes:
     """`kinds` hold, for line and for page models, the best one's name and its tables."""
     outside = {*tuned, BASELINE_ROW}
-    return render("comparison.html", kinds=kinds, outside=outside, simulated=simulated)
+    rows = kinds["lines"][1]["val"] if speeds else []
+    points = {x["model"]: (speeds[x["model"]], x["cer"]) for x in rows if x["model"] in speeds}
+    facts = {"outside": outside, "simulated": simulated, "points": points}
+    return render("comparison.html", kinds=kinds, plot=points and plot_speeds(points), **facts)

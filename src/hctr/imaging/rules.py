@@ -181,7 +181,7 @@ def _near_rules(runs: list[_Run], shape: tuple[int, ...]) -> NDArray[np.uint8]:
     mask = np.zeros(shape, np.uint8)
     for run in runs:
         mask[run.area] |= run.pixels
-    return np.asarray(cv2.dilate(mask, np.ones((5, 5), np.uint8))).T
+    return np.asarray(cv2.dilate(mask, np.ones((5, 5), np.uint8)), np.uint8).T
 
 
 def _erased(image: Gray, paper: int, ink: Gray, rules: list[_Run], walls: list[_Run]) -> Gray:

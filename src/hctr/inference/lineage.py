@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
 
 class OutsideWeights(BaseModel):
@@ -35,6 +35,7 @@ class Lineage(BaseModel, extra="allow"):
     writers: list[str] = []
     """Of all that it, or any model before it, trained on."""
     started_from: str | None = None
+    taught_by: str | None = Field(None, exclude_if=lambda value: value is None)
     pretrained: OutsideWeights | None = None
     start: dict[str, Any] | None = None
     """What the `auto` settings of `start_from` chose."""

@@ -45,6 +45,8 @@ def _scribbles() -> NDArray[np.float32]:
     """Strokes in the places of characters: as much ink on as much paper as a line has."""
     rng, ink = np.random.RandomState(0), np.zeros((HEIGHT, 640), np.uint8)  # a stream that is fixed
     for middle in np.arange(20, 640, 40).repeat(7):
-        start, end = np.add(rng.uniform(-16, 16, (2, 2)), [middle, HEIGHT / 2]).astype(int).tolist()
+        start, end = (
+            (rng.uniform(-16, 16, (2, 2)) + np.array([middle, HEIGHT / 2])).astype(int).tolist()
+        )
         cv2.line(ink, start, end, (200,), rng.randint(1, 3), cv2.LINE_AA)
     return np.asarray(ink / 255, np.float32)[None, None]

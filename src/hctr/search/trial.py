@@ -2,6 +2,8 @@
 
 import json
 import logging
+from contextlib import ExitStack
+from functools import cached_property
 
 import optuna
 from optuna.pruners import MedianPruner
@@ -18,9 +20,11 @@ from hctr.settings.model import ModelSettings
 from hctr.storage.atomic_files import fingerprint
 from hctr.storage.directory import StorageDir
 from hctr.synthesis.synthetic_set import SyntheticSet
+from hctr.training.distillation import Teacher
 from hctr.training.distributed import Distributed
 from hctr.training.finetuning import Start
 from hctr.training.state import Epoch
+from hctr.training.taught_lines import Material, with_taught_lines
 from hctr.training.trainer import Trainer
 
 _RANDOM_TRIALS = 5
@@ -37,11 +41,23 @@ class Objective:
         dataset: Dataset,
         synthetic: SyntheticSet,
         start: Start | None,
+        teacher: Teacher | None,
+        cache: StorageDir,
     ) -> None:
-        self._name, self._settings, self._dataset = name, settings, dataset
-        self.synthetic, self._start = synthetic, start
+        self._name, self._settings, self._stored = name, settings, (dataset, synthetic)
+        self._start, self._teacher, self._cache = start, teacher, cache
+        self.resources = ExitStack()
+        """To be closed after the last trial."""
         self.grid = grid_points(settings, f"models.{name}")
         self._space = SearchSpace(settings)
+
+    @cached_property
+    def _material(self) -> Material:
+        """Only once a trial runs: a finished study is opened without any images."""
+        dist = Distributed(choose_device(self._settings.train.device))
+        return self.resources.enter_context(
+            with_taught_lines(self._settings, *self._stored, self._teacher, dist, self._cache)
+        )
 
     def _choose(self, study: Study, trial: Trial, place: int) -> Overrides:
         if self.grid:
@@ -88,7 +104,7 @@ class Objective:
             settings = apply_overrides(self._settings, budget | overrides, f"models.{self._name}")
             start = self._start and self._start.with_settings(settings.start_from)
             trainer = Trainer(
-                settings, self._dataset, self.synthetic, dist, checkpoint_dir, start, True
+                settings, *self._material[:2], dist, checkpoint_dir, start, True, self._teacher
             )
             for epoch in trainer.state.history:
                 trial.report(epoch["val_cer"], int(epoch["epoch"]))

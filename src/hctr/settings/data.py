@@ -51,6 +51,7 @@ class IngestSettings(Settings):
     train: Paths = []
     val: Paths = []
     test: dict[Name, Paths] = {}
+    unlabelled: Paths = Field([], exclude_if=lambda value: not value)
     simulate: SimulateSettings | None = None
     screen: ScreenSettings | None = None
     val_fraction: float = Field(0.1, gt=0, lt=1)
@@ -89,7 +90,7 @@ class IngestSettings(Settings):
     @property
     def sources(self) -> list[str]:
         named = [path for paths in self.splits.values() for path in paths]
-        return [*named, *(self.screen.fonts if self.screen else [])]
+        return [*named, *self.unlabelled, *(self.screen.fonts if self.screen else [])]
 
 
 class SynthesizeSettings(Settings):

@@ -38,6 +38,20 @@ class StartSettings(Settings):
     blend: float | None = Field(None, gt=0, le=1, exclude_if=lambda value: value is None)
 
 
+class TeacherSettings(Settings):
+    """A more accurate model to learn from."""
+
+    model: str = Field(min_length=1)
+    head: bool = True
+    features: Probability = 0.25
+    min_confidence: Probability = 0.9
+
+    @model_validator(mode="before")
+    @classmethod
+    def _a_name_will_do(cls, values: Any) -> Any:
+        return {"model": values} if isinstance(values, str) else values
+
+
 class AugmentSettings(Settings):
     """Strengths: 0 is off and 1 is as far as handwriting commonly varies."""
 
@@ -145,11 +159,18 @@ class ModelSettings(Settings):
     """Checked by the architecture that it names."""
     train: TrainSettings
     start_from: StartSettings | None = None
+    teacher: TeacherSettings | None = Field(None, exclude_if=lambda value: value is None)
     preprocess: PreprocessSettings = PreprocessSettings()
     synthetic: SyntheticUse = SyntheticUse()
     augment: AugmentSettings = AugmentSettings()
     mixup: MixupSettings = MixupSettings()
     search: SearchSettings = SearchSettings()
+
+    @property
+    def earlier_models(self) -> dict[str, str]:
+        """Those that it names, by the setting that does."""
+        named = {"start_from": self.start_from, "teacher": self.teacher}
+        return {setting: own.model for setting, own in named.items() if own}
 
     @model_validator(mode="before")
     @classmethod

@@ -23,6 +23,7 @@ class EvaluateSettings(Settings):
 class PromoteSettings(Settings):
     margin: Probability = 0.001
     max_cer: Probability | None = None
+    fast_margin: Probability = 0.02
 
 
 class TrackingSettings(Settings):
@@ -68,24 +69,34 @@ class Params(Settings):
             "language-model": self.language_model.sources,
         }
 
-    def parents(self, workspace: Path) -> dict[str, str]:
-        """For each model that starts from another of these, that one's name. Parents come first.
+    def names_own_model(self, name: str, setting: str, workspace: Path) -> bool:
+        """Whether its `start_from` or `teacher` is one of these. A bundle folder goes first."""
+        other = self.models[name].earlier_models.get(setting, "")
+        return (
+            other in self.models
+            and not name == other == PRETRAINED
+            and not (workspace / other / "model.json").exists()
+        )
 
-        A bundle folder of the same name goes before a model.
-        """
-        parents = {
-            name: start.model
-            for name, model in self.models.items()
-            if (start := model.start_from)
-            and start.model in self.models
-            and not name == start.model == PRETRAINED
-            and not (workspace / start.model / "model.json").exists()
-        }
+    def parents(self, workspace: Path) -> dict[str, str]:
+        """For each model that starts or learns from another here, that one. Parents come first."""
+        parents, settings = dict[str, str](), dict[str, str]()
+        for name, model in self.models.items():
+            for setting, other in model.earlier_models.items():
+                if self.names_own_model(name, setting, workspace):
+                    settings[name] = setting
+                    if parents.setdefault(name, other) != other:
+                        raise SettingsError(
+                            f"models.{name}: it can wait for only one other model, but names "
+                            f"{parents[name]} and {other}. Give one as a bundle folder or as "
+                            "models:/NAME/VERSION."
+                        )
         try:
             order = list(TopologicalSorter({n: [p] for n, p in parents.items()}).static_order())
         except CycleError as error:
+            cycle = error.args[1]
             raise SettingsError(
-                f"models.{error.args[1][0]}.start_from: these models would wait for each other: "
-                f"{' → '.join(error.args[1])}. Let one of them start from something else."
+                f"models.{cycle[0]}.{settings[cycle[0]]}: these models would wait for each other: "
+                f"{' → '.join(cycle)}. Let one of them start from something else."
             ) from None
         return {name: parents[name] for name in order if name in parents}

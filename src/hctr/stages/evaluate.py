@@ -28,6 +28,7 @@ from hctr.tracking.courier import Courier
 from hctr.tracking.model_runs import record_model
 from hctr.tracking.tracker import Tracker
 from hctr.training.suspect_labels import read_suspects
+from hctr.training.taught_lines import TAUGHT_TEXT
 
 _GIVEN_BOXES: tuple[Boxes, ...] = ("true_boxes", "jittered_boxes")
 log = logging.getLogger(__name__)
@@ -44,11 +45,15 @@ def evaluate(
     cache: StorageDir | None = None,
 ) -> dict[str, Figures]:
     """Writes the bundle to `model` and the results to `output`. Returns each set's figures."""
-    dataset, ngrams = Dataset(data), open_language_model(language_model)
+    dataset, transcripts = Dataset(data), list[str]()
+    if (taught := trained / TAUGHT_TEXT).exists():
+        transcripts = [*dataset.train.strings("text"), *taught.read_text("utf-8").split("\n")]
+    ngrams = open_language_model(language_model, transcripts)
     with replacing_folder(model) as model_folder, replacing_folder(output) as folder:
         bundle = package(Bundle.open(trained), model_folder, dataset, settings.int8)
         tables = _tables(dataset, data, bundle.reads_pages)
-        known = set(bundle.lineage.writers if bundle.lineage.started_from else ())
+        has_forerunner = bundle.lineage.started_from or bundle.lineage.taught_by
+        known = set(bundle.lineage.writers if has_forerunner else ())
         for name in (name for name, own in tables.items() if known & set(own.strings("writer"))):
             log.warning("%s has writers that this model, or the one before it, trained on.", name)
         reader = replace(scoring_reader(bundle), keeps_candidates=ngrams is not None)

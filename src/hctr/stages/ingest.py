@@ -12,6 +12,7 @@ from hctr.data.sources import OpenSource, Source, SourceFile, open_source, passe
 from hctr.data.splits import find_overlaps
 from hctr.data.store import PAGES, TEST, TRAINING, Dataset, open_test_sets, write_manifest
 from hctr.data.tables import Table
+from hctr.data.unlabelled import write_unlabelled
 from hctr.settings.data import IngestSettings
 from hctr.storage.atomic_files import replacing_folder, write_json
 from hctr.synthesis.screen_text import ScreenGenerator
@@ -47,6 +48,9 @@ def ingest(settings: IngestSettings, output: Path) -> dict[str, Any]:
         held_out = [Table(training_folder, tables["val"]), *open_test_sets(folder).values()]
         writers = {writer for table in held_out for writer in table.strings("writer")}
         tables |= ingestion.write_glyphs(train, writers, training_folder)
+        if settings.unlabelled:
+            labelled = [Table(training_folder, tables["train"]), *held_out]
+            tables |= write_unlabelled(settings, ingestion, labelled, writers, training_folder)
 
         texts = Table(training_folder, tables["train"]).strings("text")
         # A line that was skipped for its image is still on its page.
@@ -152,6 +156,7 @@ def _report(folder: Path, ingestion: Ingestion) -> dict[str, Any]:
         "simulated": dataset.simulated,
         "alphabet": len(dataset.alphabet.characters),
         "glyphs": len(dataset.glyphs),
+        "unlabelled": len(dataset.unlabelled or ()),
         "splits": counts,
         "skipped": dict(ingestion.skipped),
         "faults": ingestion.faults[:_LISTED_FAULTS],

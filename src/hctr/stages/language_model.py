@@ -32,6 +32,8 @@ def language_model(settings: LanguageModelSettings, data: Path, output: Path) ->
     elif (counts := _counted(settings, dataset, passages := Passages(val))).characters:
         model = smooth(counts)
         summary["val_passages_seen"] = passages.share_seen
+        summary["transcripts_only"] = not (settings.corpus or settings.hold_out)
+        summary["max_ngrams"] = settings.max_ngrams
         if counts.pruned:
             summary["pruned"] = counts.pruned
             log.info("%s rare n-grams are pruned.", f"{counts.pruned:,}")

@@ -2,19 +2,23 @@
 
 from collections.abc import Mapping
 from contextlib import nullcontext
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 
 from hctr.data.store import Dataset
 from hctr.errors import HctrError
-from hctr.evaluation.comparison import compare_models, render_comparison
+from hctr.evaluation.comparison import BASELINE_ROW, compare_models, render_comparison
 from hctr.evaluation.results import Candidate, read_figures
+from hctr.evaluation.speed import lines_per_second
 from hctr.inference.bundle import Bundle
+from hctr.inference.pretrained import open_pretrained
 from hctr.settings.params import PromoteSettings
 from hctr.storage.atomic_files import write_atomically, write_json
 from hctr.tracking.challenge import PREVIOUS_TAG, ROLLED_BACK_TAG, Challenge, Decision
-from hctr.tracking.model_runs import record_baseline, record_model
-from hctr.tracking.registry import Registry
+from hctr.tracking.fast_alias import Contender, FastAlias
+from hctr.tracking.model_runs import SPEED, record_baseline, record_model
+from hctr.tracking.registry import FAST, Registry
+from hctr.tracking.runs import Run
 from hctr.tracking.tracker import Tracker
 
 DECISIONS, COMPARISON = "promotion.json", "comparison.html"
@@ -47,21 +51,41 @@ def promote(
             if own:
                 best = min(sorted(own), key=own.__getitem__)
                 registry = Registry(tracker, tracker.settings.registered_name(kind == "pages"))
-                challenger = bundles[best], candidates[best].evaluation
-                record_baseline(tracker, *challenger)
-                challenge = Challenge(settings, dataset, registry, *challenger, runs[best])
-                decisions[kind] = challenge.decide(best, own, force)
                 evaluations = {name: candidates[name].evaluation for name in own}
+                challenges = {
+                    n: Challenge(settings, dataset, registry, bundles[n], evaluations[n], runs[n])
+                    for n in own
+                }
+                baseline = record_baseline(tracker, bundles[best], evaluations[best])
+                decisions[kind] = challenges[best].decide(best, own, force)
+                if kind == "lines":
+                    decisions[kind] = _with_speeds(decisions[kind], challenges, baseline)
                 comparisons[kind] = best, compare_models(evaluations, best)
         results = {k: asdict(x) | {"comparison": comparisons[k][1]} for k, x in decisions.items()}
         write_json(output / DECISIONS, results)
         tuned = {name for name, bundle in bundles.items() if bundle.lineage.pretrained}
-        page = render_comparison(comparisons, tuned, dataset.simulated)
+        speeds = decisions["lines"].lines_per_second if "lines" in decisions else {}
+        page = render_comparison(comparisons, tuned, dataset.simulated, speeds)
         write_atomically(output / COMPARISON, page)
         for run in runs.values():
             run.set_tags(run_tags or {})
             run.log_file(output / COMPARISON)
     return decisions
+
+
+def _with_speeds(
+    decision: Decision, challenges: Mapping[str, Challenge], baseline: Run | None
+) -> Decision:
+    """All are timed here, one after another, since their trainings may have had other machines."""
+    best, speeds = challenges[decision.challenger], {}
+    timed = {name: (own.bundle, own.run) for name, own in challenges.items()}
+    timed |= {BASELINE_ROW: (open_pretrained(), baseline)} if baseline else {}
+    for name, (bundle, run) in timed.items():
+        speeds[name] = lines_per_second(bundle, best.dataset.val)
+        run.log_figures({SPEED: speeds[name]})
+    contenders = {n: Contender(x, decision.val_cer[n], speeds[n]) for n, x in challenges.items()}
+    fast = FastAlias(best.settings, best.dataset, best.registry, contenders).decide()
+    return replace(decision, fast_version=fast, lines_per_second=speeds)
 
 
 def roll_back(tracker: Tracker, pages: bool = False) -> str:
@@ -81,4 +105,6 @@ def roll_back(tracker: Tracker, pages: bool = False) -> str:
                 bundle.reader("cpu")  # it must still open
             registry.annotate(champion, {ROLLED_BACK_TAG: f"to version {previous.number}"})
             registry.crown(previous)
+            if (fast := registry.aliased(FAST)) and fast.number == champion.number:
+                registry.crown(previous, FAST)
     return f"The champion is version {previous.number} again, in place of {champion.number}."

@@ -16,8 +16,8 @@ from hctr.settings.model import ModelSettings
 from hctr.storage.atomic_files import replacing_folder, write_json
 from hctr.storage.directory import StorageDir
 from hctr.synthesis.synthetic_set import SyntheticSet
+from hctr.tracking.earlier_models import open_start, open_teacher
 from hctr.tracking.searches import SearchLog
-from hctr.tracking.start_from import open_start
 from hctr.tracking.tracker import Tracker
 from hctr.training.checkpoint_key import family_key, training_key
 
@@ -45,12 +45,14 @@ def search(
         return {"overrides": {}, "table": []}
     dataset = Dataset(data)
     start = open_start(name, settings, dataset, tracker, parent)
-    objective = Objective(name, settings, dataset, SyntheticSet(synthetic, dataset), start)
-    key = training_key(settings, dataset, objective.synthetic, start)
+    teacher = open_teacher(name, settings, tracker, parent)
+    inputs = settings, dataset, SyntheticSet(synthetic, dataset)
+    objective = Objective(name, *inputs, start, teacher, checkpoint_dir)
+    key = training_key(*inputs, start, teacher=teacher)
     places = len(objective.grid) or settings.search.trials
     checkpoint_dir, study_key = checkpoint_dir / "search" / name, key
     if settings.search.epochs or settings.search.minutes:  # then the training's budget is no matter
-        family = f"{family_key(settings, dataset, objective.synthetic, start)}.txt"
+        family = f"{family_key(*inputs, start, teacher)}.txt"
         study_key = (checkpoint_dir.get(family) or key.encode()).decode()
         checkpoint_dir.put(family, study_key.encode())
     search_log = SearchLog(tracker, study_key, name, settings.search)
@@ -58,7 +60,7 @@ def search(
     checkpoint_dir, study_name = checkpoint_dir / study_key, f"hctr-{study_key}"
     if helpers and not url:
         url = shared_on_this_machine(study_name, checkpoint_dir)
-    with open_study(study_name, places, checkpoint_dir, url) as study:
+    with objective.resources, open_study(study_name, places, checkpoint_dir, url) as study:
         with helpers(url) if helpers and url and study.lacks_trials() else nullcontext():
             study.run(
                 lambda trial, place: objective.try_out(study, trial, place, checkpoint_dir),

@@ -1,28 +1,23 @@
 """Synthesize: templates from the training lines, stored new lines and pages, a contact sheet."""
 
 import logging
-from collections import Counter
-from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from hctr import limits
 from hctr.alphabet import normalize_text
 from hctr.data.store import Dataset, write_manifest
-from hctr.data.tables import Table, TableWriter, to_row
+from hctr.data.tables import Table, TableWriter
 from hctr.errors import DataError
 from hctr.imaging.loading import encode_png
 from hctr.pages.overlay import draw_overlay
-from hctr.progress import progress_bar, track
+from hctr.progress import progress_bar
 from hctr.settings.data import SynthesizeSettings
 from hctr.storage.atomic_files import fingerprint, replacing_folder
 from hctr.storage.data_files import file_at
-from hctr.synthesis.boxes import estimate_boxes
 from hctr.synthesis.contact_sheet import contact_sheet
-from hctr.synthesis.fonts import open_fonts
-from hctr.synthesis.glyph_sources import cut_glyphs, cuts_well, font_glyphs, on_white_paper
 from hctr.synthesis.line_synthesizer import LineSynthesizer
 from hctr.synthesis.parallel import Maker, make_rows
+from hctr.synthesis.sources import cuts_characters, write_sources
 from hctr.synthesis.synthetic_set import CORPUS, origin_of
 
 SHEET, SAMPLE_PAGE = "contact-sheet.png", "sample-page.png"
@@ -33,11 +28,7 @@ log = logging.getLogger(__name__)
 def synthesize(settings: SynthesizeSettings, data: Path, output: Path) -> dict[str, int]:
     """Returns the number of rows in each table."""
     dataset = Dataset(data)
-    cuts = settings.cut is True or (
-        settings.cut == "auto"
-        and not len(dataset.glyphs)
-        and cuts_well(dataset.train.strings("text"))
-    )
+    cuts = cuts_characters(settings, dataset)
     is_possible = cuts or bool(len(dataset.glyphs))
     if not is_possible:
         log.info("There are no isolated characters and none are cut, so nothing is synthesised.")
@@ -51,7 +42,9 @@ def synthesize(settings: SynthesizeSettings, data: Path, output: Path) -> dict[s
             path: normalize_text(file_at(path).text(limits.CORPUS_BYTES), dataset.fold_full_width)
             for path in (settings.corpus if is_possible else [])
         }
-        tables = _write_sources(settings, dataset, set().union(*texts.values()), cuts, folder)
+        wanted = set(dataset.alphabet.characters).union(*texts.values())
+        real, samples = dataset.train if is_possible else None, dataset.glyphs.counts("text")
+        tables = write_sources(settings, real, cuts, samples, wanted, folder)
         glyphs = [dataset.glyphs, Table(folder, tables["glyphs"])]
         drawable = {character for table in glyphs for character in table.categories("text")[0]}
         corpus = "".join(_only(drawable, text, path) for path, text in texts.items())
@@ -86,30 +79,6 @@ def _only(drawable: set[str], text: str, path: str) -> str:
         f"{path} has none of the isolated characters of the training data. Choose another "
         "text for synthesize.corpus, or none for random order."
     )
-
-
-def _write_sources(
-    settings: SynthesizeSettings, dataset: Dataset, in_corpus: set[str], cuts: bool, folder: Path
-) -> dict[str, Any]:
-    """The templates, and the isolated characters that the training data lacks."""
-    templates, glyphs = TableWriter(folder, "templates"), TableWriter(folder, "glyphs")
-    if cuts or len(dataset.glyphs):
-        samples = dataset.glyphs.counts("text") if len(dataset.glyphs) else Counter()
-        for index in track(range(len(dataset.train)), "Finding character boxes"):
-            line = dataset.train.line(index)
-            line = replace(line, image=on_white_paper(line.image))
-            if line.boxes is None:
-                line = replace(line, boxes=estimate_boxes(line.image, line.text))
-            templates.add(to_row(line))
-            for glyph in cut_glyphs(line) if cuts else ():
-                glyphs.add(to_row(glyph))
-                samples[glyph.text] += 1
-        wanted = (in_corpus | set(dataset.alphabet.characters)) - {" "}
-        if any(samples[character] < settings.font_samples for character in wanted):
-            fonts = open_fonts(settings.fonts)
-            for glyph in font_glyphs(wanted, samples, settings.font_samples, fonts, settings.seed):
-                glyphs.add(to_row(glyph))
-    return {"templates": templates.finish(), "glyphs": glyphs.finish()}
 
 
 def _write_examples(maker: Maker, folder: Path) -> None:

@@ -18,14 +18,15 @@ from hctr.settings.model import ModelSettings
 from hctr.storage.atomic_files import replacing_folder
 from hctr.storage.directory import StorageDir
 from hctr.synthesis.synthetic_set import SyntheticSet
+from hctr.tracking.earlier_models import open_start, open_teacher
 from hctr.tracking.model_runs import LiveCurves, record_model
-from hctr.tracking.start_from import open_start
 from hctr.tracking.tracker import Tracker
 from hctr.training.carry_on import RUN_KEY, Origin, carry_on, retire
 from hctr.training.checkpoint_key import data_hashes, family_key, training_key
 from hctr.training.distributed import Distributed, init_distributed
 from hctr.training.page_feed import PageFeed
 from hctr.training.suspect_labels import write_suspects
+from hctr.training.taught_lines import TAUGHT_TEXT, with_taught_lines
 from hctr.training.trainer import Trainer
 
 _NAMED_LINES = 5
@@ -49,26 +50,38 @@ def train(
     dataset = Dataset(data)
     synthetic_set = SyntheticSet(synthetic, dataset)
     start = open_start(name, settings, dataset, tracker, parent)
-    inputs = dataset, synthetic_set
-    search_key = training_key(settings, *inputs, start) if settings.search.is_on else ""
+    teacher, inputs = open_teacher(name, settings, tracker, parent), (dataset, synthetic_set)
+    search_key = ""
+    if settings.search.is_on:
+        search_key = training_key(settings, *inputs, start, teacher=teacher)
     overrides, study = read_best(search, search_key) if search_key else ({}, "")
     settings = apply_overrides(settings, overrides, f"models.{name}")
     start = start and start.with_settings(settings.start_from)
 
-    with init_distributed(settings.train.device) as dist:
+    with (
+        init_distributed(settings.train.device) as dist,
+        with_taught_lines(settings, *inputs, teacher, dist, checkpoint_dir) as material,
+    ):
         # A checkpoint lies under the hash of what made it, where no other training looks.
-        key = training_key(settings, *inputs, start, dist.world_size)
+        key = training_key(settings, *inputs, start, dist.world_size, teacher=teacher)
         if dist.is_primary:
             origin = Origin.of(
-                family_key(settings, *inputs, start), settings.train, dist.world_size
+                family_key(settings, *inputs, start, teacher), settings.train, dist.world_size
             )
             carry_on(checkpoint_dir / "train" / name, key, origin, f"models.{name}")
         checkpoint = f"train/{name}/{key}"
-        trainer = Trainer(settings, *inputs, dist, checkpoint_dir / checkpoint, start)
+        trainer = Trainer(
+            settings, *material[:2], dist, checkpoint_dir / checkpoint, start, teacher=teacher
+        )
         if not dist.is_primary:
             _fit(trainer, name, None)
             dist.barrier()  # the next model may start from the bundle that the primary writes
             return None
+        writers = material.dataset.training_writers()
+        writers |= {
+            *(start.writers if start else ()),
+            *(teacher.lineage.writers if teacher else ()),
+        }
         lineage = Lineage(
             name=name,
             run_key=_run_key(checkpoint_dir / checkpoint),
@@ -78,27 +91,32 @@ def train(
             search=study,
             simulated=dataset.simulated,
             data=data_hashes(*inputs),
-            writers=sorted(dataset.training_writers().union(start.writers if start else ())),
+            writers=sorted(writers),
             started_from=start.hash if start else None,
-            pretrained=start.pretrained if start else None,
+            taught_by=teacher.hash if teacher else None,
+            pretrained=(start and start.pretrained) or (teacher and teacher.lineage.pretrained),
             start=start.choices() if start else None,
             data_settings={"synthesize": synthetic_set.manifest["settings"]},
             settings=settings.model_dump(mode="json", exclude={"search"}),
         )
-        if start and start.pretrained:
+        if start and start.is_pretrained_network:
             log.info("%s: %s", name, start.explain(trainer.alphabet))
         _warn_of_narrow_lines(name, trainer.feed.too_narrow)
         curves = LiveCurves(tracker, lineage)
         with curves.ended_on_failure():
             _fit(trainer, name, curves)
         lineage.training = _summary(trainer, dist)
+        if teacher:
+            lineage.training.figures["train/taught_lines"] = len(material.taught)
 
     with replacing_folder(output) as folder:
         facts = trainer.options.plain(), trainer.alphabet, settings.preprocess
         line_height = trainer.feed.line_height() if isinstance(trainer.feed, PageFeed) else None
         bundle = Bundle(folder, *facts, dataset.fold_full_width, lineage, line_height)
-        if start and start.notice:
-            (folder / NOTICE).write_text(start.notice, "utf-8")
+        if notice := (start and start.notice) or (teacher and teacher.notice):
+            (folder / NOTICE).write_text(notice, "utf-8")
+        if material.taught:
+            (folder / TAUGHT_TEXT).write_text("\n".join(material.taught), "utf-8")
         (folder / WEIGHTS).write_bytes(encode_tensors(trainer.best_weights))
         replace(bundle, drops_cjk_spaces=bool(start and start.drops_cjk_spaces)).describe()
         write_suspects(folder, trainer.ledger, dataset.train.strings("name"))

@@ -2,7 +2,7 @@
 
 import logging
 from contextlib import nullcontext, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
@@ -35,6 +35,8 @@ class Decision:
     reason: str
     champion_version: str | None
     """After the decision."""
+    fast_version: str | None = None
+    lines_per_second: dict[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -53,7 +55,7 @@ class Challenge:
             promoted, verdict = (True, "is promoted by --force") if force else self._verdict(cer)
             reason = f"{name}, with {cer:.2%} validation CER, {verdict}."
             if promoted:
-                version = self._proven_version()
+                version = self.proven_version()
                 tags = {"model": name, "val_cer": str(cer)}
                 # Rolling back must not lead to a champion that was replaced for being damaged.
                 is_repair = not force and champion and _holds(champion, bundle)
@@ -75,7 +77,7 @@ class Challenge:
     def _is_above_ceiling(self, cer: float) -> bool:
         return self.settings.max_cer is not None and cer > self.settings.max_cer
 
-    def _proven_version(self) -> Version:
+    def proven_version(self) -> Version:
         """A new version, which has read validation lines from its registered files."""
         version = self.registry.register(self.bundle, self.run)
         try:
@@ -100,9 +102,9 @@ class Challenge:
                 f"has {recorded:.0%}. Run `hctr evaluate` again."
             )
 
-    def _is_sound(self, champion: Version) -> bool:
+    def is_sound(self, version: Version) -> bool:
         try:
-            with self.registry.bundle(champion) as bundle:
+            with self.registry.bundle(version) as bundle:
                 bundle.reader("cpu")
         except DamagedBundle:
             return False
@@ -112,7 +114,7 @@ class Challenge:
         settings, challenger = self.settings, self.bundle
         champion, earlier = self.registry.aliased(), self.registry.holding(challenger)
         if champion and _holds(champion, challenger):
-            if self._is_above_ceiling(cer) or self._is_sound(champion):
+            if self._is_above_ceiling(cer) or self.is_sound(champion):
                 return False, "is the champion already"
             return True, f"replaces version {champion.number}, its own copy with a damaged file"
         if earlier and ROLLED_BACK_TAG in earlier.tags:

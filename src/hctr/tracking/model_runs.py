@@ -19,6 +19,7 @@ from hctr.tracking.courier import Courier
 from hctr.tracking.runs import Run
 from hctr.tracking.tracker import Tracker
 
+SPEED = "val/lines_per_second"
 _SECONDS_BETWEEN_ATTEMPTS = 120
 
 
@@ -31,6 +32,8 @@ def open_model_run(tracker: Tracker, lineage: Lineage) -> Run:
         tags["hctr.search"] = lineage.search
     if lineage.started_from:
         tags["started_from"] = lineage.started_from
+    if lineage.taught_by:
+        tags["taught_by"] = lineage.taught_by
     if lineage.pretrained:
         tags["outside_weights"] = lineage.pretrained.name
     params = lineage.settings | lineage.data_settings | {"start": lineage.start or {}}
@@ -85,7 +88,7 @@ def record_model(tracker: Tracker, bundle: Bundle, evaluation: Path | None = Non
     return run
 
 
-def record_baseline(tracker: Tracker, bundle: Bundle, evaluation: Path) -> None:
+def record_baseline(tracker: Tracker, bundle: Bundle, evaluation: Path) -> Run | None:
     """A run for the untuned model on the same data, which so has a row among the others."""
     figures = read_figures(evaluation, bundle)
     if baseline := {name: own[PRETRAINED] for name, own in figures.items() if PRETRAINED in own}:
@@ -95,6 +98,8 @@ def record_baseline(tracker: Tracker, bundle: Bundle, evaluation: Path) -> None:
         run = Run(tracker, fingerprint(name, tags), name, {}, tags)
         run.log_figures(_as_metrics(baseline))
         run.finish()
+        return run
+    return None
 
 
 def _as_metrics(figures: Mapping[str, Any]) -> dict[str, float]:

@@ -1,4 +1,4 @@
-"""The model registry: versions, their bundles, and the `champion` alias."""
+"""The model registry: versions, their bundles, and their aliases."""
 
 import json
 import re
@@ -25,7 +25,7 @@ from hctr.tracking.promotion_lock import promotion_lock
 from hctr.tracking.runs import Run
 from hctr.tracking.tracker import URI_VARIABLE, Tracker
 
-CHAMPION = "champion"
+CHAMPION, FAST = "champion", "fast"
 HASH_TAG, _FILES_TAG = "bundle", "files"
 _REFERENCE = re.compile(r"models:/(?P<name>[^/@]+)(?:@(?P<alias>[^/@]+)|/(?P<number>\d+))")
 _READING_NEEDS = ("numpy", "opencv-python-headless", "pillow", "pi-heif", "pydantic", "safetensors")
@@ -125,10 +125,10 @@ class Registry:
     def delete(self, version: Version) -> None:
         self._client.delete_model_version(self.name, version.number)
 
-    def crown(self, version: Version) -> None:
+    def crown(self, version: Version, alias: str = CHAMPION) -> None:
         """Only while it is `locked`."""
         self._check_lock()
-        self._client.set_registered_model_alias(self.name, CHAMPION, version.number)
+        self._client.set_registered_model_alias(self.name, alias, version.number)
 
     @contextmanager
     def bundle(self, version: Version) -> Iterator[Bundle]:

@@ -2,6 +2,7 @@
 
 import json
 
+from hctr.tracking.model_runs import SPEED
 from hctr.tracking.tracker import Tracker
 
 _KEY = "hctr"
@@ -12,7 +13,7 @@ def save_view(tracker: Tracker) -> str:
     client, experiment = tracker.client, tracker.experiment_id()
     logged = {name for run in client.search_runs([experiment]) for name in run.data.metrics}
     sets = {name for name in logged if name.count("/") == 1 and name.endswith("/cer")}
-    metrics = ["val/cer", *sorted(sets - {"val/cer"}), "train/minutes"]
+    metrics = ["val/cer", *sorted(sets - {"val/cer"}), SPEED, "train/minutes"]
     columns = [*(f"metrics.`{name}`" for name in metrics), "tags.`outside_weights`"]
     view = {"selectedColumns": columns, "orderByKey": columns[0], "orderByAsc": True}
     client.set_experiment_tag(experiment, f"mlflow.sharedViewState.{_KEY}", json.dumps(view))

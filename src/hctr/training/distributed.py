@@ -49,6 +49,13 @@ class Distributed:
             distributed.broadcast_object_list(shared, src=0)
         return shared[0]
 
+    def all_gather(self, value: Value) -> list[Value]:
+        """Everyone's `value`, by rank."""
+        values = [value] * self.world_size
+        if self.world_size > 1:
+            distributed.all_gather_object(values, value)
+        return values
+
     def barrier(self) -> None:
         if self.world_size > 1:
             distributed.barrier()

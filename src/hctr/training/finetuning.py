@@ -16,7 +16,7 @@ from hctr.errors import SettingsError, suggest
 from hctr.inference.bundle import Bundle
 from hctr.inference.lineage import OutsideWeights
 from hctr.models.base import Network, NetworkOptions
-from hctr.settings.model import StartSettings
+from hctr.settings.model import PRETRAINED_ARCHITECTURE, StartSettings
 
 # These leave the weights' shapes and their meaning alone.
 _FREE = {
@@ -87,15 +87,20 @@ class Start:
         return replace(self, settings=settings or self.settings)
 
     @property
+    def is_pretrained_network(self) -> bool:
+        """A student of it has outside weights too, but knows only its own data."""
+        return bool(self.pretrained) and self.network["architecture"] == PRETRAINED_ARCHITECTURE
+
+    @property
     def alphabet_mode(self) -> str:
         if self.settings.alphabet != "auto":
             return self.settings.alphabet
-        return "replace" if self.pretrained and self.has_closed_data else "grow"
+        return "replace" if self.is_pretrained_network and self.has_closed_data else "grow"
 
     @property
     def _keeps_knowledge(self) -> bool:
         is_open = self.alphabet_mode == "grow" and not self.settings.reset_head
-        return bool(self.pretrained) and is_open
+        return self.is_pretrained_network and is_open
 
     @property
     def frozen_stages(self) -> list[str]:
@@ -160,7 +165,7 @@ class Anchor:
         self._weights = copy.deepcopy(network.state_dict())
         known = [True, *(character in start.alphabet for character in alphabet.characters)]
         self._is_known = torch.tensor(known).to(network.head.bias) * (not start.settings.reset_head)
-        self._pace = (1 - self._is_known) * (_NEW_OUTPUT_PACE if start.pretrained else 1)
+        self._pace = (1 - self._is_known) * (_NEW_OUTPUT_PACE if start.is_pretrained_network else 1)
         self._pace += self._is_known * (not start.freezes_head)
         self._is_paced = bool((self._pace != 1).any())
 

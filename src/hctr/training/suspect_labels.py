@@ -48,6 +48,7 @@ class Suspect(NamedTuple):
 def write_suspects(folder: Path, ledger: LossLedger, names: list[str]) -> None:
     """The training lines with the highest mean losses, from the highest down."""
     means = (ledger.sums[0] / ledger.sums[1].clamp(min=1e-9)).nan_to_num(0, 0).cpu().numpy()
+    means = means[: len(names)]  # a teacher's labels come after these, and are not the user's
     rows = [row for row in np.argsort(-means)[:_MOST_SUSPECTS].tolist() if means[row] > 0]
     write_json(folder / _FILE, [Suspect(i, names[i], float(means[i]))._asdict() for i in rows])
 

@@ -31,6 +31,7 @@ from hctr.storage.directory import StorageDir
 from hctr.synthesis.synthetic_set import SyntheticSet
 from hctr.training.checkpoint import CHECKPOINT, Checkpoint
 from hctr.training.compiled import Compiled
+from hctr.training.distillation import Distillation, Teacher
 from hctr.training.distributed import Distributed
 from hctr.training.feed import Batch, Feed, Loader, Order
 from hctr.training.finetuning import Anchor, Start, freeze
@@ -65,6 +66,7 @@ class Trainer:
         checkpoint_dir: StorageDir | None = None,
         start: Start | None = None,
         is_trial: bool = False,
+        teacher: Teacher | None = None,
     ) -> None:
         """Resumes from the checkpoint in `checkpoint_dir`, if any, and keeps later ones there."""
         self._settings, self._train = settings, settings.train
@@ -78,6 +80,7 @@ class Trainer:
         self._frozen = freeze(self.network, start.frozen_stages if start else [])
         if start:
             start.load_into(self.network, self.alphabet)
+        self._distillation = self._distilling(teacher, is_fresh=not start)
         learner, labels = self._learner(start, synthetic.alphabet)
         learner.to(dist.device, memory_format=torch.channels_last)  # type: ignore[call-overload]
         self._start = start
@@ -102,6 +105,15 @@ class Trainer:
         self._forward: torch.nn.Module = self._shared_network
         if self._train.compile:
             self._forward = Compiled(self._shared_network)
+
+    def _distilling(self, teacher: Teacher | None, is_fresh: bool) -> Distillation | None:
+        if not (teacher and self._settings.teacher and isinstance(self.network, LineNetwork)):
+            return None
+        distillation = Distillation(teacher, self.network, self._settings, self.options.height)
+        if is_fresh and self._settings.teacher.head:
+            distillation.start_head(self.alphabet)
+        teacher.move_to(self._dist.device)
+        return distillation
 
     def _learner(self, start: Start | None, labels: Alphabet) -> tuple[torch.nn.Module, Alphabet]:
         """What the loss runs, and the alphabet of its scores."""
@@ -197,7 +209,10 @@ class Trainer:
             with network.no_sync() if shared and number < len(group) else nullcontext():  # type: ignore[operator]
                 with torch.autocast(device.type, self.precision, self.precision != torch.float32):
                     loss, by_line = self._loss(batch, mix)
-                self._scaler.scale(loss * len(batch.frames) / lines).backward()
+                    total = loss
+                    if self._distillation and not mix:
+                        total = loss + self._distillation.loss(order, batch)
+                self._scaler.scale(total * len(batch.frames) / lines).backward()
             if not self.options.reads_pages:
                 self.ledger.add(order, batch, by_line, mix, self.spent())
             loss_sum += loss.detach() * len(batch.frames)

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from hctr.data.sources import open_source
-from hctr.errors import HctrError, SettingsError, suggest
+from hctr.errors import DataError, HctrError, SettingsError, suggest
 from hctr.settings.base import assign
 from hctr.storage import s3
 from hctr.storage.atomic_files import write_atomically
@@ -42,6 +42,7 @@ def create_workspace(
     val: Sequence[str],
     test: Sequence[str],
     assignments: Sequence[str],
+    unlabelled: Sequence[str] = (),
 ) -> None:
     """Checks everything before it writes anything."""
     if preset not in preset_names():
@@ -53,6 +54,8 @@ def create_workspace(
             raise HctrError(f"{folder / name} exists already. Edit it, or choose a new folder.")
     values = parse_yaml((_PRESETS / f"{preset}.yaml").read_text("utf-8"), preset, round_trip_yaml())
     _set_sources(values["ingest"], folder, train, val, test)
+    if unlabelled:
+        values["ingest"]["unlabelled"] = [_stored(location, folder) for location in unlabelled]
     if train:
         values.pop("plan", None)  # the sizes of the preset's own data
     for assignment in assignments:
@@ -85,11 +88,7 @@ def _set_sources(
     def stored(location: str) -> str:
         with open_source(location) as source:
             holds_lines.append(any(not part.holds_glyphs for part in source.parts))
-        if s3.is_s3(location):
-            return location
-        path, root = Path(location).resolve(), folder.resolve()
-        refuse_if_around(root, location, path)
-        return str(path.relative_to(root) if path.is_relative_to(root) else path)
+        return _stored(location, folder)
 
     if train:  # none of the preset's own data belongs with the user's
         ingest.pop("simulate", None)
@@ -110,6 +109,16 @@ def _set_sources(
         named = None if Path(item).exists() else re.fullmatch(r"([\w-]+)=(.+)", item)
         name, location = named.groups() if named else ("test", item)
         ingest["test"].setdefault(name, []).append(stored(location))
+
+
+def _stored(location: str, folder: Path) -> str:
+    if s3.is_s3(location):
+        return location
+    path, root = Path(location).resolve(), folder.resolve()
+    if not path.exists():
+        raise DataError(f"{location} does not exist. Check the path.")
+    refuse_if_around(root, location, path)
+    return str(path.relative_to(root) if path.is_relative_to(root) else path)
 
 
 def _add_lines(path: Path, lines: list[str]) -> None:

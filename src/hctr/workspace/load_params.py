@@ -34,18 +34,32 @@ def check_params(values: Any, path: Path) -> Params:
         params = validated(Params, values)
         for name, model in params.models.items():
             _check_model(model, f"models.{name}")
-        parents = params.parents(path.parent)
-        for name, model in params.models.items():
-            start = model.start_from.model if model.start_from and name not in parents else ""
-            if start == PRETRAINED and not (path.parent / start / DESCRIPTION).exists():
-                check_same_layers(network_options(model.network), NETWORK, start, f"models.{name}")
-        for name, parent in parents.items():
-            ours, theirs = (network_options(params.models[n].network) for n in (name, parent))
-            check_same_layers(ours, theirs.plain(), parent, f"models.{name}")
+        params.parents(path.parent)
+        for name in params.models:
+            _check_earlier_models(params, name, path.parent)
     except SettingsError as error:
         lines = str(error).splitlines()
         raise SettingsError("\n".join(f"{path}: {line}" for line in lines)) from None
     return params
+
+
+def _check_earlier_models(params: Params, name: str, root: Path) -> None:
+    model, where = params.models[name], f"models.{name}"
+    ours, start = network_options(model.network), model.earlier_models.get("start_from", "")
+    if params.names_own_model(name, "start_from", root):
+        check_same_layers(ours, network_options(params.models[start].network).plain(), start, where)
+    elif start == PRETRAINED and not (root / start / DESCRIPTION).exists():
+        check_same_layers(ours, NETWORK, start, where)
+    if not model.teacher:
+        return
+    teacher, is_own = model.teacher.model, params.names_own_model(name, "teacher", root)
+    if ours.reads_pages or (is_own and network_options(params.models[teacher].network).reads_pages):
+        raise SettingsError(f"{where}.teacher: only line models teach and are taught. Remove it.")
+    if not (is_own or teacher == PRETRAINED or "/" in teacher or (root / teacher).exists()):
+        others = [PRETRAINED, *(other for other in params.models if other != name)]
+        raise SettingsError(
+            f"{where}.teacher: no model is called '{teacher}'. {suggest(teacher, others)}"
+        )
 
 
 def _check_model(model: ModelSettings, where: str) -> None:
@@ -59,6 +73,12 @@ def _check_model(model: ModelSettings, where: str) -> None:
     for overrides in variants:
         try:
             _check_against_network(variant := apply_overrides(model, overrides, where), where)
+            if variant.earlier_models.get("teacher") != model.earlier_models.get("teacher") or (
+                model.teacher and "teacher.min_confidence" in overrides
+            ):
+                raise SettingsError(
+                    "a search has one teacher and its labels. Add a model for each other one."
+                )
             if start := model.start_from:
                 if not variant.start_from or variant.start_from.model != start.model:
                     raise SettingsError("a search has one start. Add a model for each other one.")

@@ -1,4 +1,4 @@
-"""Finding the trained model of the same workspace that another one starts from."""
+"""Finding the trained model of the same workspace that another one starts or learns from."""
 
 from pathlib import Path
 
@@ -22,8 +22,9 @@ def trained_parent(
     if parent and _is_up_to_date(workspace, params, parent):
         return workspace.output("trained", parent)
     if parent and required:
+        verb = "starts" if params.names_own_model(name, "start_from", workspace.root) else "learns"
         raise HctrError(
-            f"models.{name} starts from {parent}, which is not yet trained with its present "
+            f"models.{name} {verb} from {parent}, which is not yet trained with its present "
             "settings and data. Run `dvc repro`: dvc.yaml now has them in order."
         )
     return None
@@ -44,5 +45,6 @@ def _is_up_to_date(workspace: Workspace, params: Params, name: str) -> bool:
     return (
         wanted.items() <= lineage.settings.items()
         and (start.items() <= stored_start.items() if start else not stored_start)
+        and ("teacher" in wanted) == ("teacher" in lineage.settings)
         and lineage.data == data_hashes(dataset, SyntheticSet(workspace.synthetic, dataset))
     )

@@ -22,8 +22,9 @@ from hctr.settings.params import Params
 from hctr.stages.synthesize import synthesize
 from hctr.synthesis.stand_in import write_stand_in
 from hctr.synthesis.synthetic_set import SyntheticSet
-from hctr.tracking.start_from import open_start
+from hctr.tracking.earlier_models import open_start, open_teacher
 from hctr.tracking.tracker import Tracker
+from hctr.training.distillation import Teacher
 from hctr.training.distributed import Distributed
 from hctr.training.profiling import Profile, profile
 from hctr.training.trainer import Trainer, training_rows_read
@@ -42,6 +43,7 @@ class Sizes(NamedTuple):
     val: tuple[int, int]
     stored: tuple[int, int]
     store_bytes: float
+    unlabelled: int = 0
 
 
 def plan(workspace: Workspace, params: Params, names: list[str], seconds: float) -> dict[str, Any]:
@@ -75,6 +77,7 @@ def _stored_sizes(data: Path, synthetic: Path) -> Sizes:
         (len(dataset.val), len(dataset.val_pages)),
         (len(stored.lines), len(stored.pages)),
         sum(file.stat().st_size for own in (data, synthetic) for file in own.rglob("*.arrow")),
+        len(dataset.unlabelled or ()),
     )
 
 
@@ -121,12 +124,16 @@ def _measure(
     name: str, params: Params, data: Path, synthetic: Path, root: Path, seconds: float
 ) -> Profile:
     settings, dataset = params.models[name], Dataset(data)
-    start = None  # a parent may not be trained yet, and its weights would cost the same
-    if name not in params.parents(root):
+    start = teacher = None  # a parent may not be trained yet, and its weights would cost the same
+    if not params.names_own_model(name, "start_from", root):
         start = open_start(name, settings, dataset, Tracker(params.tracking, root))
+    if settings.teacher and params.names_own_model(name, "teacher", root):
+        teacher = Teacher.untrained(params.models[settings.teacher.model], dataset.alphabet)
+    else:
+        teacher = open_teacher(name, settings, Tracker(params.tracking, root))
     device = choose_device(settings.train.device)
     stored = SyntheticSet(synthetic, dataset)
-    trainer = Trainer(settings, dataset, stored, Distributed(device), start=start)
+    trainer = Trainer(settings, dataset, stored, Distributed(device), start=start, teacher=teacher)
     return profile(trainer, dataset.validation(trainer.options.reads_pages), device, seconds)
 
 
@@ -135,6 +142,7 @@ def _costs(name: str, model: ModelSettings, measured: Profile, sizes: Sizes) -> 
     samples = (
         sizes.train[pages] + sizes.stored[pages] * model.synthetic.stored + model.synthetic.fresh
     )
+    samples += sizes.unlabelled if model.teacher else 0
     trial_epoch = samples * measured.sample_seconds + sizes.val[pages] * measured.read_seconds
     read_again = training_rows_read(sizes.train[pages], sizes.val[pages], pages)
     epoch = trial_epoch + len(read_again) * measured.read_seconds + measured.checkpoint_seconds

@@ -1,0 +1,69 @@
+"""Images of lines without texts, for a teacher to label."""
+
+import hashlib
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+
+from hctr.data.ingesting import Entries, Ingestion
+from hctr.data.source_files import Listing, files_at, unpacked
+from hctr.data.sources import writer_of
+from hctr.data.store import UNLABELLED
+from hctr.data.tables import Table, TableWriter, to_row
+from hctr.errors import DataError
+from hctr.formats.common.image_lookup import is_image
+from hctr.imaging.clean_line import clean_line, has_several_lines
+from hctr.imaging.loading import check_line_shape, decode_image
+from hctr.progress import track
+from hctr.records import Line, Skip
+from hctr.settings.data import IngestSettings
+from hctr.storage.text_encodings import readable_path
+
+
+def write_unlabelled(
+    settings: IngestSettings,
+    ingestion: Ingestion,
+    labelled: Sequence[Table],
+    held_out_writers: set[str],
+    folder: Path,
+) -> Entries:
+    """Their folder may also hold the images of any split, which must not be taught."""
+    seen = {hashlib.sha256(row[-1]).digest() for table in labelled for row in table.rows()}
+    table = TableWriter(folder, UNLABELLED)
+    for location in settings.unlabelled:
+        for record in _lines_at(location, settings.writer_pattern):
+            if isinstance(record, Skip):
+                ingestion.skip(record)
+            elif (digest := hashlib.sha256((row := to_row(record))[-1]).digest()) in seen:
+                ingestion.skipped["unlabelled image that has a label, or a copy"] += 1
+            elif record.writer and record.writer in held_out_writers:
+                ingestion.skipped["unlabelled image of a held-out writer"] += 1
+            else:
+                seen.add(digest)
+                table.add(row)
+    return {UNLABELLED: table.finish()}
+
+
+def _lines_at(location: str, writer_pattern: str) -> Iterator[Line | Skip]:
+    with ExitStack() as archives:
+        files = list(unpacked(files_at(location, {}), listing := Listing(), archives))
+        images = [file for file in files if is_image(file.label)]
+        yield from (Skip("unread archive", str(error)) for error in listing.faults)
+        if not images:
+            raise DataError(
+                f"ingest.unlabelled: {location} holds no images. Name a folder or an archive with "
+                "an image for each line."
+            )
+        for file in (file for file in files if not is_image(file.label)):
+            yield Skip("other file among unlabelled images", file.label, is_fault=False)
+        for file in track(images, "Reading unlabelled lines"):
+            try:
+                check_line_shape(image := decode_image(file.read(), file.label), file.label)
+            except DataError as error:
+                yield Skip("bad image", str(error))
+                continue
+            name, line = readable_path(file.path.name), clean_line(image)
+            if line is None or has_several_lines(line.image):
+                yield Skip("unlabelled image that is not one line", file.label, is_fault=False)
+            else:
+                yield Line(name, "", line.image, writer_of(name, writer_pattern))
