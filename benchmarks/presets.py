@@ -2,8 +2,9 @@
 
 Usage: python -m benchmarks.presets FOLDER PRESET SAMPLE
 
-SAMPLE is place-names, casia-100, car-b, or few-names: every eighth training line of place-names,
-with no validation list. Keep the machine quiet, since the presets' budgets are in minutes.
+SAMPLE is place-names, casia-100, car-b, few-names or few-labels. Few-names is every eighth
+training line of place-names, with no validation list. Few-labels has the labels of 200 of them,
+and the rest unlabelled. Keep the machine quiet, since the presets' budgets are in minutes.
 """
 
 import subprocess
@@ -17,14 +18,18 @@ from hctr.storage.atomic_files import read_json, write_atomically
 
 
 def _sources(folder: Path, sample: str) -> list[str]:
-    data = samples("place-names" if sample == "few-names" else sample)
+    data = samples("place-names" if sample.startswith("few-") else sample)
     if sample == "casia-100":
         train = [f"--train={data / name}" for name in ("PagesTrain.zip", "GntTrain.zip")]
         return [*train, f"--test={data / 'PagesTest.zip'}"]
     if sample == "few-names":
         write_atomically(folder / "few.txt", encode_rows(training_rows(data)[::8]))
         return [f"--train={folder / 'few.txt'}", f"--test={data / 'test.txt'}"]
-    return [f"--{split}={data / split}.txt" for split in ("train", "val", "test")]
+    lists = [f"--{split}={data / split}.txt" for split in ("train", "val", "test")]
+    if sample == "few-labels":
+        write_atomically(folder / "few.txt", encode_rows(training_rows(data)[::8][:200]))
+        return [f"--train={folder / 'few.txt'}", *lists[1:], f"--unlabelled={data / 'images'}"]
+    return lists
 
 
 def main(folder: Path, preset: str, sample: str) -> None:

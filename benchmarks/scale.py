@@ -1,4 +1,4 @@
-"""Ingest, synthesis and the start of training on made-up data of CASIA's size, and a tenth of it.
+"""Ingest, boxes and the start of training on made-up data of CASIA's size, and a tenth of it.
 
 Usage: python -m benchmarks.scale FOLDER   (Linux; it needs about 15 GB of disk)
 
@@ -6,14 +6,12 @@ Images are distorted font characters of CASIA's sizes. Ten writers' files are ma
 under every writer's name, so reading them costs no disk traffic.
 """
 
-import contextlib
 import os
 import shutil
 import sys
 import time
 from pathlib import Path
 
-import cv2
 import numpy as np
 import psutil
 import torch
@@ -21,10 +19,8 @@ import torch
 from benchmarks.common import print_markdown
 from hctr.data.store import Dataset
 from hctr.imaging.crop_and_scale import resize
-from hctr.records import Glyph, Line
-from hctr.settings.data import SynthesizeSettings
+from hctr.records import Glyph, Gray, Line
 from hctr.storage.atomic_files import write_json
-from hctr.synthesis.parallel import Maker
 from hctr.synthesis.simulated import SimulatedWriter, simulated_alphabet
 from hctr.synthesis.synthetic_set import SyntheticSet
 from hctr.training.distributed import Distributed
@@ -34,7 +30,7 @@ from hctr.workspace.load_params import load_params
 from tests.casia_files import encode_gnt, encode_page
 
 WRITERS, GLYPHS_EACH, PAGES, CLASSES, DISTINCT = 1020, 3824, 5091, 7373, 10
-SYNTHETIC_LINES, CPU = 3000, torch.device("cpu")
+CPU = torch.device("cpu")
 _FIRST_STEP = "from benchmarks.scale import first_step; first_step()"
 
 
@@ -51,22 +47,19 @@ def first_step() -> None:
     trainer.step([(order, trainer.feed[order])], 1e-3)
 
 
-def synthesis_rate(folder: Path) -> float:
-    cv2.setNumThreads(0)
-    with contextlib.chdir(folder):
-        dataset, synthetic = _stored()
-        maker = Maker(synthetic.synthesizer, dataset.train_pages, SynthesizeSettings(height=128))
-        started = time.perf_counter()
-        maker.rows(range(SYNTHETIC_LINES), pages=False)
-    return SYNTHETIC_LINES / (time.perf_counter() - started)
+def made_up_shapes() -> list[Gray]:
+    rng, hand = np.random.default_rng(0), SimulatedWriter(0, 0)
+    sizes = rng.integers((55, 65), (80, 95), (300, 2))
+    return [
+        resize(hand.write(c), *size) for c, size in zip(simulated_alphabet(300), sizes, strict=True)
+    ]
 
 
 def make_files(folder: Path) -> None:
     folder.mkdir(parents=True)
     codes = (bytes([a, b]) for a in range(0x81, 0xA1) for b in range(0x80, 0xFF))
     alphabet = (simulated_alphabet(3755) + "".join(code.decode("gbk") for code in codes))[:CLASSES]
-    rng, hand = np.random.default_rng(0), SimulatedWriter(0, 0)
-    shapes = [resize(hand.write(c), *rng.integers((55, 65), (80, 95))) for c in alphabet[:300]]
+    rng, shapes = np.random.default_rng(0), made_up_shapes()
     for number in range(DISTINCT):
         own = (alphabet * 7)[number * GLYPHS_EACH :][:GLYPHS_EACH]
         glyphs = (Glyph(c, shapes[rng.integers(300)]) for c in own)
@@ -120,7 +113,7 @@ def measure(folder: Path, files: Path, share: float) -> list[float]:
         *watched(folder, "-m", "hctr", "ingest"),
         watched(folder, "-m", "hctr", "synthesize")[0],
     ]
-    figures += [synthesis_rate(folder), watched(folder, "-c", _FIRST_STEP)[0]]
+    figures += [watched(folder, "-c", _FIRST_STEP)[0]]
     shutil.rmtree(folder)
     return figures
 
@@ -132,7 +125,6 @@ def main(folder: Path) -> None:
         "Ingest, s",
         "Ingest's memory, GB",
         "Finding boxes, s",
-        "Synthesis, lines/s",
         "To the first step, s",
     )
     rows = [

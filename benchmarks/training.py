@@ -6,12 +6,13 @@ Usage: python -m benchmarks.training FOLDER
 import itertools
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
 import torch
-from torch.utils.flop_counter import FlopCounterMode
 
 from benchmarks.common import print_markdown, samples
 from hctr.alphabet import Alphabet
@@ -29,7 +30,7 @@ from hctr.training.distributed import Distributed
 from hctr.training.feed import encode_texts
 from hctr.training.trainer import Trainer
 
-CPU, SECONDS, CLASSES = torch.device("cpu"), 8, 7375
+CPU, STEPS, WARM_UP, CLASSES = torch.device("cpu"), 50, 5, 7375
 NETWORKS = {
     "swift": ({"architecture": "swift"}, 8),
     "resnet2451, height 64, width 0.25": (
@@ -40,19 +41,10 @@ NETWORKS = {
 
 
 def per_second(step: Callable[[], float]) -> float:
-    step()
-    started, done = time.perf_counter(), 0.0
-    while time.perf_counter() - started < SECONDS:
-        done += step()
+    for _ in range(WARM_UP):
+        step()
+    started, done = time.perf_counter(), sum(step() for _ in range(STEPS))
     return done / (time.perf_counter() - started)
-
-
-def convolution_peak() -> float:
-    """FLOP per second in training a 3 × 3 convolution of 128 channels."""
-    precision, layout = choose_precision("auto", CPU), torch.channels_last
-    conv = torch.nn.Conv2d(128, 128, 3, padding=1).to(precision, memory_format=layout)
-    x = torch.rand(16, 128, 8, 48, dtype=precision).to(memory_format=layout).requires_grad_()
-    return per_second(lambda: conv(x).sum().backward() or 6 * 9 * 128 * x.numel())
 
 
 def plain_loop(settings: ModelSettings, dataset: Dataset, alphabet: Alphabet) -> float:
@@ -75,43 +67,44 @@ def plain_loop(settings: ModelSettings, dataset: Dataset, alphabet: Alphabet) ->
     return per_second(step)
 
 
-def our_loop(settings: ModelSettings, dataset: Dataset, synthetic: SyntheticSet) -> Iterator[float]:
-    """Lines per second, the share of the time spent making batches, and FLOP per line."""
-    trainer, making = Trainer(settings, dataset, synthetic, Distributed(CPU)), []
+def our_loop(settings: ModelSettings, dataset: Dataset, synthetic: SyntheticSet) -> float:
+    trainer = Trainer(settings, dataset, synthetic, Distributed(CPU))
     orders = itertools.cycle(trainer.feed.plan(0))
 
     def step() -> int:
-        order, started = next(orders), time.perf_counter()
-        batch = trainer.feed[order]
-        making.append(time.perf_counter() - started)
-        trainer.step([(order, batch)], 1e-4)
+        trainer.step([(order := next(orders), trainer.feed[order])], 1e-4)
         return len(order.indices)
 
-    yield per_second(step)
-    yield sum(making[1:]) / SECONDS
-    with FlopCounterMode(display=False) as counter:
-        lines = sum(step() for _ in range(4))
-    yield counter.get_total_flops() / lines
+    return per_second(step)
+
+
+def measure(folder: Path, name: str, precision: str | None) -> float:
+    """Without a precision, the plain loop."""
+    dataset, (network, batch_size) = Dataset(folder / "data"), NETWORKS[name]
+    synthetic = SyntheticSet(folder / "synthetic", dataset)
+    unused = (chr(0x20000 + n) for n in range(CLASSES - dataset.alphabet.classes))
+    synthetic.alphabet = Alphabet([*dataset.alphabet.characters, *unused])
+    train = {"epochs": 1, "batch_size": batch_size, "precision": precision or "float32"}
+    settings = ModelSettings(network=network, train=train, augment={"geometry": 1, "ink": 1})
+    if precision:
+        return our_loop(settings, dataset, synthetic)
+    return plain_loop(settings, dataset, synthetic.alphabet)
 
 
 def main(folder: Path) -> None:
     ingest(IngestSettings(train=[str(samples("casia-100") / "PagesTrain.zip")]), folder / "data")
     synthesize(SynthesizeSettings(cut=False), folder / "data", folder / "synthetic")
-    dataset, peak, rows = Dataset(folder / "data"), convolution_peak(), []
-    synthetic = SyntheticSet(folder / "synthetic", dataset)
-    unused = (chr(0x20000 + n) for n in range(CLASSES - dataset.alphabet.classes))
-    synthetic.alphabet = Alphabet([*dataset.alphabet.characters, *unused])
-    for name, (network, batch_size) in NETWORKS.items():
-        train = {"epochs": 1, "batch_size": batch_size}
-        settings = ModelSettings(network=network, train=train, augment={"geometry": 1, "ink": 1})
-        plain = plain_loop(settings, dataset, synthetic.alphabet)
-        ours, waiting, cost = our_loop(settings, dataset, synthetic)
-        shares = (f"{share:.0%}" for share in (waiting, ours * cost / peak))
-        rows.append((name, f"{plain:.1f}", f"{ours:.1f}", f"{ours / plain:.2f}", *shares))
-    header = ("Network", "Plain lines/s", "Our lines/s", "Ratio", "Making batches", "Of the peak")
-    print_markdown(header, rows)
-    precision, threads = choose_precision("auto", CPU), torch.get_num_threads()
-    print(f"Peak: {peak / 1e9:.0f} GFLOP/s in {precision}, {threads} threads")
+    has_bfloat16, rows = choose_precision("auto", CPU) == torch.bfloat16, []
+    for name in NETWORKS:
+        rates = []
+        for precision in (None, "float32", *["bfloat16"] * has_bfloat16):
+            with ProcessPoolExecutor(1, get_context("spawn")) as pool:  # with a heap of its own
+                rates.append(pool.submit(measure, folder, name, precision).result())
+        rows.append(
+            (name, f"{rates[0]:.1f}", *(f"{x:.1f} ({x / rates[0]:.2f})" for x in rates[1:]))
+        )
+    print_markdown(("Network", "Plain lines/s", "float32", *["bfloat16"] * has_bfloat16), rows)
+    print(f"{torch.get_num_threads()} threads, {STEPS} steps each.")
 
 
 if __name__ == "__main__":

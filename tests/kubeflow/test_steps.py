@@ -38,7 +38,7 @@ def training(artifacts, tracker, bucket, monkeypatch):
 def test_an_artifact_has_all_but_the_pixels(artifacts, stored, tmp_path):
     light = Dataset(Path(artifacts[0]))
     assert light.training_writers() == stored.dataset.training_writers()
-    assert not light.train.packed(0).size
+    assert not light.train.packed(0)
     with opened(artifacts[0], {"training/val"}) as data:
         assert (Dataset(data).val.image(1) == stored.dataset.val.image(1)).all()
     assert fetched(tmp_path / "hctr-shards") == {"val"}

@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+from bisect import bisect_right
 from collections import Counter
 from collections.abc import Iterator
 from functools import cached_property
@@ -14,7 +15,7 @@ from numpy.typing import NDArray
 
 from hctr import limits
 from hctr.errors import DataError
-from hctr.records import Glyph, Gray, Line, Outline, Page, outline_of
+from hctr.records import Boxes, Glyph, Gray, Line, Outline, Page, outline_of
 from hctr.storage.atomic_files import fingerprint
 
 SHARD_BYTES = 512 << 20
@@ -157,8 +158,15 @@ class Table:
         )
 
     @cached_property
-    def _pixels(self) -> pa.ChunkedArray:
-        return self._arrow["pixels"]
+    def _pixels(self) -> tuple[list[int], list[tuple[memoryview, memoryview]]]:
+        """Each batch's first row, and its offsets and bytes: Arrow's scalars are slow to make."""
+        firsts, batches = [0], []
+        for chunk in filter(len, self._arrow["pixels"].chunks):
+            _, offsets, content = chunk.buffers()
+            own = np.frombuffer(offsets, np.int32, len(chunk) + 1, 4 * chunk.offset)
+            batches.append((own.data, memoryview(content or b"")))
+            firsts.append(firsts[-1] + len(chunk))
+        return firsts, batches
 
     @cached_property
     def heights(self) -> NDArray[np.int32]:
@@ -185,15 +193,18 @@ class Table:
     def characters(self) -> Counter[str]:
         return Counter("".join(self.strings("text")))
 
-    def packed(self, index: int) -> pa.Buffer:
-        return self._pixels[index].as_buffer()
+    def packed(self, index: int) -> memoryview:
+        firsts, batches = self._pixels
+        batch = bisect_right(firsts, index := range(len(self))[index]) - 1
+        (offsets, content), row = batches[batch], index - firsts[batch]
+        return content[offsets[row] : offsets[row + 1]]
 
     def image(self, index: int) -> Gray:
         height, width = int(self.heights[index]), int(self.widths[index])
         try:
             if not 0 < height * width <= 2 * limits.PIXELS:
                 raise ValueError(f"an image cannot be {width} × {height} pixels")
-            pixels = _CODEC.decompress(self.packed(index), height * width)
+            pixels = _CODEC.decompress(self.packed(index), height * width, asbytes=True)
             return np.frombuffer(pixels, np.uint8).reshape(height, width)
         except (OSError, ValueError) as error:
             shard = self._entry["shards"][np.searchsorted(self._shard_ends, index, "right")]
@@ -207,13 +218,18 @@ class Table:
                 for batch in map(shard.get_batch, range(shard.num_record_batches)):
                     yield from zip(*(own.to_pylist() for own in batch.columns), strict=True)
 
+    def string(self, column: str, index: int) -> str:
+        return str(self._arrow[column][index].as_py())
+
+    def boxes(self, index: int) -> Boxes | None:
+        values = self._arrow["boxes"][index].values
+        return None if values is None else np.array(values, np.int32).reshape(-1, 4)
+
     def line(self, index: int) -> Line:
-        name, text, writer, page, boxes = (
-            self._arrow[column][index].as_py()
-            for column in ("name", "text", "writer", "page", "boxes")
+        name, text, writer, page = (
+            self.string(c, index) for c in ("name", "text", "writer", "page")
         )
-        boxes = None if boxes is None else np.array(boxes, np.int32).reshape(-1, 4)
-        return Line(name, text, self.image(index), writer, page, boxes)
+        return Line(name, text, self.image(index), writer, page, self.boxes(index))
 
     def outlines(self, index: int) -> tuple[Outline, ...]:
         flat = self._arrow["outlines"][index].as_py()

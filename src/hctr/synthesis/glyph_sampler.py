@@ -20,6 +20,7 @@ class GlyphBank:
         keys = self._classes.astype(np.int64) * len(self.writers) + writers
         self._order = np.argsort(keys, kind="stable")
         self._keys = keys[self._order]
+        self._class_starts = [0, *np.bincount(self._classes).cumsum().tolist()]
         self._wrote = np.zeros((len(self.writers), len(self.characters)), bool)
         self._wrote[writers, self._classes] = True
         kinds = [kind_of(character) for character in self.characters]
@@ -47,10 +48,11 @@ class GlyphBank:
         return bool(self._wrote[writer, self._class_of[character]])
 
     def draw(self, character: str, writer: int | None, rng: np.random.Generator) -> Gray:
-        key, span = self._class_of[character] * len(self.writers), len(self.writers)
+        own = self._class_of[character]
+        first, last = self._class_starts[own : own + 2]
         if writer is not None:
-            key, span = key + writer, 1
-        first, last = self._keys.searchsorted((key, key + span))
+            key = own * len(self.writers) + writer
+            first, last = self._keys.searchsorted((key, key + 1))
         row = int(self._order[first + int(rng.random() * (last - first))])
         for table in self._tables:
             if row < len(table):

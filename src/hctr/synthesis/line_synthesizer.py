@@ -2,9 +2,9 @@
 
 import statistics
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
+import cv2
 import numpy as np
 
 from hctr.data.tables import Table
@@ -17,12 +17,12 @@ from hctr.synthesis.glyph_sampler import GlyphBank
 _BOX_PULL = 0.35  # how far a glyph's shape moves towards that of its box: 0 not at all, 1 fully
 _LARGEST_ASPECT_CHANGE = 1.3
 _MARKS_REPLACED = 0.1
+_NO_INK = np.zeros((0, 0), np.uint8)
 # Where marks sit, as a share of the line's height from the top. All else sits in the middle.
 _MIDDLES = dict.fromkeys(",.。、;_", 0.72) | dict.fromkeys("“”‘’\"'", 0.3)
 
 
-@dataclass(frozen=True)
-class _Piece:
+class _Piece(NamedTuple):
     """A character to paste, measured in the template's pixels."""
 
     text: str
@@ -50,38 +50,39 @@ class LineSynthesizer:
         return height if enlarge else min(height, int(self.templates.heights[template_index]))
 
     def make(
-        self, template_index: int, height: int, rng: np.random.Generator, most: int | None = None
+        self, index: int, height: int, rng: np.random.Generator, most: int | None = None
     ) -> Line:
-        """A new line as wide as its template, or as a random run of `most` of its characters."""
-        template = self.templates.line(template_index)
-        assert template.boxes is not None
-        count = min(len(template.text), most or len(template.text))
-        first = int(rng.integers(len(template.text) - count + 1))
+        """A new line as wide as that template, or as a random run of `most` of its characters."""
+        template, known = self.templates.string("text", index), self.templates.boxes(index)
+        assert known is not None
+        rows, columns = int(self.templates.heights[index]), int(self.templates.widths[index])
+        count = min(len(template), most or len(template))
+        first = int(rng.integers(len(template) - count + 1))
         slots = range(first, first + count)
-        kinds = [kind_of(character) for character in template.text]
+        kinds = [kind_of(character) for character in template]
         characters, writer = self._choose_text([kinds[slot] for slot in slots], rng)
 
-        boxes = template.boxes.tolist()
+        boxes = known.tolist()
         sizes = [max(box[2:]) for box, k in zip(boxes, kinds, strict=True) if k is not Kind.MARK]
-        usual_size = max(1.0, statistics.median(sizes or [template.image.shape[0]]))
+        usual_size = max(1.0, statistics.median(sizes or [rows]))
+        own_ink = self.templates.image(index) if None in characters else _NO_INK
         pieces = []
         for slot, character in zip(slots, characters, strict=True):
             left, top, width, box_height = box = boxes[slot]
             gap = left - boxes[slot - 1][0] - boxes[slot - 1][2] if slot > first else 0
             if character is not None:
                 glyph = self._bank.draw(character, writer, rng)
-                place = _fit(glyph, character, box, kinds[slot], usual_size, len(template.image))
+                place = _fit(glyph, character, box, kinds[slot], usual_size, rows)
                 pieces.append(_Piece(character, glyph, gap, *place))
-            elif (ink := template.image[top : top + box_height, left : left + width]).size:
+            elif (ink := own_ink[top : top + box_height, left : left + width]).size:
                 middle = top + box_height / 2
-                pieces.append(_Piece(template.text[slot], ink, gap, middle, width, box_height))
-        scale = height / template.image.shape[0]
-        width = max(1, round(template.image.shape[1] * scale * count / len(template.text)))
+                pieces.append(_Piece(template[slot], ink, gap, middle, width, box_height))
+        scale = height / rows
+        width = max(1, round(columns * scale * count / len(template)))
         image = _paste(pieces, height, width, scale)
         text = "".join(piece.text for piece in pieces).strip()
-        return Line(
-            template.name, text, image, "" if writer is None else self._bank.writers[writer]
-        )
+        author = "" if writer is None else self._bank.writers[writer]
+        return Line(self.templates.string("name", index), text, image, author)
 
     def _choose_text(
         self, kinds: list[Kind], rng: np.random.Generator
@@ -145,5 +146,5 @@ def _paste(pieces: list[_Piece], height: int, width: int, scale: float) -> Gray:
         x = min(max(0, round(left * x_scale)), width - columns)
         y = min(max(0, round(piece.middle * scale - rows / 2)), height - rows)
         area = line[y : y + rows, x : x + columns]
-        np.minimum(area, resize(piece.image, columns, rows), out=area)
+        cv2.min(area, resize(piece.image, columns, rows), area)
     return line

@@ -1,4 +1,4 @@
-# Your own data on a processor: the pretrained model tuned, and the faster swift from nothing.
+# Your own data on a processor: the pretrained model tuned, and the faster swift as its student.
 # `dvc repro` takes under 20 minutes on two cores.
 # Every setting is described in hctr's docs/settings.md.
 version: 1
@@ -7,6 +7,7 @@ ingest:
   train: []
   val: []
   test: {}
+  unlabelled: []  # folders of line images, which tuned labels for swift
   val_fraction: 0.1
   val_characters: 1000
   skip_corrupt: false
@@ -31,7 +32,7 @@ models:
     augment: {geometry: 0.9, ink: 0.7, paper: 1}
     search: {trials: 0, minutes: 2}
     train:
-      minutes: 9.5
+      minutes: 7
       epochs: 10
       batch_pixels: 150000
       optimizer: adamw
@@ -42,13 +43,14 @@ models:
       loss_per: character
   swift:
     network: {architecture: swift, height: 40, width: 0.75, dropout: [0.0, 0.1, 0.15]}
+    teacher: {model: tuned, features: 0.25}
     preprocess: {normalize: contrast, padding: white, level: true}
-    synthetic: {fresh: 6000, fresh_characters: 6}
+    synthetic: {fresh: 11000, fresh_characters: 6}
     augment: {geometry: 0.9, ink: 0.7, paper: 1}
     mixup: {enabled: false}
     search: {trials: 0, minutes: 2}
     train:
-      minutes: 4.5
+      minutes: 8
       epochs: 100
       batch_pixels: 100000
       optimizer: muon
@@ -65,6 +67,7 @@ evaluate:
 promote:
   margin: 0.001
   max_cer: null
+  fast_margin: 0.02
 
 tracking:
   experiment: hctr
