@@ -4,6 +4,7 @@ import re
 
 import pytest
 
+from hctr.cli.app import main
 from hctr.errors import HctrError
 from hctr.inference.bundle import Bundle
 from hctr.storage.yaml_files import read_yaml
@@ -61,3 +62,15 @@ def test_a_wrong_parent_is_named_before_any_training(tmp_path, change, message):
     edit_params(tmp_path, **change)
     with pytest.raises(HctrError, match=message):
         load_params(tmp_path / "params.yaml")
+
+
+def test_training_a_student_by_name_trains_its_teacher_first(tmp_path, monkeypatch, program):
+    models = {"b": model_values(teacher="a", train__epochs=1), "a": model_values(train__epochs=1)}
+    monkeypatch.chdir(make_workspace(tmp_path, models=models))
+    hctr = program(main)
+    for stage in ("ingest", "synthesize"):
+        hctr(stage)
+    assert [row[0] for row in hctr("train", "b").out.splitlines()] == ["a", "b"]
+    assert [row[0] for row in hctr("train", "b").out.splitlines()] == ["b"]
+    teacher, student = (Bundle.open(tmp_path / "outputs/trained" / name) for name in "ab")
+    assert student.lineage.taught_by == teacher.hash

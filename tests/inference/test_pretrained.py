@@ -34,7 +34,7 @@ def test_it_reads_in_a_workspace_without_a_champion(tmp_path, monkeypatch, caplo
 
 
 def test_torch_reads_as_onnx_runtime_does():
-    bundle, image = pretrained.open_pretrained(), load_image(EXAMPLE)
+    bundle, image = pretrained.open_pretrained(int8=False), load_image(EXAMPLE)
     ours, theirs = (next(b.reader().read([image])) for b in (replace(bundle, onnx=None), bundle))
     assert (ours.text, ours.confidence) == (theirs.text, pytest.approx(theirs.confidence, abs=1e-3))
 

@@ -9,7 +9,8 @@ import torch
 
 from hctr import Recognizer
 from hctr.alphabet import Alphabet
-from hctr.inference.bundle import NOTICE, Bundle
+from hctr.evaluation.packaging import package
+from hctr.inference.bundle import NOTICE, ONNX, Bundle
 from hctr.inference.pretrained import SHA256, open_pretrained
 from hctr.settings.base import validated
 from hctr.settings.data import IngestSettings, SynthesizeSettings
@@ -58,7 +59,10 @@ def test_open_text_keeps_the_alphabet_and_the_bundle_carries_the_notice(
     assert "the alphabet is open, with 18,709 characters, 0 of them new" in caplog.text
     assert changed_parts(tuned) == {"stem", "stage1", "neck"}
     folders = stored.data, tuned.folder, stored.ngrams, tmp_path / "model", tmp_path / "evaluation"
-    figures, bundle = evaluate(EvaluateSettings(), *folders, tracker), Bundle.open(folders[3])
+    figures, bundle = (
+        evaluate(EvaluateSettings(int8=False), *folders, tracker),
+        Bundle.open(folders[3]),
+    )
     assert figures["val"]["cer"] == tuned.lineage.training.figures["train/best_val_cer"]
     assert (bundle.onnx, bundle.drops_cjk_spaces) == ("float32", True)
     assert bundle.lineage.pretrained.sha256 == SHA256
@@ -68,6 +72,13 @@ def test_open_text_keeps_the_alphabet_and_the_bundle_carries_the_notice(
     report = (tmp_path / "evaluation/report.html").read_text("utf-8")
     assert "started from outside weights" in report
     assert "Reliability curve" in report
+
+    (fast := tmp_path / "fast").mkdir()
+    with caplog.at_level("INFO", "hctr"):
+        kept = package(tuned, fast, stored.dataset, int8=True).onnx == "int8"
+    before, after = map(float, re.search(r"goes from (.*)% to (.*)%", caplog.text).groups())
+    assert abs(after - before) < 10
+    assert kept == (after - before < 0.2) == (b"DynamicQuantize" in (fast / ONNX).read_bytes())
 
     closed = tune("closed", model=str(bundle.folder), alphabet="replace")
     assert closed.alphabet.characters == stored.dataset.alphabet.characters

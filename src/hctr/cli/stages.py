@@ -1,9 +1,11 @@
 """The commands of the stages up to training, set by the workspace's `params.yaml`."""
 
 import json
+import logging
+import os
 from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -11,6 +13,11 @@ from hctr.cli.context import Names, chosen_models, open_for_stage, open_tracker
 from hctr.cli.each_gpu import gpus_for, search_helpers, train_each_on_a_gpu
 from hctr.cli.output import print_passed_over, print_table
 from hctr.workspace.paths import Workspace
+
+if TYPE_CHECKING:
+    from hctr.settings.params import Params
+
+log = logging.getLogger(__name__)
 
 
 def ingest(
@@ -85,6 +92,8 @@ def search(names: Names = None) -> None:
     for name in chosen_models(names, params):
         folders = workspace.data, workspace.synthetic, workspace.output("search", name)
         tracker, model = open_tracker(workspace, params), params.models[name]
+        if model.search.is_on and (teachers := _teachers_first(workspace, params, [name])):
+            train(teachers)
         parent = trained_parent(workspace, params, name, required=model.search.is_on)
         gpus = gpus_for([model])
         helpers = partial(search_helpers, name, gpus) if len(gpus) > 1 else None
@@ -110,6 +119,7 @@ def train(names: Names = None) -> None:
 
     workspace, params = open_for_stage(with_sources=False)
     names = chosen_models(names, params)
+    names = _teachers_first(workspace, params, names) + names
     if len(names) > 1 and len(gpus := gpus_for([params.models[name] for name in names])) > 1:
         train_each_on_a_gpu(names, params.parents(workspace.root), gpus)
         return
@@ -128,6 +138,16 @@ def train(names: Names = None) -> None:
                 f"{figures['train/best_epoch']}, after {figures['train/minutes']:.1f} minutes. "
                 f"Saved to {bundle.folder}."
             )
+
+
+def _teachers_first(workspace: Workspace, params: "Params", names: list[str]) -> list[str]:
+    """Under DVC, a stage may write only its own outputs."""
+    from hctr.workspace.parent_models import untrained_teachers
+
+    teachers = [] if "DVC_ROOT" in os.environ else untrained_teachers(workspace, params, names)
+    for teacher in teachers:
+        log.info("%s is a teacher and not yet trained, so it is trained first.", teacher)
+    return teachers
 
 
 def mark_start(name: str, parent: str | None = None) -> None:

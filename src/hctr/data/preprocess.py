@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from hctr.imaging.crop_and_scale import WIDEST_REMAP, paper_grey, scale_to_height
 from hctr.imaging.loading import WHITE
+from hctr.imaging.paper import pixels_up_to
 from hctr.records import Gray
 from hctr.settings.model import PreprocessSettings
 
@@ -74,7 +75,7 @@ def _ink_values(image: Gray, method: str) -> NDArray[np.float32]:
         mean, deviation = (float(figure[0, 0]) for figure in cv2.meanStdDev(image))
         return (mean - levels) / max(deviation, 1.0)
     if method == "contrast":
-        darker = np.cumsum(cv2.calcHist([image], [0], None, [256], [0, 256])) / image.size
+        darker = pixels_up_to(image) / image.size
         ink, paper = np.searchsorted(darker, [0.01, 0.7]).tolist()
         return np.clip((paper - levels) / max(paper - ink, _LEAST_CONTRAST), 0, 1.25)
     return np.asarray((WHITE - levels) / WHITE)

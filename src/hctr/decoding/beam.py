@@ -55,9 +55,10 @@ class BeamSearch:
         all_end_blank = True
         for frame, candidates in enumerate(lattice.candidates):
             only_blank = len(candidates) == 1 and candidates[0][0] == BLANK
-            if not (only_blank and all_end_blank):  # such a frame would scale every score alike
+            # Such a frame would scale every score alike.
+            if not (all_end_blank and self._extends_nothing(candidates)):
                 beam = self._pruned(self._extended(beam, frame, candidates))
-            all_end_blank = only_blank
+                all_end_blank = only_blank or not any(own.ends_label for own in beam.values())
         best = max(
             beam.values(),
             key=lambda p: (p.ends_blank + p.ends_label) * self._step(p.state, BLANK)[0],
@@ -68,14 +69,20 @@ class BeamSearch:
             peaks.append(peak)
         return peaks[::-1]
 
+    def _extends_nothing(self, candidates: list[tuple[int, float]]) -> bool:
+        """Whether the blank leads by more than the language model could make up for."""
+        (label, best), rival = candidates[0], candidates[1][1] if len(candidates) > 1 else 0
+        return label == BLANK and rival * self._largest_factor <= self._least_share * best
+
     def in_context(self, peaks: list[Peak], lattice: Lattice) -> list[Peak]:
         """Each character's probability against its frame's rivals, given the text around it."""
         labels, state, weighed = [*(peak.label for peak in peaks), BLANK], self.model.start, []
         for place, peak in enumerate(peaks):
-            following = labels[place + 1 : place + 1 + len(self.model.orders)]
+            rivals = lattice.candidates[peak.frame]
+            following = labels[place + 1 : place + 1 + len(self.model.orders) * (len(rivals) > 1)]
             scores = {
                 label: probability * self._run(state, [label] * (label != BLANK) + following)
-                for label, probability in lattice.candidates[peak.frame]
+                for label, probability in rivals
             }
             total = sum(scores.values())
             weighed.append(peak._replace(probability=scores[peak.label] / total) if total else peak)

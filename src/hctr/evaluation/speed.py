@@ -1,6 +1,7 @@
 """How fast a model reads, and the plot of that against its CER."""
 
 import base64
+import gc
 import io
 from collections.abc import Mapping
 from time import perf_counter
@@ -16,6 +17,7 @@ def lines_per_second(bundle: Bundle, table: Table) -> float:
     reader, rows = bundle.reader(), range(0, len(table), 1 + (len(table) - 1) // _TIMED_LINES)
     images = [table.image(row) for row in rows]
     list(reader.read([table.image(len(table) - 1)] * 2))  # the first lines set up the memory
+    gc.collect()  # or a collection of all that MLflow and torch hold would count against one model
     started = perf_counter()
     list(reader.read(images))
     return len(images) / (perf_counter() - started)

@@ -3,6 +3,7 @@
 Each step acts only where it finds its fault, so a clean line is merely cropped.
 """
 
+import math
 from typing import NamedTuple
 
 import cv2
@@ -11,7 +12,14 @@ from numpy.typing import NDArray
 
 from hctr import limits
 from hctr.imaging.crop_and_scale import WIDEST_REMAP, Crop, crop_dark_ink
-from hctr.imaging.paper import evenly_lit, has_ink, is_light_on_dark, shades_at, stretched
+from hctr.imaging.paper import (
+    count_along,
+    evenly_lit,
+    has_ink,
+    is_light_on_dark,
+    shades_at,
+    stretched,
+)
 from hctr.imaging.rules import erase_line_rules
 from hctr.records import Box, Gray
 
@@ -82,7 +90,7 @@ def _pieces(line: Gray, ink: int, paper: int) -> NDArray[np.int32]:
     """Left, top, width, height and area of each connected piece of ink."""
     is_grainy = shades_at(line, 0.99)[0] - paper > 0.15 * (paper - ink)
     smooth = cv2.blur(line, (3, 3)) if is_grainy else line
-    is_ink = (smooth < paper - 0.3 * (paper - ink)).view(np.uint8)
+    is_ink = (smooth < math.ceil(paper - 0.3 * (paper - ink))).view(np.uint8)
     rims, _ = cv2.findContours(is_ink, cv2.RETR_LIST, cv2.CHAIN_APPROX_SIMPLE)
     areas = (-cv2.contourArea(rim, oriented=True) for rim in rims)  # a hole's is negative
     boxes = [(*cv2.boundingRect(rim), a) for rim, a in zip(rims, areas, strict=True) if a >= 0]
@@ -122,8 +130,8 @@ def _writing(pieces: NDArray[np.int32], shape: tuple[int, ...]) -> tuple[slice, 
 def has_several_lines(line: Gray) -> bool:
     """Whether the ink of a cleaned image falls into rows, each of which holds whole characters."""
     darkest, paper = shades_at(line, 0.01, 0.6)
-    is_ink = line < (darkest + paper) / 2
-    strokes = (is_ink[:, 1:] & ~is_ink[:, :-1]).sum(axis=1)
+    is_ink = line < math.ceil((darkest + paper) / 2)  # a float would convert every pixel
+    strokes = count_along(is_ink[:, 1:] > is_ink[:, :-1], 1)
     strokes = np.convolve(strokes, np.ones(1 + len(line) // 32), "same")
     edges = np.flatnonzero(np.diff(strokes > 0.2 * strokes.max(), prepend=False, append=False))
     rows = [is_ink[top:bottom] for top, bottom in edges.reshape(-1, 2) if bottom - top >= 8]
@@ -134,4 +142,4 @@ def has_several_lines(line: Gray) -> bool:
         is_like_the_rest = len(row) > 0.6 * max(map(len, rows))
         return is_like_the_rest and inked.sum() > 2 * len(row) and crossings > 1.6 * inked.sum()
 
-    return sum(map(is_writing, rows)) > 1
+    return len(rows) > 1 and sum(map(is_writing, rows)) > 1

@@ -1,5 +1,6 @@
 """Cropping a line to its ink, as dark on light, and scaling it."""
 
+import math
 from typing import NamedTuple
 
 import cv2
@@ -7,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hctr import limits
-from hctr.imaging.paper import is_light_on_dark, shades_at
+from hctr.imaging.paper import count_along, is_light_on_dark, shades_at
 from hctr.records import Gray, Outline, outline_of
 
 _LEAST_CONTRAST = 32
@@ -68,13 +69,13 @@ def _cropped(line: Crop) -> Crop:
     darkest, paper = shades_at(line.image, 0, 0.5)
     if paper - darkest < _LEAST_CONTRAST:
         return line
-    ink = line.image < paper - _INK_SHARE * (paper - darkest)
-    rows = _span(ink.sum(axis=1, dtype=np.int32))
+    ink = line.image < math.ceil(paper - _INK_SHARE * (paper - darkest))
+    rows = _span(count_along(ink, 1))
     height = rows.stop - rows.start
-    columns = _span(ink[rows].sum(axis=0, dtype=np.int32), gap=2 * height)
+    columns = _span(count_along(ink[rows], 0), gap=2 * height)
     width = columns.stop - columns.start
     # Ink that fills a flat box, as that of 一 does, shows its size only against the paper.
-    is_flat = width > 2 * height and line.image[rows, columns].mean() < (paper + darkest) / 2
+    is_flat = width > 2 * height and cv2.mean(line.image[rows, columns])[0] < (paper + darkest) / 2
     if is_flat or width > limits.LINE_ASPECT_RATIO * height:
         rows = slice(0, None)
     return line.sliced(rows, columns)

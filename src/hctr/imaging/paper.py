@@ -16,8 +16,23 @@ _EXTREME_PIXELS, _EDGE_WEIGHT = 8, 0.01
 
 def shades_at(image: Gray, *shares: float) -> list[int]:
     """The grey levels below which these shares of the pixels lie. 0 gives the darkest."""
-    reached = np.cumsum(cv2.calcHist([image], [0], None, [256], [0, 256]), dtype=np.float64)
-    return list(np.searchsorted(reached, [max(1, own * reached[-1]) for own in shares]).tolist())
+    return list(pixels_up_to(image).searchsorted([max(1, x * image.size) for x in shares]).tolist())
+
+
+def pixels_up_to(image: Gray) -> NDArray[np.float64]:
+    """For each grey level. Counting one shade over and over is slow, so white is what remains."""
+    counts = cv2.calcHist([image], [0], (image != 255).view(np.uint8), [256], [0, 256])
+    reached = counts.ravel().cumsum(dtype=np.float64)
+    reached[-1] = image.size
+    return reached
+
+
+def count_along(is_ink: NDArray[np.bool_], axis: int) -> NDArray[np.int32]:
+    """As `sum`, which is slow for booleans."""
+    if not is_ink.size:
+        return is_ink.sum(axis, dtype=np.int32)
+    sums = cv2.reduce(is_ink.view(np.uint8), axis, cv2.REDUCE_SUM, dtype=cv2.CV_32S)
+    return np.asarray(sums, np.int32).ravel()
 
 
 def _sample(image: Gray) -> Gray:

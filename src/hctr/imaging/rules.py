@@ -105,7 +105,7 @@ def _runs(
     ink: Gray, faintest: float, piece: int, least_length: float, holds: Gray | None = None
 ) -> list[_Run]:
     """With `holds`, only those whose ends both lie on it."""
-    is_ink = (ink > faintest).view(np.uint8)
+    is_ink = (ink > int(faintest)).view(np.uint8)
     thickened = cv2.dilate(is_ink, np.ones((2, 1), np.uint8))  # a sloping hairline has steps
     straight = cv2.morphologyEx(thickened, cv2.MORPH_OPEN, np.ones((1, piece), np.uint8))
     gaps = np.flatnonzero(straight.max(axis=0) == 0)

@@ -30,6 +30,17 @@ def trained_parent(
     return None
 
 
+def untrained_teachers(workspace: Workspace, params: Params, names: list[str]) -> list[str]:
+    """Those that the models would wait for, the earliest first."""
+    wanted = list(names)
+    for name in reversed(params.parents(workspace.root)):
+        if name in wanted and params.names_own_model(name, "teacher", workspace.root):
+            teacher = params.models[name].earlier_models["teacher"]
+            if teacher not in wanted and not _is_up_to_date(workspace, params, teacher):
+                wanted.insert(0, teacher)
+    return wanted[: len(wanted) - len(names)]
+
+
 def _is_up_to_date(workspace: Workspace, params: Params, name: str) -> bool:
     folder, settings = workspace.output("trained", name), params.models[name]
     best = workspace.output("search", name, BEST)

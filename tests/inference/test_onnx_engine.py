@@ -1,0 +1,59 @@
+import numpy as np
+import onnx
+import pytest
+from scipy.special import softmax
+
+from hctr.decoding.lattice import Lattice
+from hctr.imaging.loading import load_image
+from hctr.inference import bundle, onnx_session
+from hctr.inference.bundle import Bundle
+from hctr.inference.pretrained import open_local
+from hctr.inference.pretrained_graph import recognizer_graph
+from tests.support import REPOSITORY
+
+LINE = load_image(REPOSITORY / "docs/example.png")
+
+
+def read(model, device="auto"):
+    return next(open_local(model).reader(device).read([LINE]))
+
+
+@pytest.mark.parametrize("overflows", [None, True])
+def test_int8_reads_as_float32_does_with_and_without_vnni(monkeypatch, overflows):
+    if overflows:
+        monkeypatch.setattr(onnx_session, "_overflows_in_int8", lambda: True)
+    fast, exact = read("pretrained"), read("pretrained-float32")
+    assert fast.text == exact.text
+    assert 0 < abs(fast.confidence - exact.confidence) < 0.03
+
+
+def test_most_weights_of_the_pretrained_graph_are_int8():
+    weights = onnx.load_from_string(recognizer_graph(int8=True)).graph.initializer
+    counts = [np.prod(own.dims) * np.array([own.data_type == own.INT8, 1]) for own in weights]
+    assert np.divide(*sum(counts)) > 0.8
+
+
+def test_the_best_classes_of_scores_are_those_of_their_softmax():
+    scores = np.random.default_rng(0).normal(0, 4, (40, 5000)).astype(np.float32)
+    ours, exact = Lattice.of(scores, True, are_scores=True), Lattice.of(softmax(scores, 1), True)
+    assert (ours.labels == exact.labels).all()
+    assert ours.probabilities == pytest.approx(exact.probabilities, abs=1e-3)
+    assert np.concatenate(ours.candidates) == pytest.approx(
+        np.concatenate(exact.candidates), abs=1e-3
+    )
+
+
+def test_a_gpus_batches_read_as_single_lines_do(trained, stored):
+    reader, images = Bundle.open(trained.good.model).reader(), [x.image for x in stored.dataset.val]
+    alone = list(reader.read(images * 2))
+    reader.engine.runs_batches = True
+    together = list(reader.read(images * 2))
+    assert [x.text for x in together] == [x.text for x in alone]
+    assert [x.confidence for x in together] == pytest.approx([x.confidence for x in alone], 1e-3)
+
+
+@pytest.mark.filterwarnings("ignore:Specified provider")
+def test_a_provider_that_finds_no_gpu_leaves_the_processor_its_int8(monkeypatch):
+    expected = read("pretrained", "cpu")
+    monkeypatch.setattr(bundle, "gpu_provider", lambda: "CUDAExecutionProvider")
+    assert read("pretrained") == expected
