@@ -20,7 +20,10 @@ os.environ.update(
 for variable in ("MLFLOW_TRACKING_URI", "DVC_ROOT", "HCTR_OPTUNA_STORAGE", "AWS_PROFILE"):
     os.environ.pop(variable, None)
 
+from hctr.machine import spare_collections  # noqa: E402
 from tests.support import SIMULATE, free_port, tiny_model  # noqa: E402
+
+spare_collections()
 
 
 @pytest.fixture(autouse=True)

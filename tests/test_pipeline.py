@@ -9,6 +9,7 @@ import pytest
 
 from hctr.inference.bundle import Bundle
 from hctr.settings.params import TrackingSettings
+from hctr.tracking.model_runs import SPEED
 from hctr.tracking.tracker import Tracker
 from tests.support import (
     background,
@@ -75,7 +76,7 @@ def test_kubeflow_gives_the_same_figures_and_survives_a_failed_model(workspace, 
             run.info.run_name: {
                 name: x
                 for name, x in run.data.metrics.items()
-                if name.startswith(("val/", "simulated/", "epoch/loss"))
+                if name.startswith(("val/", "simulated/", "epoch/loss")) and name != SPEED
             }
             for run in runs_in(folder)
         }

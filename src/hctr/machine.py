@@ -1,5 +1,7 @@
 """What this process may use of the machine."""
 
+import atexit
+import gc
 import math
 import os
 from collections import deque
@@ -43,3 +45,9 @@ def map_on_threads(work: Callable[[T], R], items: Iterable[T], threads: int) -> 
             if len(running) > 4 * threads:
                 yield running.popleft().result()
         yield from (task.result() for task in running)
+
+
+def spare_collections() -> None:
+    """For a program. Collecting among torch's and MLflow's objects takes half of a short stage."""
+    gc.set_threshold(20_000, 20, 50)
+    atexit.register(gc.freeze)

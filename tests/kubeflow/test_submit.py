@@ -62,7 +62,7 @@ def test_a_setting_of_the_pods_is_compiled_in(submit, server):
         ("models.a.train.sed=1", "Did you mean 'seed'"),
         ("train_data=scans", "cannot read the local path scans"),
         ("data_revision=v2", "needs a repository"),
-        ("models.a.start_from.model=b", "fixes which model starts from which"),
+        ("models.a.start_from.model=b", "fixes which model waits for which"),
         ("kubeflow.search_pods=2", "HCTR_OPTUNA_STORAGE"),
         ("epochs", "write KEY=VALUE"),
     ],

@@ -153,11 +153,11 @@ def test_promotions_at_once_end_with_the_best(challenge, trained, tracker, monke
         threading.Event(),
     )
 
-    def slowly(registry, version):
+    def slowly(registry, *arguments):
         if not is_held.is_set():
             is_held.set()
             wait_for(lambda: len(tracker.client.get_registered_model("hctr").tags) and waited, 60)
-        crown(registry, version)
+        crown(registry, *arguments)
 
     waited = []
     monkeypatch.setattr(Registry, "crown", slowly)

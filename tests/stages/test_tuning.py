@@ -55,7 +55,7 @@ def test_open_text_keeps_the_alphabet_and_the_bundle_carries_the_notice(
     tune, stored, tracker, tmp_path, caplog
 ):
     with caplog.at_level("INFO", "hctr"):
-        tuned = tune()
+        tuned = tune(rate=1e-6)  # so that the epoch reads as the start does, and is kept
     assert "the alphabet is open, with 18,709 characters, 0 of them new" in caplog.text
     assert changed_parts(tuned) == {"stem", "stage1", "neck"}
     folders = stored.data, tuned.folder, stored.ngrams, tmp_path / "model", tmp_path / "evaluation"

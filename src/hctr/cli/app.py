@@ -6,6 +6,7 @@ import typer
 
 from hctr import __version__
 from hctr.cli import evaluate, kubeflow, plan, promote, read, setup, stages
+from hctr.machine import spare_collections
 from hctr.progress import as_program
 
 app = typer.Typer(
@@ -51,5 +52,6 @@ def _options(
 
 
 def main() -> None:
+    spare_collections()
     with as_program():
         app(prog_name="hctr")

@@ -85,22 +85,24 @@ def language_model() -> None:
 
 def search(names: Names = None) -> None:
     """Search each model's dropout, mixup and other settings with Optuna."""
-    from hctr.stages.search import search
+    from hctr.search.results import write_without_search
     from hctr.workspace.parent_models import trained_parent
 
     workspace, params = open_for_stage(with_sources=False)
     for name in chosen_models(names, params):
         folders = workspace.data, workspace.synthetic, workspace.output("search", name)
-        tracker, model = open_tracker(workspace, params), params.models[name]
-        if model.search.is_on and (teachers := _teachers_first(workspace, params, [name])):
+        if not (model := params.models[name]).search.is_on:
+            write_without_search(folders[2], trained_parent(workspace, params, name, False))
+            print(f"{name}: no search is set.")
+            continue
+        from hctr.stages.search import search  # with MLflow, which takes seconds to import
+
+        if teachers := _teachers_first(workspace, params, [name]):
             train(teachers)
-        parent = trained_parent(workspace, params, name, required=model.search.is_on)
+        tracker, parent = open_tracker(workspace, params), trained_parent(workspace, params, name)
         gpus = gpus_for([model])
         helpers = partial(search_helpers, name, gpus) if len(gpus) > 1 else None
         best = search(name, model, *folders, workspace.checkpoint_dir, tracker, parent, helpers)
-        if not best["table"]:
-            print(f"{name}: no search is set.")
-            continue
         rows = [(_shown(row["overrides"]), f"{row['val_cer']:.2%}") for row in best["table"]]
         print_table((name, "validation CER"), rows)
         print(f"Best: {_shown(best['overrides'])}")
@@ -113,7 +115,7 @@ def _shown(overrides: dict[str, object]) -> str:
 
 def train(names: Names = None) -> None:
     """Train each model, or resume its training."""
-    from hctr.stages.search import search
+    from hctr.search.results import write_without_search
     from hctr.stages.train import train
     from hctr.workspace.parent_models import trained_parent
 
@@ -131,7 +133,7 @@ def train(names: Names = None) -> None:
         if bundle := train(name, model, *places, *services, workspace.commit(), parent=parent):
             if parent and not model.search.is_on:
                 # A `dvc repro` that began before dvc.yaml had the order ran this too early.
-                search(name, model, *inputs, *services, parent)
+                write_without_search(inputs[2], parent)
             figures = bundle.lineage.training.figures
             print(
                 f"{name}: validation CER {figures['train/best_val_cer']:.2%} in epoch "

@@ -131,8 +131,8 @@ def has_several_lines(line: Gray) -> bool:
     """Whether the ink of a cleaned image falls into rows, each of which holds whole characters."""
     darkest, paper = shades_at(line, 0.01, 0.6)
     is_ink = line < math.ceil((darkest + paper) / 2)  # a float would convert every pixel
-    strokes = count_along(is_ink[:, 1:] > is_ink[:, :-1], 1)
-    strokes = np.convolve(strokes, np.ones(1 + len(line) // 32), "same")
+    starts = count_along(is_ink[:, 1:] > is_ink[:, :-1], 1)
+    strokes = np.convolve(starts, np.ones(1 + len(line) // 32), "same")
     edges = np.flatnonzero(np.diff(strokes > 0.2 * strokes.max(), prepend=False, append=False))
     rows = [is_ink[top:bottom] for top, bottom in edges.reshape(-1, 2) if bottom - top >= 8]
 

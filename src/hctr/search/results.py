@@ -14,8 +14,9 @@ import optuna
 from optuna.trial import FrozenTrial, TrialState
 
 from hctr.errors import HctrError
+from hctr.inference.bundle import Bundle
 from hctr.search.spaces import Overrides
-from hctr.storage.atomic_files import read_json, write_atomically, write_json
+from hctr.storage.atomic_files import read_json, replacing_folder, write_atomically, write_json
 
 BEST = "best.json"
 
@@ -82,3 +83,10 @@ def read_best(folder: Path, key: str) -> tuple[Overrides, str]:
     if best.get("key") != key:
         raise HctrError(f"{folder} holds a search of other settings or data. {remedy}")
     return dict(best["overrides"]), best.get("study", key)
+
+
+def write_without_search(output: Path, parent: Path | None) -> None:
+    """With the parent's hash in it, new weights there make DVC train this model again."""
+    start_hash = {"parent": Bundle.open(parent).hash} if parent else {}
+    with replacing_folder(output) as folder:
+        write_json(folder / BEST, {"overrides": {}} | start_hash)

@@ -8,12 +8,11 @@ from typing import Any
 
 from hctr.data.store import Dataset
 from hctr.errors import HctrError
-from hctr.inference.bundle import Bundle
-from hctr.search.results import BEST, tabulate, write_trials
+from hctr.search.results import BEST, tabulate, write_trials, write_without_search
 from hctr.search.study import STORAGE_VARIABLE, open_study, shared_on_this_machine
 from hctr.search.trial import Objective
 from hctr.settings.model import ModelSettings
-from hctr.storage.atomic_files import replacing_folder, write_json
+from hctr.storage.atomic_files import write_json
 from hctr.storage.directory import StorageDir
 from hctr.synthesis.synthetic_set import SyntheticSet
 from hctr.tracking.earlier_models import open_start, open_teacher
@@ -38,10 +37,7 @@ def search(
     `helpers` starts more workers on this machine, for the study at a URL.
     """
     if not settings.search.is_on:
-        # With the parent's hash in it, new weights there make DVC train this model again.
-        start_hash = {"parent": Bundle.open(parent).hash} if parent else {}
-        with replacing_folder(output) as folder:
-            write_json(folder / BEST, {"overrides": {}} | start_hash)
+        write_without_search(output, parent)
         return {"overrides": {}, "table": []}
     dataset = Dataset(data)
     start = open_start(name, settings, dataset, tracker, parent)
