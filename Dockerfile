@@ -40,7 +40,8 @@ FROM dependencies AS serving
 ARG PIP_OPTIONS=""
 COPY requirements-serving.lock /tmp/requirements-serving.lock
 RUN pip install --no-cache-dir ${PIP_OPTIONS} --requirement /tmp/requirements-serving.lock
-ENV MLSERVER_DEBUG=false MLSERVER_PARALLEL_WORKERS=0
+# MLServer cannot encode the string type of pandas 3, in which older registered models answer.
+ENV MLSERVER_DEBUG=false MLSERVER_PARALLEL_WORKERS=0 PANDAS_FUTURE_INFER_STRING=0
 USER 10001
 CMD ["mlserver", "start", "/home/hctr"]
 

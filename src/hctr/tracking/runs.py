@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from mlflow.entities import Metric, Param, RunTag
+from mlflow.entities import Run as MlflowRun
 
 from hctr.settings.base import flatten
 from hctr.tracking.abandoned_runs import KEY_TAG, signs_of_life
@@ -32,11 +33,17 @@ class Run:
         """Finds the run with this key, or starts it."""
         self._client = client = tracker.client
         experiment = tracker.experiment_id(experiment_suffix)
-        found = client.search_runs(
-            [experiment], f"tags.`{KEY_TAG}` = '{key}'", order_by=["start_time ASC"]
-        )
-        all_tags = {KEY_TAG: key, **tags, **signs_of_life()}
-        run = found[0] if found else client.create_run(experiment, tags=all_tags, run_name=name)
+
+        def earliest() -> MlflowRun | None:
+            found = client.search_runs([experiment], f"tags.`{KEY_TAG}` = '{key}'")
+            return min(found, key=lambda x: (x.info.start_time, x.info.run_id), default=None)
+
+        if (run := earliest()) is None:
+            all_tags = {KEY_TAG: key, **tags, **signs_of_life()}
+            own = client.create_run(experiment, tags=all_tags, run_name=name)
+            # The workers of a search can start one run at the same moment.
+            if (run := earliest() or own).info.run_id != own.info.run_id:
+                client.delete_run(own.info.run_id)
         self.id: str = run.info.run_id
         self.artifact_uri: str = run.info.artifact_uri
         self._metrics: dict[str, float] = dict(run.data.metrics)

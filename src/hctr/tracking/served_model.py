@@ -88,7 +88,8 @@ class ServedModel(PythonModel):
         except DataError as error:
             raise _bad_request(str(error)) from None
         rows = [(reading.text, reading.confidence) for reading in readings]
-        return pd.DataFrame(rows, columns=["text", "confidence"])
+        # MLServer cannot encode the string type of pandas 3.
+        return pd.DataFrame(rows, columns=["text", "confidence"]).astype({"text": object})
 
 
 set_model(ServedModel())
