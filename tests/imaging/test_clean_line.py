@@ -126,8 +126,8 @@ def test_clean_lines_are_only_cropped(samples):
 
 
 def test_several_lines_show(samples):
-    assert has_several_lines(clean_line(drawn(PROSE[:2], down=44)).image)
-    assert not has_several_lines(clean_line(drawn(["吕昌吕品昌二三吕"])).image)
+    assert has_several_lines(clean_line(drawn(PROSE[:2], down=44)))
+    assert not has_several_lines(clean_line(drawn(["吕昌吕品昌二三吕"])))
     real = [line.image for line in lines_in([str(samples / "natural-lines/all.txt")])]
     assert sum(map(has_several_lines, real)) <= 1
 

@@ -63,7 +63,7 @@ def _lines_at(location: str, writer_pattern: str) -> Iterator[Line | Skip]:
                 yield Skip("bad image", str(error))
                 continue
             name, line = readable_path(file.path.name), clean_line(image)
-            if line is None or has_several_lines(line.image):
+            if line is None or has_several_lines(line):
                 yield Skip("unlabelled image that is not one line", file.label, is_fault=False)
             else:
                 yield Line(name, "", line.image, writer_of(name, writer_pattern))

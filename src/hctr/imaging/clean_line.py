@@ -12,14 +12,7 @@ from numpy.typing import NDArray
 
 from hctr import limits
 from hctr.imaging.crop_and_scale import WIDEST_REMAP, Crop, crop_dark_ink
-from hctr.imaging.paper import (
-    count_along,
-    evenly_lit,
-    has_ink,
-    is_light_on_dark,
-    shades_at,
-    stretched,
-)
+from hctr.imaging.paper import Shades, count_along, dark_on_light, evenly_lit, has_ink, stretched
 from hctr.imaging.rules import erase_line_rules
 from hctr.records import Box, Gray
 
@@ -28,69 +21,102 @@ _CLUTTERED = 1.3  # a crop's height over that of its writing
 _STEEP = 0.04  # rise over length, about 2°
 _CRUMB, _FRAGMENT = 0.2, 0.45  # of the tallest piece of ink
 _MANY_DASHES = 8
+_LOWEST_SAMPLED = 16  # pixels
 _NARROWEST_LINE = 3  # in heights; in less, the parts of one character could pass for lines
 
 
 class CleanLine(NamedTuple):
-    image: Gray
+    shades: Shades
     area: Box
     """Where it lay in the image that it came from."""
+
+    @property
+    def image(self) -> Gray:
+        return self.shades.image
 
 
 def clean_line(image: Gray, keep_rules: bool = False) -> CleanLine | None:
     """None if the paper is blank. Rules never count towards the crop, even if they are kept."""
-    line = evenly_lit(255 - image if is_light_on_dark(image) else image)
-    few = min(0.002, 20 / image.size)
-    if not has_ink(line):
+    line = dark_on_light(image)
+    line, few = line.of(evenly_lit(line.image)), min(0.002, 20 / image.size)
+    if not has_ink(line.image):
         return None
-    ink, paper = shades_at(line, few, 0.6)
+    ink, paper = line.at(few, 0.6)
     if paper - ink < _PALE:
-        line, ink, paper = stretched(line, ink, paper), 0, 255
-    ruled, line = line, erase_line_rules(line)
+        line, ink, paper = Shades(stretched(line.image, ink, paper)), 0, 255
+    ruled, line = line, line.of(erase_line_rules(line))
     if line is not ruled:
-        if not has_ink(line):
+        if not has_ink(line.image):
             return None
-        ink = shades_at(line, few)[0]
-    pieces = _pieces(line, ink, paper)
-    if _are_specks(pieces, line.shape, is_ruled=line is not ruled):
-        return None
-    crop, writing = crop_dark_ink(line), Crop(line, 0, 0).sliced(*_writing(pieces, line.shape))
+        ink = line.at(few)[0]
+    is_ink, crop = _ink_mask(line, ink, paper), crop_dark_ink(line)
+    if not _is_filled(is_ink, len(crop.image)):
+        pieces = _pieces(is_ink)
+        if _are_specks(pieces, is_ink.shape, is_ruled=line is not ruled):
+            return None
+        crop = _without_clutter(crop, line, pieces)
+    right, bottom = crop.left + crop.image.shape[1], crop.top + len(crop.image)
+    own = crop.shades
+    if keep_rules and line is not ruled:
+        own = Shades(ruled.image[crop.top : bottom, crop.left : right])
+    if (slope := _steep_slope(own.image, ink, paper)) and len(_pieces(is_ink)) > 3:
+        own = Shades(_without_slope(own.image, slope, paper))
+    return CleanLine(own, (crop.left, crop.top, right, bottom))
+
+
+def _without_clutter(crop: Crop, line: Shades, pieces: NDArray[np.int32]) -> Crop:
+    writing = Crop(line).sliced(*_writing(pieces, line.image.shape))
     height, width = writing.image.shape
     is_flat = pieces[:, 4].sum() > 0.5 * height * width or height < 0.1 * pieces[:, 2].max()
     # The size of 一 shows only against its paper, and what lies by one character is part of it.
     is_flat = is_flat or width > limits.LINE_ASPECT_RATIO * height
-    if len(crop.image) > _CLUTTERED * height and width > 1.5 * height and not is_flat:
-        crop = writing
-    right, bottom = crop.left + crop.image.shape[1], crop.top + len(crop.image)
-    own = (ruled if keep_rules else line)[crop.top : bottom, crop.left : right]
-    own = _without_slope(own, ink, paper) if len(pieces) > 3 else own
-    return CleanLine(own, (crop.left, crop.top, right, bottom))
+    is_cluttered = len(crop.image) > _CLUTTERED * height and width > 1.5 * height
+    return writing if is_cluttered and not is_flat else crop
 
 
-def _without_slope(line: Gray, ink: int, paper: int) -> Gray:
-    """Moves the columns of a steep line up or down, which keeps each character's place."""
+def _is_filled(is_ink: Gray, crop_height: int) -> bool:
+    """Whether a few characters already rule out specks and clutter, which saves tracing all."""
+    height, width = is_ink.shape
+    if width < 6 * height or height < _LOWEST_SAMPLED:
+        return False
+    pieces = _pieces(is_ink[:, width // 3 : width // 3 + 2 * height]).tolist()
+    rows = [(top, top + tall) for _, top, _, tall, _ in pieces if tall >= _FRAGMENT * height]
+    return bool(rows) and crop_height <= _CLUTTERED * (max(x for _, x in rows) - min(rows)[0])
+
+
+def _steep_slope(line: Gray, ink: int, paper: int) -> float:
+    """0 for a line that is level, or too short to tell."""
     height, width = line.shape
     if not _NARROWEST_LINE * height <= width <= min(WIDEST_REMAP, height / _STEEP):
-        return line
+        return 0
     step = max(1, height // 24)
-    ys, xs = np.nonzero(line[::step, ::step] < (ink + paper) / 2)
-    if len(xs) < 50 or not xs.var():
-        return line
-    slope = float(np.cov(xs, ys, bias=True)[0, 1] / xs.var())
-    if abs(slope) < _STEEP or (ys - slope * xs).std() > 0.8 * ys.std():
-        return line
+    sample = np.ascontiguousarray(line[::step, ::step]) < math.ceil((ink + paper) / 2)
+    moments = cv2.moments(sample.view(np.uint8))
+    if moments["m00"] < 50 or moments["mu20"] < 1:
+        return 0
+    slope = float(moments["mu11"] / moments["mu20"])
+    explains_spread = slope * moments["mu11"] >= 0.36 * moments["mu02"]
+    return slope if abs(slope) >= _STEEP and explains_spread else 0
+
+
+def _without_slope(line: Gray, slope: float, paper: int) -> Gray:
+    """Moves the columns up or down, which keeps each character's place."""
+    height, width = line.shape
     rise = abs(slope) * width
     shear = np.array([[1, 0, 0], [-slope, 1, rise * (slope > 0)]])
     level = cv2.warpAffine(line, shear, (width, height + round(rise)), borderValue=(paper,))
-    crop = crop_dark_ink(np.asarray(level))
+    crop = crop_dark_ink(Shades(np.asarray(level)))
     return np.asarray(level[crop.top : crop.top + len(crop.image)])
 
 
-def _pieces(line: Gray, ink: int, paper: int) -> NDArray[np.int32]:
+def _ink_mask(line: Shades, ink: int, paper: int) -> Gray:
+    is_grainy = line.at(0.99)[0] - paper > 0.15 * (paper - ink)
+    smooth = cv2.blur(line.image, (3, 3)) if is_grainy else line.image
+    return (smooth < math.ceil(paper - 0.3 * (paper - ink))).view(np.uint8)
+
+
+def _pieces(is_ink: Gray) -> NDArray[np.int32]:
     """Left, top, width, height and area of each connected piece of ink."""
-    is_grainy = shades_at(line, 0.99)[0] - paper > 0.15 * (paper - ink)
-    smooth = cv2.blur(line, (3, 3)) if is_grainy else line
-    is_ink = (smooth < math.ceil(paper - 0.3 * (paper - ink))).view(np.uint8)
     rims, _ = cv2.findContours(is_ink, cv2.RETR_LIST, cv2.CHAIN_APPROX_SIMPLE)
     areas = (-cv2.contourArea(rim, oriented=True) for rim in rims)  # a hole's is negative
     boxes = [(*cv2.boundingRect(rim), a) for rim, a in zip(rims, areas, strict=True) if a >= 0]
@@ -127,13 +153,14 @@ def _writing(pieces: NDArray[np.int32], shape: tuple[int, ...]) -> tuple[slice, 
     )
 
 
-def has_several_lines(line: Gray) -> bool:
+def has_several_lines(clean: CleanLine) -> bool:
     """Whether the ink of a cleaned image falls into rows, each of which holds whole characters."""
-    darkest, paper = shades_at(line, 0.01, 0.6)
+    line, (darkest, paper) = clean.image, clean.shades.at(0.01, 0.6)
     is_ink = line < math.ceil((darkest + paper) / 2)  # a float would convert every pixel
     starts = count_along(is_ink[:, 1:] > is_ink[:, :-1], 1)
     strokes = np.convolve(starts, np.ones(1 + len(line) // 32), "same")
-    edges = np.flatnonzero(np.diff(strokes > 0.2 * strokes.max(), prepend=False, append=False))
+    is_dense = np.concatenate([[False], strokes > 0.2 * strokes.max(), [False]])
+    edges = (is_dense[1:] != is_dense[:-1]).nonzero()[0]
     rows = [is_ink[top:bottom] for top, bottom in edges.reshape(-1, 2) if bottom - top >= 8]
 
     def is_writing(row: NDArray[np.bool_]) -> bool:

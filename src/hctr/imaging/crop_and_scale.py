@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hctr import limits
-from hctr.imaging.paper import count_along, is_light_on_dark, shades_at
+from hctr.imaging.paper import Shades, count_along, dark_on_light
 from hctr.records import Gray, Outline, outline_of
 
 _LEAST_CONTRAST = 32
@@ -18,27 +18,33 @@ WIDEST_REMAP = 32_766  # OpenCV's limit
 
 
 class Crop(NamedTuple):
-    image: Gray
-    left: int
-    top: int
+    shades: Shades
+    left: int = 0
+    top: int = 0
+
+    @property
+    def image(self) -> Gray:
+        return self.shades.image
 
     def sliced(self, rows: slice, columns: slice) -> "Crop":
-        return Crop(self.image[rows, columns], self.left + columns.start, self.top + rows.start)
+        if (part := self.image[rows, columns]).shape == self.image.shape:
+            return self
+        return Crop(Shades(part), self.left + columns.start, self.top + rows.start)
 
 
 def crop_to_ink(image: Gray) -> Crop:
-    return crop_dark_ink(255 - image if is_light_on_dark(image) else image)
+    return crop_dark_ink(dark_on_light(image))
 
 
-def crop_dark_ink(image: Gray) -> Crop:
-    whole = Crop(image, 0, 0)
+def crop_dark_ink(shades: Shades) -> Crop:
+    whole, image = Crop(shades), shades.image
     inner = _within_frame(whole)
     has_light_frame = inner.top > 0 and image[0].min() > 200
     # A frame of another shade, such as a scanner's lid, is neither paper nor ink.
-    if abs(int(image[0, 0]) - shades_at(inner.image, 0.5)[0]) > _LEAST_CONTRAST:
+    if abs(int(image[0, 0]) - inner.shades.at(0.5)[0]) > _LEAST_CONTRAST:
         whole = whole if has_light_frame else inner
     # A white margin around grey paper goes first, and the paper's own margin in the next round.
-    while (cropped := _cropped(whole)).image.shape != whole.image.shape:
+    while (cropped := _cropped(whole)) is not whole:
         whole = cropped
     return whole
 
@@ -46,7 +52,7 @@ def crop_dark_ink(image: Gray) -> Crop:
 def _within_frame(line: Crop) -> Crop:
     """Without the rows and columns of one even shade around it, unless nothing else is there."""
     for axis in (1, 0, 1):
-        varied = np.flatnonzero(np.ptp(line.image, axis=axis) > _LEAST_CONTRAST / 4)
+        varied = (line.image.max(axis) - line.image.min(axis) > _LEAST_CONTRAST // 4).nonzero()[0]
         if len(varied) < 4:
             break
         span, across = slice(int(varied[0]), int(varied[-1]) + 1), slice(0, None)
@@ -56,17 +62,18 @@ def _within_frame(line: Crop) -> Crop:
 
 def _span(ink: NDArray[np.int32], gap: float | None = None) -> slice:
     """From the first ink to the last, less specks beyond a `gap`: a third of it by default."""
-    reached, inked = np.cumsum(ink), np.flatnonzero(ink)
-    first, last = np.searchsorted(
-        reached, [_SPECK_SHARE * reached[-1] + 0.5, (1 - _SPECK_SHARE) * reached[-1]]
-    )
-    breaks = np.flatnonzero(np.diff(inked) > (gap or max(2, (last - first) / 3)))
+    reached, inked = ink.cumsum(), ink.nonzero()[0]
+    total = int(reached[-1])
+    first, last = reached.searchsorted([_SPECK_SHARE * total + 0.5, (1 - _SPECK_SHARE) * total])
+    breaks = (inked[1:] - inked[:-1] > (gap or max(2, (last - first) / 3))).nonzero()[0]
+    if not len(breaks):
+        return slice(int(inked[0]), int(inked[-1]) + 1)
     starts, ends = inked[np.append(0, breaks + 1)], inked[np.append(breaks, -1)]
     return slice(int(starts[starts <= first][-1]), int(ends[ends >= last][0]) + 1)
 
 
 def _cropped(line: Crop) -> Crop:
-    darkest, paper = shades_at(line.image, 0, 0.5)
+    darkest, paper = line.shades.at(0, 0.5)
     if paper - darkest < _LEAST_CONTRAST:
         return line
     ink = line.image < math.ceil(paper - _INK_SHARE * (paper - darkest))

@@ -14,9 +14,27 @@ _LEAST_INK, _STRONGEST_GRAIN = 6, 48  # grey levels
 _EXTREME_PIXELS, _EDGE_WEIGHT = 8, 0.01
 
 
+class Shades:
+    """An image's histogram, counted once for all the steps that ask."""
+
+    def __init__(self, image: Gray) -> None:
+        self.image = image
+        self._reached: NDArray[np.float64] | None = None
+
+    def at(self, *shares: float) -> list[int]:
+        """The grey levels below which these shares of the pixels lie. 0 gives the darkest."""
+        if self._reached is None:
+            self._reached = pixels_up_to(self.image)
+        counts = [max(1, share * self.image.size) for share in shares]
+        return list(self._reached.searchsorted(counts).tolist())
+
+    def of(self, image: Gray) -> "Shades":
+        """These again, if a step has left the image as it was."""
+        return self if image is self.image else Shades(image)
+
+
 def shades_at(image: Gray, *shares: float) -> list[int]:
-    """The grey levels below which these shares of the pixels lie. 0 gives the darkest."""
-    return list(pixels_up_to(image).searchsorted([max(1, x * image.size) for x in shares]).tolist())
+    return Shades(image).at(*shares)
 
 
 def pixels_up_to(image: Gray) -> NDArray[np.float64]:
@@ -35,17 +53,22 @@ def count_along(is_ink: NDArray[np.bool_], axis: int) -> NDArray[np.int32]:
     return np.asarray(sums, np.int32).ravel()
 
 
+def dark_on_light(image: Gray) -> Shades:
+    shades = Shades(image)
+    return Shades(255 - image) if _is_light_on_dark(shades) else shades
+
+
 def _sample(image: Gray) -> Gray:
     step = max(1, min(image.shape) // _SAMPLE_HEIGHT)
     return np.ascontiguousarray(image[::step, ::step])
 
 
-def is_light_on_dark(image: Gray) -> bool:
+def _is_light_on_dark(shades: Shades) -> bool:
     """Ink is what stands out from its surroundings: is there more of it above them than below?"""
-    darkest, median, lightest = shades_at(image, 0, 0.5, 1)
+    darkest, median, lightest = shades.at(0, 0.5, 1)
     if lightest - median <= (median - darkest) / 2:
         return False
-    sample = _sample(image)
+    sample = _sample(shades.image)
     # A median keeps the edge of a shadow or of the paper, which so counts as neither.
     margin = min(sample.shape) // 2 + 1
     mirrored = cv2.copyMakeBorder(sample, margin, margin, margin, margin, cv2.BORDER_REFLECT)
@@ -56,13 +79,13 @@ def is_light_on_dark(image: Gray) -> bool:
     weights[top : len(sample) - top, left : sample.shape[1] - left] = 1
     excess *= excess * excess * weights
     lighter, darker = excess.clip(0).sum(), -excess.clip(None, 0).sum()
-    return bool(lighter > 2 * darker) and not _has_dark_strokes(image)
+    return bool(lighter > 2 * darker) and not _has_dark_strokes(shades)
 
 
-def _has_dark_strokes(image: Gray) -> bool:
+def _has_dark_strokes(shades: Shades) -> bool:
     """Strokes are narrower than their gaps, also on a strip of paper that lies on a dark table."""
-    rows = image[:: max(1, len(image) // _SAMPLE_HEIGHT)]
-    is_light = rows > np.mean(shades_at(image, 0.01, 0.99))
+    rows = shades.image[:: max(1, len(shades.image) // _SAMPLE_HEIGHT)]
+    is_light = rows > np.mean(shades.at(0.01, 0.99))
     places = np.flatnonzero(np.diff(is_light.ravel())) + 1
     widths, are_light = np.diff(places), is_light.ravel()[places[:-1]]
     if len(widths) < 4 * _SAMPLE_HEIGHT:  # too few to tell
@@ -93,8 +116,9 @@ def evenly_lit(line: Gray) -> Gray:
     sample = _sample(line)
     paper = _paper_of(sample)
     dim, bright = shades_at(paper, 0.04, 0.96)
-    contrast = shades_at(np.asarray(cv2.subtract(paper, sample)), 0.999)[0]
-    if bright - dim <= _UNEVEN * contrast or len(line) < _SMALLEST_KERNEL:
+    if bright == dim or len(line) < _SMALLEST_KERNEL:
+        return line
+    if bright - dim <= _UNEVEN * shades_at(np.asarray(cv2.subtract(paper, sample)), 0.999)[0]:
         return line
     paper = np.minimum(_paper_of(line), _closed(line, len(line), len(line) / 2, True))
     light = np.maximum(paper, np.uint8(max(1, _DARKEST_PAPER * bright)))

@@ -1,5 +1,6 @@
 """Erasing the rules, boxes and grids of paper, and keeping the strokes that cross them."""
 
+import math
 from itertools import compress
 from typing import NamedTuple
 
@@ -7,7 +8,7 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from hctr.imaging.paper import shades_at
+from hctr.imaging.paper import Shades
 from hctr.records import Gray
 
 _FAINTEST = 0.12  # of the darkest ink's contrast
@@ -46,10 +47,11 @@ class _Run(NamedTuple):
         return np.s_[self.top : self.top + len(self.pixels), self.left : self.left + self.length]
 
 
-def erase_line_rules(line: Gray) -> Gray:
+def erase_line_rules(shades: Shades) -> Gray:
     """The same array if it has none."""
+    line = shades.image
     height, width = line.shape
-    paper, ink, faintest = _ink_of(line)
+    paper, ink, faintest = _ink_of(shades)
     piece = int(np.clip(0.3 * height, 9, 31)) | 1
     is_short = 0.85 * width < _LINE_RULE * height
     least = 0.7 * width if is_short else max(_LINE_RULE * height, 0.4 * width)
@@ -59,14 +61,15 @@ def erase_line_rules(line: Gray) -> Gray:
         if run.thickness <= max(2, 0.12 * height) and run.is_rule
     ]
     if rules:
-        holds = _near_rules(rules, ink.shape)
+        holds = (on_rule := _near_rules(rules, ink.shape)).copy()
         holds[:, :2] = holds[:, -2:] = 1  # a wall ends on a rule or at the edge
         uprights = _runs(_turned(ink), faintest, piece, max(piece, 0.35 * height), holds)
     elif height >= _LOWEST_COMB and (ink.min(axis=0) > faintest).sum() >= 4:
+        on_rule = np.zeros((width, height), np.uint8)
         uprights = _runs(_turned(ink), faintest, piece, height)
     else:
         return line
-    walls = _walls(uprights, rules, ink.shape)
+    walls = _walls(uprights, rules, on_rule)
     is_box = len(walls) >= 2 and width >= _NARROWEST_BOX * height
     # A stroke can span a short line. A rule shows itself by its box, its likes or its place.
     is_paper = len(rules) > 2 and all(rule.length == width for rule in rules)
@@ -79,14 +82,15 @@ def erase_line_rules(line: Gray) -> Gray:
 
 
 def erase_page_rules(page: Gray) -> Gray:
-    paper, ink, faintest = _ink_of(page)
+    paper, ink, faintest = _ink_of(Shades(page))
     least = max(_PAGE_RULE * min(page.shape), 6 * _PAGE_PIECE)
     rules = _runs(ink, faintest, _PAGE_PIECE, least)
     rules = [run for run in rules if run.is_rule]
     uprights = _runs(_turned(ink), faintest, _PAGE_PIECE, _PAGE_PIECE if rules else least)
     walls = [run for run in uprights if run.length >= least and run.is_rule]
     if len(walls) < 4:  # on squared paper, a short upright between two rules is a stroke
-        walls += _walls([run for run in uprights if run.length < least], rules, ink.shape)
+        short = [run for run in uprights if run.length < least]
+        walls += _walls(short, rules, _near_rules(rules, ink.shape)) if short else []
     return _erased(page, paper, ink, rules, walls)
 
 
@@ -94,11 +98,11 @@ def _turned(image: Gray) -> Gray:
     return np.asarray(cv2.transpose(image))
 
 
-def _ink_of(image: Gray) -> tuple[int, Gray, float]:
+def _ink_of(shades: Shades) -> tuple[int, Gray, float]:
     """The paper's shade, each pixel's contrast with it, and the least that is not grain."""
-    darkest, paper, grain = shades_at(image, 0.001, 0.6, 0.98)
+    darkest, paper, grain = shades.at(0.001, 0.6, 0.98)
     faintest = max(4, _FAINTEST * (paper - darkest), 0.8 * (grain - paper))
-    return paper, np.asarray(cv2.subtract(np.full_like(image, paper), image)), faintest
+    return paper, np.asarray(cv2.subtract(np.full_like(shades.image, paper), shades.image)), faintest
 
 
 def _runs(
@@ -108,8 +112,7 @@ def _runs(
     is_ink = (ink > int(faintest)).view(np.uint8)
     thickened = cv2.dilate(is_ink, np.ones((2, 1), np.uint8))  # a sloping hairline has steps
     straight = cv2.morphologyEx(thickened, cv2.MORPH_OPEN, np.ones((1, piece), np.uint8))
-    gaps = np.flatnonzero(straight.max(axis=0) == 0)
-    if np.diff(gaps, prepend=-1, append=ink.shape[1]).max() <= least_length:  # saves labelling
+    if b"\1" * math.ceil(least_length) not in straight.max(axis=0).tobytes():  # saves labelling
         return []
     _, labels, stats, _ = cv2.connectedComponentsWithStats(straight)
     runs = []
@@ -136,11 +139,11 @@ def _measured(left: int, top: int, ink: Gray) -> _Run:
     return _Run(left, top, pixels, max(1, thickness), darkness, least_mass >= 0.4 * usual_mass)
 
 
-def _walls(uprights: list[_Run], rules: list[_Run], shape: tuple[int, ...]) -> list[_Run]:
+def _walls(uprights: list[_Run], rules: list[_Run], on_rule: Gray) -> list[_Run]:
     """Of runs in the transposed image: the sides of boxes and cells, and margin lines."""
     if not uprights:
         return []
-    on_rule = _near_rules(rules, shape)
+    shape = on_rule.shape[::-1]
     thickest = max((rule.thickness + 1 for rule in rules), default=max(2, 0.05 * shape[0]))
     rule_ends = np.array([end for rule in rules for end in (rule.left, rule.left + rule.length)])
     walls, anchored = [], []
@@ -201,7 +204,8 @@ def _without(ink: Gray, runs: list[_Run]) -> Gray:
         area = ink[run.top : run.top + len(run.pixels) + 2, run.area[1]]
         above, own, below = (area[at, columns] for at in (first, rows + 1, first + count + 1))
         share = ((rows - first + 1) / (count + 1)).clip(0, 1)
-        darkest = 1.05 * np.percentile((area[1:-1] * run.pixels).max(axis=0), 60) + 10
+        peaks = np.sort((area[1:-1] * run.pixels).max(axis=0), kind="stable")
+        darkest = 1.05 * np.interp(0.6 * (len(peaks) - 1), np.arange(len(peaks)), peaks) + 10
         is_rule = (own <= darkest) | (np.maximum(above, below) < run.darkness / 2)
         is_rule &= own <= 1.5 * darkest
         faded = np.minimum(own, above * (1 - share) + below * share)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hctr import limits
-from hctr.imaging.clean_line import clean_line, has_several_lines
+from hctr.imaging.clean_line import CleanLine, clean_line, has_several_lines
 from hctr.imaging.columns import is_tall, unstack
 from hctr.records import Box, Gray
 
@@ -28,25 +28,27 @@ def line_views(image: Gray, keep_rules: bool) -> list[View]:
     height, width = image.shape
     if (line := clean_line(image, keep_rules)) is None:
         return []
-    several = has_several_lines(line.image)
-    as_it_is = View(*line, lead=_ONE_CHARACTER, has_several_lines=several)
+    several = has_several_lines(line)
+    as_it_is = View(line.image, line.area, lead=_ONE_CHARACTER, has_several_lines=several)
     if not is_tall(line.image) or height > limits.LINE_ASPECT_RATIO * width:
         return [as_it_is]
 
     def from_top(box: Box) -> Box:
         return width - box[3], box[0], width - box[1], box[2]
 
-    lying = column_views(np.ascontiguousarray(np.rot90(image)), keep_rules, from_top)
-    several = several or any(has_several_lines(view.image) for view in lying[1:2])
-    return [view._replace(has_several_lines=several) for view in (as_it_is, *lying)]
+    if (lying := clean_line(np.ascontiguousarray(np.rot90(image)), keep_rules)) is None:
+        return [as_it_is]
+    several, views = several or has_several_lines(lying), _lying_views(lying, from_top)
+    return [view._replace(has_several_lines=several) for view in (as_it_is, *views)]
 
 
-def column_views(
-    lying: Gray, keep_rules: bool, to_image: Callable[[Box], Box] = lambda box: box
-) -> list[View]:
+def column_views(lying: Gray, keep_rules: bool) -> list[View]:
     """`lying` is a tall image, turned a quarter to the left."""
-    if (line := clean_line(lying, keep_rules)) is None:
-        return []
+    line = clean_line(lying, keep_rules)
+    return _lying_views(line, lambda box: box) if line else []
+
+
+def _lying_views(line: CleanLine, to_image: Callable[[Box], Box]) -> list[View]:
     left, _, right, _ = line.area
 
     def from_end(box: Box) -> Box:
@@ -62,4 +64,4 @@ def column_views(
 
 def strip_views(strip: Gray, keep_rules: bool) -> list[View]:
     line = clean_line(strip, keep_rules)
-    return [View(*line)] if line else []
+    return [View(line.image, line.area)] if line else []
