@@ -4,9 +4,12 @@ import os
 import subprocess
 import sys
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
+
+import cv2
 
 from hctr.storage.atomic_files import read_json
 
@@ -44,3 +47,16 @@ def print_markdown(header: Sequence[str], rows: Iterable[Sequence[object]]) -> N
     for row in (header, ["---"] * len(header), *rows):
         print(f"| {' | '.join(map(str, row))} |")
     print(flush=True)
+
+
+@contextmanager
+def on_cores(count: int) -> Iterator[None]:
+    """Binds this thread, and those that it starts, to so many cores. Linux only."""
+    cores, threads = os.sched_getaffinity(0), cv2.getNumThreads()
+    os.sched_setaffinity(0, sorted(cores)[:count])
+    cv2.setNumThreads(count)
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, cores)
+        cv2.setNumThreads(threads)

@@ -3,28 +3,27 @@
 Usage: python -m benchmarks.reading [BUNDLE]…
 
 The pretrained model reads natural-lines, and each bundle the test lines of place-names. It runs on
-one thread and on all cores, and gives the median of rounds in which the readers take turns.
+one core and on all, and gives the median of rounds in which the readers take turns.
 """
 
-import os
 import statistics
 import subprocess
 import sys
 import time
+from collections import defaultdict
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
 from pathlib import Path
 
-from benchmarks.common import print_markdown, samples
+from benchmarks.common import on_cores, print_markdown, samples
 from hctr import Recognizer
 from hctr.alphabet import normalize_text
 from hctr.evaluation.metrics import compare, summarize
 from hctr.inference.pretrained import open_local
 from hctr.machine import usable_cores, usable_threads
 
-ROUNDS, PEER = 3, "RapidOCR"
+ROUNDS, PEER = 5, "RapidOCR"
 Read = Callable[[list[str]], list[str]]
+Seconds = dict[str, list[float]]
 
 
 def _peer() -> Read:
@@ -40,28 +39,31 @@ def _ours(model: str, language_model: bool) -> Read:
     return lambda paths: [reading.text for reading in recognizer.read(paths)]
 
 
-def measure(listed: Path, models: dict[str, tuple[str, bool]]) -> dict[str, tuple[float, float]]:
-    """Each reader's CER and lines per second."""
+def measure(listed: Path, models: dict[str, tuple[str, bool]], times: Seconds) -> dict[str, float]:
+    """Returns each reader's CER, and adds its seconds for a line to `times`."""
     rows = [row.split("\t") for row in listed.read_text("utf-8").splitlines()]
     paths, truths = [str(listed.parent / name) for name, _ in rows], [text for _, text in rows]
-    peer, cers, seconds = _peer(), {}, {name: list[float]() for name in (PEER, *models)}
-    for name in list(seconds) * ROUNDS:
-        # Ours are opened anew, since a language model remembers the texts that it has scored.
-        (read := peer if name == PEER else _ours(*models[name]))(paths[:4])
+    cers = {}
+    for name in (PEER, *models):
+        # Each is opened anew, since a language model remembers the texts that it has scored.
+        (read := _peer() if name == PEER else _ours(*models[name]))(paths[:4])
         started, texts = time.perf_counter(), read(paths)
-        seconds[name].append(time.perf_counter() - started)
+        times[name].append((time.perf_counter() - started) / len(paths))
         folded = ([normalize_text(x, True) for x in own] for own in (truths, texts))
         cers[name] = summarize(list(map(compare, *folded)))["cer"]
-    return {name: (cers[name], len(paths) / statistics.median(x)) for name, x in seconds.items()}
+    return cers
 
 
 def report(listed: Path, models: dict[str, tuple[str, bool]]) -> None:
-    results = []
-    for threads in (counts := (1, usable_cores())):
-        os.environ["OMP_NUM_THREADS"] = str(threads)
-        with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-            results.append(pool.submit(measure, listed, models).result())
-    one, every = results
+    counts = 1, usable_cores()
+    seconds: list[Seconds] = [defaultdict(list) for _ in counts]
+    for _ in range(ROUNDS):
+        for cores, own in zip(counts, seconds, strict=True):
+            with on_cores(cores):
+                cers = measure(listed, models, own)
+    one, every = results = [
+        {name: (cers[name], 1 / statistics.median(x)) for name, x in own.items()} for own in seconds
+    ]
     rows = [
         (
             name,

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
 from hctr.errors import PassingFault
-from hctr.machine import usable_cores, usable_threads
+from hctr.machine import spare_collections, usable_cores, usable_threads
 from hctr.progress import as_program
 from hctr.settings.cluster import KubeflowSettings
 from hctr.settings.params import TrackingSettings
@@ -44,6 +44,7 @@ def environment_of(cluster: KubeflowSettings) -> dict[str, str]:
 
 def run_step(work: Callable[[], Result]) -> Result:
     """Tries again after a fault that may pass. The cluster retries no step that fails."""
+    spare_collections()
     with as_program():
         _set_up()
         failures = 0

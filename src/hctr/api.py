@@ -4,20 +4,22 @@ import io
 import logging
 import os
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
+from hctr.errors import DataError
 from hctr.formats.pdf_and_tiff import open_pages
 from hctr.imaging.documents import pages_of
-from hctr.imaging.loading import ImageLike, check_line_shape, load_image, pixels_of
+from hctr.imaging.loading import ImageLike, pixels_of
 from hctr.inference import pretrained, remarks
 from hctr.inference.bundle import Bundle
+from hctr.inference.line_stream import read_lines
 from hctr.inference.reader import Reader
-from hctr.records import Finder, Gray, PageReading, Reading
+from hctr.records import Finder, PageReading, Reading
 from hctr.storage.text_encodings import readable_path
 from hctr.workspace.paths import PARAMS, Workspace
 
@@ -51,8 +53,13 @@ class Recognizer:
             images, Iterable
         ):
             images = [cast(ImageLike, images)]
-        lines = (load_line(image, f"image {n}") for n, image in enumerate(images, start=1))
-        return list(remarks.read_lines(self._reader, lines))
+        readings, named = [], ((f"image {n}", image) for n, image in enumerate(images, start=1))
+        with closing(read_lines(self._reader, named)) as lines:
+            for reading in lines:
+                if isinstance(reading, DataError):
+                    raise reading
+                readings.append(reading)
+        return readings
 
     def read_page(self, source: ImageLike) -> list[PageReading]:
         """The pages of an image, a TIFF or a PDF, each with its lines in reading order."""
@@ -71,13 +78,6 @@ class Recognizer:
                 log.warning("%s, %s", place, error)
             pages.append(PageReading(name, number, image.shape[1], len(image), tuple(lines)))
         return pages
-
-
-def load_line(source: ImageLike, name: str) -> tuple[str, Gray]:
-    """With its path for a name, if it has one."""
-    image = load_image(source, name)
-    check_line_shape(image, name := str(source) if isinstance(source, str | os.PathLike) else name)
-    return name, image
 
 
 @contextmanager

@@ -10,6 +10,7 @@ from hctr.imaging.clean_line import clean_line, has_several_lines
 from hctr.imaging.columns import unstack
 from hctr.imaging.crop_and_scale import crop_to_ink
 from hctr.imaging.loading import decode_image, load_image
+from hctr.imaging.paper import Shades
 from hctr.synthesis.simulated import SimulatedWriter
 from tests.paper import PROSE, drawn, grainy, ruled, turned
 
@@ -122,14 +123,14 @@ def test_clean_lines_are_only_cropped(samples):
     lines += [load_image(path) for path in sorted((samples / "everyday/clean").iterdir())]
     for line in lines:
         assert np.array_equal(clean_line(line).image, crop_to_ink(line).image)
-    assert not any(map(has_several_lines, lines))
+    assert not any(map(has_several_lines, map(Shades, lines)))
 
 
 def test_several_lines_show(samples):
-    assert has_several_lines(clean_line(drawn(PROSE[:2], down=44)))
-    assert not has_several_lines(clean_line(drawn(["吕昌吕品昌二三吕"])))
+    assert has_several_lines(clean_line(drawn(PROSE[:2], down=44)).shades)
+    assert not has_several_lines(clean_line(drawn(["吕昌吕品昌二三吕"])).shades)
     real = [line.image for line in lines_in([str(samples / "natural-lines/all.txt")])]
-    assert sum(map(has_several_lines, real)) <= 1
+    assert sum(map(has_several_lines, map(Shades, real))) <= 1
 
 
 def test_a_column_is_set_as_a_row():

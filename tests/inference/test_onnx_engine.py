@@ -1,3 +1,4 @@
+import cv2
 import numpy as np
 import onnx
 import pytest
@@ -25,6 +26,21 @@ def test_int8_reads_as_float32_does_with_and_without_vnni(monkeypatch, overflows
     fast, exact = read("pretrained"), read("pretrained-float32")
     assert fast.text == exact.text
     assert 0 < abs(fast.confidence - exact.confidence) < 0.03
+
+
+def test_a_squeezed_lines_characters_keep_their_places():
+    fast, exact = read("pretrained"), read("pretrained-float32")
+    assert next(open_local("pretrained").reader().predict([LINE])).lattice.squeeze < 0.7
+    boxes = [np.array([own.box for own in x.characters]) for x in (fast, exact)]
+    assert np.abs(boxes[0] - boxes[1]).max() < 0.3 * len(LINE)
+
+
+def test_writing_too_dense_to_squeeze_is_read_at_its_full_width():
+    dense = cv2.resize(LINE, None, fx=0.33, fy=1, interpolation=cv2.INTER_AREA)
+    dense, reader = np.hstack([dense] * 3), open_local("pretrained").reader()
+    (prediction,) = reader.predict([dense])
+    assert prediction.lattice.squeeze == 1
+    assert reader.decode(prediction).text == 3 * read("pretrained").text
 
 
 def test_most_weights_of_the_pretrained_graph_are_int8():

@@ -2,6 +2,7 @@ import json
 
 import pytest
 import torch
+from PIL import Image
 
 from hctr.data.store import Dataset
 from hctr.decoding.stored_model import open_language_model
@@ -92,6 +93,8 @@ def few_labels(tmp_path_factory):
     line = SimulatedWriter(1, 900).write_line(ALPHABET)
     (root / "images/w900-new.png").write_bytes(encode_png(line.image))
     (root / "images/blank.png").write_bytes(encode_png(line.image * 0 + 255))
+    held_out = Image.open(root / val.read_text("utf-8").split("\t")[0])
+    held_out.resize((2 * held_out.width, 2 * held_out.height)).save(root / "images/copy.jpg")
     (root / "images/notes.txt").write_text("no image")
     sources = {"train": root / "train.txt", "val": val, "unlabelled": root / "images"}
     report = ingest(IngestSettings(**{k: str(x) for k, x in sources.items()}), root / "data")
@@ -106,6 +109,7 @@ def test_no_labelled_or_held_out_image_is_taught(few_labels):
     assert report["skipped"] == {
         "unlabelled image that has a label, or a copy": 12,
         "unlabelled image of a held-out writer": 1,
+        "unlabelled image that looks like a held-out one": 1,
         "unlabelled image that is not one line": 1,
         "other file among unlabelled images": 1,
     }

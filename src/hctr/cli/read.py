@@ -7,13 +7,13 @@ from dataclasses import asdict
 from enum import StrEnum
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from hctr.cli.output import print_error, print_json
 from hctr.errors import DataError, HctrError
-from hctr.records import Finder, Gray, PageImage, PageLine
+from hctr.records import Finder, PageImage, PageLine
 from hctr.storage.text_encodings import readable_path
 
 if TYPE_CHECKING:
@@ -120,13 +120,11 @@ def _files_in(places: list[Path], suffixes: Set[str]) -> Iterator[Path]:
 def _read_as_line(
     reader: "Reader", image: PageImage, name: str, errors: list[str]
 ) -> list[PageLine]:
-    from hctr.api import load_line
-    from hctr.inference.remarks import read_lines
+    from hctr.inference.line_stream import read_lines
 
-    try:
-        (reading,) = read_lines(reader, [load_line(image, name)])
-    except DataError as error:
-        errors.append(str(error))
+    (reading,) = read_lines(reader, [(name, image)])
+    if isinstance(reading, DataError):
+        errors.append(str(reading))
         return []
     height, width = image.shape[:2]
     outline = (0, 0), (width, 0), (width, height), (0, height)
@@ -134,27 +132,18 @@ def _read_as_line(
 
 
 def _read_lines(reader: "Reader", images: list[Path], format: Format) -> bool:
-    from hctr.api import load_line
-    from hctr.inference.remarks import read_lines
+    from hctr.inference.line_stream import read_lines
 
-    errors: dict[int, str] = {}
-
-    def readable() -> Iterator[tuple[str, Gray]]:
-        for index, path in enumerate(images):
-            try:
-                yield load_line(path, str(path))
-            except DataError as error:
-                errors[index] = str(error)
-                print_error(error)
-
-    readings = iter(list(read_lines(reader, readable())))
-    results = [
-        {"image": readable_path(path)}
-        | ({"error": errors[i]} if i in errors else asdict(next(readings)))
-        for i, path in enumerate(images)
-    ]
+    results, is_whole = list[dict[str, Any]](), True
+    for path, own in zip(images, read_lines(reader, ((str(x), x) for x in images)), strict=True):
+        if isinstance(own, DataError):
+            print_error(own)
+            is_whole = False
+        if format is Format.json:
+            result = {"error": str(own)} if isinstance(own, DataError) else asdict(own)
+            results.append({"image": readable_path(path)} | result)
+        else:  # an image that failed keeps its place as an empty line
+            print("" if isinstance(own, DataError) else own.text)
     if format is Format.json:
         print_json(results)
-    else:  # an image that failed keeps its place as an empty line
-        print("\n".join(result.get("text", "") for result in results))
-    return not errors
+    return is_whole

@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from hctr.data.tables import Table
+from hctr.data.tables import Table, image_digest
 from hctr.errors import DataError
 
 _LARGEST_SPARED_SHARE = 0.25
@@ -75,7 +75,7 @@ def find_overlaps(splits: Mapping[str, Table]) -> list[dict[str, Any]]:
     contents: dict[str, dict[str, set[Any]]] = {
         name: {
             "writers": set(table.strings("writer")) - {""},
-            "images": {hashlib.sha256(row[-1]).digest() for row in table.rows()},
+            "images": {image_digest(row) for row in table.rows()},
             "texts": set(table.strings("text")),
         }
         for name, table in splits.items()

@@ -50,6 +50,10 @@ def to_row(record: Line | Glyph | Page) -> Row:
     return record.name, record.text, record.writer, record.page, height, width, boxes, None, pixels
 
 
+def image_digest(row: Row) -> bytes:
+    return hashlib.sha256(row[-1]).digest()
+
+
 class TableWriter:
     """Streams rows to shards, holding only one batch in memory."""
 

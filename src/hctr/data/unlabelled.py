@@ -1,15 +1,15 @@
 """Images of lines without texts, for a teacher to label."""
 
-import hashlib
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 
 from hctr.data.ingesting import Entries, Ingestion
+from hctr.data.look_alikes import LookAlikes
 from hctr.data.source_files import Listing, files_at, unpacked
 from hctr.data.sources import writer_of
 from hctr.data.store import UNLABELLED
-from hctr.data.tables import Table, TableWriter, to_row
+from hctr.data.tables import Table, TableWriter, image_digest, to_row
 from hctr.errors import DataError
 from hctr.formats.common.image_lookup import is_image
 from hctr.imaging.clean_line import clean_line, has_several_lines
@@ -23,21 +23,25 @@ from hctr.storage.text_encodings import readable_path
 def write_unlabelled(
     settings: IngestSettings,
     ingestion: Ingestion,
-    labelled: Sequence[Table],
-    held_out_writers: set[str],
+    train: Table,
+    held_out: Sequence[Table],
     folder: Path,
 ) -> Entries:
     """Their folder may also hold the images of any split, which must not be taught."""
-    seen = {hashlib.sha256(row[-1]).digest() for table in labelled for row in table.rows()}
+    seen = {image_digest(row) for table in (train, *held_out) for row in table.rows()}
+    held_out_writers = {writer for table in held_out for writer in table.strings("writer")}
+    held_out_images = LookAlikes(line.image for table in held_out for line in table)
     table = TableWriter(folder, UNLABELLED)
     for location in settings.unlabelled:
         for record in _lines_at(location, settings.writer_pattern):
             if isinstance(record, Skip):
                 ingestion.skip(record)
-            elif (digest := hashlib.sha256((row := to_row(record))[-1]).digest()) in seen:
+            elif (digest := image_digest(row := to_row(record))) in seen:
                 ingestion.skipped["unlabelled image that has a label, or a copy"] += 1
             elif record.writer and record.writer in held_out_writers:
                 ingestion.skipped["unlabelled image of a held-out writer"] += 1
+            elif record.image in held_out_images:
+                ingestion.skipped["unlabelled image that looks like a held-out one"] += 1
             else:
                 seen.add(digest)
                 table.add(row)
@@ -63,7 +67,7 @@ def _lines_at(location: str, writer_pattern: str) -> Iterator[Line | Skip]:
                 yield Skip("bad image", str(error))
                 continue
             name, line = readable_path(file.path.name), clean_line(image)
-            if line is None or has_several_lines(line):
+            if line is None or has_several_lines(line.shades):
                 yield Skip("unlabelled image that is not one line", file.label, is_fault=False)
             else:
                 yield Line(name, "", line.image, writer_of(name, writer_pattern))

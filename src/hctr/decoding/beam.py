@@ -9,6 +9,7 @@ from hctr.decoding.lattice import Lattice, Peak
 from hctr.decoding.ngram import END, UNKNOWN, NgramModel, State
 
 _REMEMBERED_STEPS = 200_000
+_LEAST_WEIGHED = 0.003  # of a character's probability; the text seldom makes up for less
 
 _Trail = tuple[Peak, "_Trail"] | None
 
@@ -37,6 +38,7 @@ class BeamSearch:
         self._tokens = [END, *map(model.token, spelt)]
         self._largest_factor = math.exp(bonus)
         self._least_share = width**-2.0  # of the best prefix's score, below which one is dropped
+        self._least_rival = self._least_share / max(1, self._largest_factor)
         self._step = lru_cache(_REMEMBERED_STEPS)(self._factor)
 
     def __getstate__(self) -> dict[str, object]:
@@ -54,11 +56,12 @@ class BeamSearch:
         beam = {"": _Prefix(1.0, 0.0, self.model.start, None, 1.0)}
         all_end_blank = True
         for frame, candidates in enumerate(lattice.candidates):
-            only_blank = len(candidates) == 1 and candidates[0][0] == BLANK
-            # Such a frame would scale every score alike.
-            if not (all_end_blank and self._extends_nothing(candidates)):
-                beam = self._pruned(self._extended(beam, frame, candidates))
-                all_end_blank = only_blank or not any(own.ends_label for own in beam.values())
+            if not self._extends_nothing(candidates):
+                beam, all_end_blank = self._pruned(self._extended(beam, frame, candidates)), False
+            elif not all_end_blank:  # such a frame scales every score alike
+                for own in beam.values():
+                    own.ends_blank, own.ends_label = own.ends_blank + own.ends_label, 0.0
+                all_end_blank = True
         best = max(
             beam.values(),
             key=lambda p: (p.ends_blank + p.ends_label) * self._step(p.state, BLANK)[0],
@@ -72,20 +75,24 @@ class BeamSearch:
     def _extends_nothing(self, candidates: list[tuple[int, float]]) -> bool:
         """Whether the blank leads by more than the language model could make up for."""
         (label, best), rival = candidates[0], candidates[1][1] if len(candidates) > 1 else 0
-        return label == BLANK and rival * self._largest_factor <= self._least_share * best
+        return label == BLANK and rival <= self._least_rival * best
 
     def in_context(self, peaks: list[Peak], lattice: Lattice) -> list[Peak]:
         """Each character's probability against its frame's rivals, given the text around it."""
         labels, state, weighed = [*(peak.label for peak in peaks), BLANK], self.model.start, []
         for place, peak in enumerate(peaks):
-            rivals = lattice.candidates[peak.frame]
-            following = labels[place + 1 : place + 1 + len(self.model.orders) * (len(rivals) > 1)]
-            scores = {
-                label: probability * self._run(state, [label] * (label != BLANK) + following)
-                for label, probability in rivals
-            }
-            total = sum(scores.values())
-            weighed.append(peak._replace(probability=scores[peak.label] / total) if total else peak)
+            least = _LEAST_WEIGHED * peak.probability
+            rivals = [own for own in lattice.candidates[peak.frame] if own[1] >= least]
+            if len(rivals) > 1:
+                following = labels[place + 1 : place + 1 + len(self.model.orders)]
+                scores = {
+                    label: probability * self._run(state, [label] * (label != BLANK) + following)
+                    for label, probability in rivals
+                }
+                if total := sum(scores.values()):
+                    shared = sum(probability for _, probability in rivals)
+                    peak = Peak(peak.label, peak.frame, shared * scores[peak.label] / total)
+            weighed.append(peak)
             state = self._step(state, peak.label)[1]
         return weighed
 

@@ -44,6 +44,8 @@ class Lattice:
     probabilities: NDArray[np.float32]
     """Of each frame's likeliest class."""
     candidates: Candidates
+    squeeze: float = 1.0
+    """The share of its width at which the line was read."""
 
     @classmethod
     def of(
@@ -61,16 +63,15 @@ class Lattice:
             values = np.exp(values - best[frames])
             best = (1 / np.bincount(frames, values, len(labels))).astype(np.float32)
             values *= best[frames]
-        candidates: Candidates = [[] for _ in labels] if with_candidates else []
-        if with_candidates:
-            order = np.lexsort((-values, frames))
-            rank = np.arange(len(order)) - frames.searchsorted(frames)
-            is_likely = (values[order] >= _LEAST_PROBABILITY) | (rank == 0)
-            order = order[is_likely & (rank < _MOST_CANDIDATES)]
-            columns = (column[order].tolist() for column in (frames, likely, values))
-            for frame, label, value in zip(*columns, strict=True):
-                candidates[frame].append((label, value))
-        return cls(labels, best, candidates)
+        if not with_candidates:
+            return cls(labels, best, [])
+        order = np.lexsort((-values, frames))
+        rank = np.arange(len(order)) - frames.searchsorted(frames)
+        is_likely = (values[order] >= _LEAST_PROBABILITY) | (rank == 0)
+        order = order[is_likely & (rank < _MOST_CANDIDATES)]
+        pairs = list(zip(likely[order].tolist(), values[order].tolist(), strict=True))
+        starts = frames[order].searchsorted(np.arange(len(labels) + 1)).tolist()
+        return cls(labels, best, [pairs[start:end] for start, end in pairwise(starts)])
 
     def reading(
         self, peaks: Sequence[Peak], alphabet: Alphabet, area: Box, frame_width: float

@@ -18,6 +18,8 @@ from hctr.inference.devices import choose_device
 from hctr.inference.dynamic_int8 import quantize_dynamically
 from hctr.inference.onnx_export import ExportFailed, export_onnx, quantize
 from hctr.inference.reader import Reader
+from hctr.inference.squeezing import with_squeeze
+from hctr.models.base import NetworkOptions
 
 _CALIBRATION_LINES, _SAMPLE_WIDTH = 32, 4096
 _LARGEST_CER_RISE = 0.002
@@ -49,21 +51,30 @@ def package(trained: Bundle, folder: Path, dataset: Dataset, int8: bool) -> Bund
         return float(summarize(scored)["cer"])
 
     before, lines = cer(), _calibration(bundle, dataset, network.stride)
-    if options.int8 == "dynamic":
-        sample = np.concatenate(list(lines), axis=3)[..., :_SAMPLE_WIDTH]
-        (folder / ONNX).write_bytes(quantize_dynamically(exact, np.ascontiguousarray(sample)))
-    else:
-        (folder / ONNX).write_bytes(quantize(exact, lines))
-    after = cer()
-    is_kept = after - before < _LARGEST_CER_RISE
-    verdict = "kept" if is_kept else "not kept"
-    log.info(
-        "int8 is %s: validation CER goes from %.2f%% to %.2f%%.", verdict, 100 * before, 100 * after
-    )
-    if is_kept:
-        return replace(bundle, onnx="int8")
+    for name, graph in _faster_graphs(exact, options, lines).items():
+        (folder / ONNX).write_bytes(graph)
+        is_kept = (after := cer()) - before < _LARGEST_CER_RISE
+        log.info(
+            "%s is %s: validation CER goes from %.2f%% to %.2f%%.",
+            *(name, "kept" if is_kept else "not kept", 100 * before, 100 * after),
+        )
+        if is_kept:
+            return replace(bundle, onnx="int8")
     (folder / ONNX).write_bytes(exact)
     return bundle
+
+
+def _faster_graphs(
+    exact: bytes, options: NetworkOptions, lines: Iterator[NDArray[np.float32]]
+) -> dict[str, bytes]:
+    """The fastest first."""
+    if options.int8 == "dynamic":
+        sample = np.concatenate(list(lines), axis=3)[..., :_SAMPLE_WIDTH]
+        graph = quantize_dynamically(exact, np.ascontiguousarray(sample))
+    else:
+        graph = quantize(exact, lines)
+    squeezed = {"Squeezed int8": with_squeeze(graph)} if options.reads_squeezed else {}
+    return squeezed | {"int8": graph}
 
 
 def _calibration(bundle: Bundle, dataset: Dataset, stride: int) -> Iterator[NDArray[np.float32]]:

@@ -38,9 +38,11 @@ def render_report(
     sets: Mapping[str, tuple[Table, Sequence[Comparison]]],
     figures: Mapping[str, Figures],
     suspects: Sequence[tuple[Comparison, float]],
+    taught: Sequence[str] = (),
 ) -> bytes:
     """`suspects` are training lines as the model reads them now, each with its mean loss."""
     frequencies = dataset.train.characters() + dataset.glyphs.counts("text")
+    frequencies.update("".join(taught))
     details = {}
     for name, (table, lines) in sets.items():
         steps = count_steps(lines)

@@ -153,9 +153,9 @@ def _writing(pieces: NDArray[np.int32], shape: tuple[int, ...]) -> tuple[slice, 
     )
 
 
-def has_several_lines(clean: CleanLine) -> bool:
+def has_several_lines(shades: Shades) -> bool:
     """Whether the ink of a cleaned image falls into rows, each of which holds whole characters."""
-    line, (darkest, paper) = clean.image, clean.shades.at(0.01, 0.6)
+    line, (darkest, paper) = shades.image, shades.at(0.01, 0.6)
     is_ink = line < math.ceil((darkest + paper) / 2)  # a float would convert every pixel
     starts = count_along(is_ink[:, 1:] > is_ink[:, :-1], 1)
     strokes = np.convolve(starts, np.ones(1 + len(line) // 32), "same")

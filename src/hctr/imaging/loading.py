@@ -64,16 +64,20 @@ ImageLike = str | os.PathLike[str] | bytes | Image.Image | NDArray[Any]
 def load_image(source: ImageLike, name: str = "image") -> Gray:
     """Grey pixels from a path, encoded bytes, a Pillow image or a grey, RGB or RGBA array."""
     if isinstance(source, str | os.PathLike):
-        try:
-            with Path(source).open("rb") as stream:
-                if os.fstat(stream.fileno()).st_size > limits.FILE_BYTES:
-                    raise DataError(f"{source}: over {limits.FILE_BYTES >> 20} MB. Scale it down.")
-                return decode_image(stream.read(), str(source))
-        except OSError as error:
-            raise DataError(f"{source}: {error.strerror}. Give the path of an image.") from None
+        return decode_image(read_image_file(source), str(source))
     if isinstance(source, bytes):
         return decode_image(source, name)
     return to_gray(pixels_of(source, name))
+
+
+def read_image_file(path: str | os.PathLike[str]) -> bytes:
+    try:
+        with Path(path).open("rb") as stream:
+            if os.fstat(stream.fileno()).st_size > limits.FILE_BYTES:
+                raise DataError(f"{path}: over {limits.FILE_BYTES >> 20} MB. Scale it down.")
+            return stream.read()
+    except OSError as error:
+        raise DataError(f"{path}: {error.strerror}. Give the path of an image.") from None
 
 
 def pixels_of(source: object, name: str) -> PageImage:

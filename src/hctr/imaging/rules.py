@@ -102,7 +102,11 @@ def _ink_of(shades: Shades) -> tuple[int, Gray, float]:
     """The paper's shade, each pixel's contrast with it, and the least that is not grain."""
     darkest, paper, grain = shades.at(0.001, 0.6, 0.98)
     faintest = max(4, _FAINTEST * (paper - darkest), 0.8 * (grain - paper))
-    return paper, np.asarray(cv2.subtract(np.full_like(shades.image, paper), shades.image)), faintest
+    return (
+        paper,
+        np.asarray(cv2.subtract(np.full_like(shades.image, paper), shades.image)),
+        faintest,
+    )
 
 
 def _runs(

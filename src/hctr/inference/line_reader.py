@@ -36,6 +36,9 @@ class Engine(Protocol):
     @property
     def stride(self) -> int: ...
 
+    @property
+    def workers(self) -> int: ...
+
     def run(self, lines: Iterable[Gray], finish: Finish) -> Iterator[Lattice]:
         """In order. `finish` shrinks each line's frames × classes as soon as they exist."""
 
@@ -58,6 +61,10 @@ class _Found(NamedTuple):
 class LineReader(Reader):
     engine: Engine
 
+    @property
+    def workers(self) -> int:
+        return self.engine.workers
+
     def _run(self, lines: Iterable[Gray]) -> Iterator[tuple[Lattice, float]]:
         widths = deque[int]()
 
@@ -68,7 +75,7 @@ class LineReader(Reader):
                 yield line
 
         for lattice in self.engine.run(prepared(), self._finish):
-            yield lattice, self.engine.stride / widths.popleft()
+            yield lattice, self.engine.stride / widths.popleft() / lattice.squeeze
 
     def detect(
         self, image: PageImage, bands: Sequence[Band] | None = None, errors: list[str] | None = None

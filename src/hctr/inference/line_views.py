@@ -28,7 +28,7 @@ def line_views(image: Gray, keep_rules: bool) -> list[View]:
     height, width = image.shape
     if (line := clean_line(image, keep_rules)) is None:
         return []
-    several = has_several_lines(line)
+    several = has_several_lines(line.shades)
     as_it_is = View(line.image, line.area, lead=_ONE_CHARACTER, has_several_lines=several)
     if not is_tall(line.image) or height > limits.LINE_ASPECT_RATIO * width:
         return [as_it_is]
@@ -38,7 +38,7 @@ def line_views(image: Gray, keep_rules: bool) -> list[View]:
 
     if (lying := clean_line(np.ascontiguousarray(np.rot90(image)), keep_rules)) is None:
         return [as_it_is]
-    several, views = several or has_several_lines(lying), _lying_views(lying, from_top)
+    several, views = several or has_several_lines(lying.shades), _lying_views(lying, from_top)
     return [view._replace(has_several_lines=several) for view in (as_it_is, *views)]
 
 

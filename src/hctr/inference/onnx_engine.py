@@ -10,12 +10,15 @@ from hctr.data.preprocess import count_frames, stack_lines
 from hctr.decoding.lattice import Lattice
 from hctr.inference.onnx_session import PROCESSOR, open_session
 from hctr.inference.reader import Finish
-from hctr.machine import map_on_threads, usable_threads
+from hctr.inference.squeezing import SQUEEZE, read_squeezed
+from hctr.machine import usable_threads
+from hctr.parallel import map_on_threads
 from hctr.records import Gray
 from hctr.settings.model import PreprocessSettings
 
 INPUT, OUTPUT, SCORES = "lines", "probabilities", "scores"
 _LINES_SORTED_TOGETHER, _GPU_BATCH_PIXELS = 2048, 1_000_000
+_LINES_IN_A_TURN = 16
 
 
 class OnnxEngine:
@@ -32,16 +35,32 @@ class OnnxEngine:
         self.provider: str = self._session.get_providers()[0]
         self.runs_batches = self.provider != PROCESSOR
         self._output = self._session.get_outputs()[0].name
-        self.stride = int(self._session.get_modelmeta().custom_metadata_map["stride"])
+        facts = self._session.get_modelmeta().custom_metadata_map
+        self.stride, self._squeeze = int(facts["stride"]), float(facts.get(SQUEEZE, 1))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _reopened, (self._content, self._preprocess, self.provider)
 
+    @property
+    def workers(self) -> int:
+        return 1 if self.runs_batches else min(self._threads, usable_threads())
+
     def run(self, lines: Iterable[Gray], finish: Finish) -> Iterator[Lattice]:
-        if not self.runs_batches:
-            yield from map_on_threads(lambda x: self._run([x], finish)[0], lines, self._threads)
-            return
-        lines = iter(lines)
+        return (self._in_batches if self.runs_batches else self._one_by_one)(iter(lines), finish)
+
+    def _one_by_one(self, lines: Iterator[Gray], finish: Finish) -> Iterator[Lattice]:
+        def read(line: Gray) -> Lattice:
+            return read_squeezed(
+                line, self._squeeze, self.stride, lambda own: self._run([own], finish)[0]
+            )
+
+        if self.workers > 1:
+            yield from map_on_threads(read, lines, self.workers)
+        # The network empties the core's caches, so it and the other steps take longer turns.
+        while some := list(islice(lines, _LINES_IN_A_TURN)):
+            yield from [read(line) for line in some]
+
+    def _in_batches(self, lines: Iterator[Gray], finish: Finish) -> Iterator[Lattice]:
         while some := list(islice(lines, _LINES_SORTED_TOGETHER)):
             lattices: dict[int, Lattice] = {}
             for batch in self._of_one_width(some):

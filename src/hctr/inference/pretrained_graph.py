@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from hctr.inference.onnx_engine import INPUT, SCORES
 from hctr.inference.published_networks import RECOGNIZER
+from hctr.inference.squeezing import with_squeeze
 
 HEIGHT, _STRIDE = 48, 8
 
@@ -20,7 +21,7 @@ def recognizer_graph(int8: bool) -> bytes:
     from hctr.inference.dynamic_int8 import quantize_dynamically
 
     if int8:
-        return quantize_dynamically(recognizer_graph(False), _scribbles())
+        return with_squeeze(quantize_dynamically(recognizer_graph(False), _scribbles()))
     model = load_from_string(RECOGNIZER.read())
     graph = model.graph
     for name, value in (("hctr.one", 1), ("hctr.two", 2)):

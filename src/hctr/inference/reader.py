@@ -14,14 +14,16 @@ from hctr.alphabet import BLANK, Alphabet
 from hctr.decoding.beam import BeamSearch
 from hctr.decoding.calibration import Calibration
 from hctr.decoding.greedy import decode_greedy, evidence
-from hctr.decoding.lattice import Lattice, without_cjk_spaces
+from hctr.decoding.lattice import Lattice, Peak, without_cjk_spaces
 from hctr.inference.line_views import View, line_views
-from hctr.machine import map_on_threads, usable_threads
+from hctr.machine import usable_threads
 from hctr.pages.bands import Band
+from hctr.parallel import map_on_threads
 from hctr.records import Box, Finder, Gray, PageImage, PageLine, Reading, outline_of
 from hctr.settings.model import PreprocessSettings
 
 _NOTHING = Lattice(np.array([BLANK]), np.ones(1, np.float32), [[(BLANK, 1.0)]])
+_SPENT = np.empty((0, 0), np.uint8)  # in place of an image that the network has taken
 
 
 class Finish(Protocol):
@@ -72,6 +74,11 @@ class Reader(ABC):
     calibrations: Mapping[str, Calibration] = field(default_factory=dict)
     """By the `decoding` that they were fitted to."""
 
+    @property
+    def workers(self) -> int:
+        """How many lines it can read side by side, each on a core. Batches are not shared out."""
+        return 1
+
     @abstractmethod
     def _run(self, lines: Iterable[Gray]) -> Iterator[tuple[Lattice, float]]:
         """For each clean line in order, its frames and the share of its width that one takes."""
@@ -94,7 +101,7 @@ class Reader(ABC):
 
         def images() -> Iterator[Gray]:
             for views in lines:
-                waiting.append(views)
+                waiting.append([view._replace(image=_SPENT) for view in views])
                 yield from (view.image for view in views)
 
         def blanks() -> Iterator[Prediction]:
@@ -128,7 +135,7 @@ class Reader(ABC):
         peaks = self.search.decode(lattice) if self.search else decode_greedy(lattice)
         if calibrated := self.calibrations.get(self.decoding):
             peaks = self.search.in_context(peaks, lattice) if self.search else peaks
-            peaks = [peak._replace(probability=calibrated(peak.probability)) for peak in peaks]
+            peaks = [Peak(label, frame, calibrated(own)) for label, frame, own in peaks]
         if self.drops_cjk_spaces:
             peaks = without_cjk_spaces(peaks, self.alphabet)
         reading = lattice.reading(peaks, self.alphabet, prediction.area, prediction.frame_width)
@@ -144,10 +151,12 @@ class Reader(ABC):
         lines, last = [], np.array(image.shape[1::-1]) - 1
         for band, width, prediction, is_vertical in self.detect(image, errors=errors):
             reading = self.decode(prediction)
-            parts = (band.part(x.box[0] / width, x.box[2] / width) for x in reading.characters)
+            spans = np.array([own.box[::2] for own in reading.characters]) / width
             characters = tuple(
-                replace(own, box=part.moved(lambda points: points.clip(0, last)).box)
-                for own, part in zip(reading.characters, parts, strict=True)
+                replace(own, box=box)
+                for own, box in zip(
+                    reading.characters, band.boxes_of_parts(spans, last), strict=True
+                )
             )
             # A column's band starts at its top right.
             outline = outline_of(np.roll(band.polygon.clip(0, last), int(is_vertical), axis=0))

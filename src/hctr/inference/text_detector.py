@@ -85,5 +85,7 @@ def _kernels(page: PageImage) -> NDArray[np.float32]:
     pixels = np.empty((3, rows, columns), np.float32)
     inside = np.s_[..., _MARGIN : _MARGIN + height, _MARGIN : _MARGIN + width]
     pixels[:], pixels[inside] = paper[:, None, None], colours.transpose(2, 0, 1)
-    (kernels,) = shared_session(_graph()).run(None, {"x": pixels[None] / 127.5 - 1})
+    pixels /= 127.5
+    pixels -= 1
+    (kernels,) = shared_session(_graph()).run(None, {"x": pixels[None]})
     return np.ascontiguousarray(kernels[0, 0][inside])

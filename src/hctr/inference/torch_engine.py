@@ -71,6 +71,7 @@ def network_reader(
 class TorchEngine:
     network: Network
     preprocess: PreprocessSettings
+    workers = 1
 
     @property
     def stride(self) -> int:

@@ -25,6 +25,8 @@ class NetworkOptions(Settings):
     reads_pages: ClassVar[bool] = False
     int8: ClassVar[Literal["static", "dynamic"]] = "static"
     """Whether the ranges of its activations can be fixed, or must be measured in each line."""
+    reads_squeezed: ClassVar[bool] = False
+    """Whether it may have learnt to read lines much narrower than they are."""
 
     architecture: str
     height: int

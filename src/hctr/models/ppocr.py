@@ -19,6 +19,7 @@ class PpOcrOptions(NetworkOptions):
     mix_points = ("input", "stage1", "stage2")
     height_step = 16
     int8 = "dynamic"
+    reads_squeezed = True
 
     height: int = 48
     dropout: Rates = (0.0, 0.0, 0.0)

@@ -100,6 +100,13 @@ class Band:
         shares, middle = np.linspace(start, end, ribs), self.middle
         return self.moved(lambda edge: along(edge, shares, middle))
 
+    def boxes_of_parts(self, spans: NDArray[np.float64], last: NDArray[np.int_]) -> list[Box]:
+        """For rows of a start and an end as in `part`, within the page's `last` x and y."""
+        edges = [along(edge, spans.ravel(), self.middle) for edge in (self.top, self.bottom)]
+        corners = np.hstack([edge.reshape(-1, 2, 2) for edge in edges]).clip(0, last)
+        boxes = np.hstack([corners.min(axis=1), corners.max(axis=1)]).round().astype(int)
+        return list(map(tuple, boxes.tolist()))
+
     @property
     def box(self) -> Box:
         polygon = self.polygon

@@ -79,7 +79,8 @@ def _band(region: Mask, grown_by: Margin) -> Band:
     if len(points) > 2:
         # Each point moves to the middle of the pixels nearest to it, which is finer than a pixel.
         nearest = (np.square(points).sum(axis=1) - 2 * inside @ points.T).argmin(axis=1)
-        points = np.array([inside[nearest == i].mean(axis=0) for i in range(len(points))])
+        sums = [np.bincount(nearest, axis, len(points)) for axis in inside.T]
+        points = np.column_stack(sums) / np.bincount(nearest, minlength=len(points))[:, None]
         start, end = points[0] - points[2], points[-1] - points[-3]
     else:  # too short to show a direction
         points, start, end = inside.mean(axis=0)[None], np.array([-1.0, 0]), np.array([1.0, 0])

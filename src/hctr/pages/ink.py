@@ -1,5 +1,7 @@
 """Separating ink from its background, whatever their colours."""
 
+from functools import reduce
+
 import cv2
 import numpy as np
 from numpy.typing import NDArray
@@ -24,7 +26,7 @@ def dark_on_white(image: PageImage) -> Gray:
     )
     paper = cv2.medianBlur(samples, _MEDIAN_SAMPLES)[margin:-margin, margin:-margin]
     paper = paper.repeat(step, axis=0).repeat(step, axis=1)[:height, :width]
-    contrast = cv2.absdiff(image, paper).reshape(height, width, -1).max(axis=2)
+    contrast = reduce(cv2.max, cv2.split(cv2.absdiff(image, paper)))
     return np.asarray(WHITE - contrast, np.uint8)
 
 

@@ -28,7 +28,7 @@ from hctr.tracking.courier import Courier
 from hctr.tracking.model_runs import record_model
 from hctr.tracking.tracker import Tracker
 from hctr.training.suspect_labels import read_suspects
-from hctr.training.taught_lines import TAUGHT_TEXT
+from hctr.training.taught_lines import read_taught_texts
 
 _GIVEN_BOXES: tuple[Boxes, ...] = ("true_boxes", "jittered_boxes")
 log = logging.getLogger(__name__)
@@ -45,10 +45,8 @@ def evaluate(
     cache: StorageDir | None = None,
 ) -> dict[str, Figures]:
     """Writes the bundle to `model` and the results to `output`. Returns each set's figures."""
-    dataset, transcripts = Dataset(data), list[str]()
-    if (taught := trained / TAUGHT_TEXT).exists():
-        transcripts = [*dataset.train.strings("text"), *taught.read_text("utf-8").split("\n")]
-    ngrams = open_language_model(language_model, transcripts)
+    dataset, taught = Dataset(data), read_taught_texts(trained)
+    ngrams = open_language_model(language_model, taught and dataset.train.strings("text") + taught)
     with replacing_folder(model) as model_folder, replacing_folder(output) as folder:
         bundle = package(Bundle.open(trained), model_folder, dataset, settings.int8)
         tables = _tables(dataset, data, bundle.reads_pages)
@@ -87,7 +85,8 @@ def evaluate(
         write_results(folder, bundle, scored, baseline, figures, hashes)
         sets = {name: (table, scored[name]) for name, table in tables.items()}
         suspects = _suspects(trained, bundle, dataset, replace(reader, search=None))
-        (folder / REPORT).write_bytes(render_report(bundle, dataset, sets, figures, suspects))
+        report = render_report(bundle, dataset, sets, figures, suspects, taught)
+        (folder / REPORT).write_bytes(report)
     Courier(tracker).finish(lambda: record_model(tracker, Bundle.open(model), output))
     return figures
 

@@ -65,6 +65,11 @@ def with_taught_lines(
         yield Material(joined, add_sources(synthetic, joined, lines, Path(scratch)), texts)
 
 
+def read_taught_texts(trained: Path) -> list[str]:
+    path = trained / TAUGHT_TEXT
+    return path.read_text("utf-8").split("\n") if path.exists() else []
+
+
 def _readings(
     teacher: Teacher, lines: Table, fold: bool, dist: Distributed, cache: StorageDir
 ) -> list[tuple[str, float]]:
