@@ -26,12 +26,13 @@ from hctr.records import PageImage
 from hctr.storage.atomic_files import write_atomically
 from tests.paper import curved, slanted, turned
 
-ROUNDS = 5
+ROUNDS = 9
 Read = Callable[[PageImage], str]
 
 
 def _scored(read: Read, images: list[PageImage], truths: list[str]) -> tuple[float, float]:
     """The CER of the pages' whole texts without white space, and the seconds."""
+    time.sleep(0.2)  # the other reader's threads may still spin
     started = time.perf_counter()
     texts = [read(image) for image in images]
     seconds = time.perf_counter() - started
@@ -67,7 +68,7 @@ def main(overlays: Path | None = None) -> None:
     images = [page.image for page in pages]
     times = [[_scored(read, images, truths)[1] for read in readers] for _ in range(ROUNDS)]
     ours, theirs = map(statistics.median, zip(*times, strict=True))
-    print(f"As they are: {ours:.2f} s against {theirs:.2f} s, {ours / theirs:.2f} of the time.")
+    print(f"As they are: {ours:.2f} s against {theirs:.2f} s, {theirs / ours:.2f} times as fast.")
 
 
 if __name__ == "__main__":

@@ -16,8 +16,8 @@ from hctr.inference.remarks import remark_on_line
 from hctr.parallel import can_fork, map_on_forks
 from hctr.records import Gray, Reading
 
-_CHUNK_LINES, _CHUNK_BYTES = 8, 1 << 20
-_FEWEST_CHUNKS = 6  # that pay for forking
+_CHUNK_LINES, _CHUNK_BYTES = 16, 1 << 20
+_FEWEST_CHUNKS = 4  # that pay for forking
 log = logging.getLogger(__name__)
 
 

@@ -64,13 +64,12 @@ def centre_points(region: Mask) -> Points:
 
 def in_order(points: Points) -> Points:
     """Algorithm 2: each point goes before the chain, after it, or where it lengthens it least."""
-    chain = points[:2]
-    for point in points[2:]:
-        to_point = np.linalg.norm(chain - point, axis=1)
-        detours = to_point[:-1] + to_point[1:] - np.linalg.norm(np.diff(chain, axis=0), axis=1)
-        place = np.concatenate([to_point[:1], detours, to_point[-1:]]).argmin()
-        chain = np.insert(chain, place, point, axis=0)
-    return chain if chain[0, 0] <= chain[-1, 0] else chain[::-1]
+    distances, chain = np.linalg.norm(points[:, None] - points, axis=2), [0, 1][: len(points)]
+    for index in range(2, len(points)):
+        to_point = distances[index, chain]
+        detours = to_point[:-1] + to_point[1:] - distances[chain[:-1], chain[1:]]
+        chain.insert(int(np.concatenate([to_point[:1], detours, to_point[-1:]]).argmin()), index)
+    return points[chain if points[chain[0], 0] <= points[chain[-1], 0] else chain[::-1]]
 
 
 def _band(region: Mask, grown_by: Margin) -> Band:

@@ -1,6 +1,7 @@
 """The screen-text paper's line finder: Otsu, dilation, connected components, and their merging."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import cv2
 import numpy as np
@@ -45,7 +46,7 @@ def find_lines(image: PageImage) -> list[FoundLine]:
     # From here on, pixels are placed as if the page lay straight.
     skew = _page_skew(points, size)
     straight = points @ _rotation(skew).T
-    straight -= straight.min(axis=0)
+    straight -= _extent(straight)[0]
     corners = np.minimum.reduceat(straight, starts), np.maximum.reduceat(straight, starts) + 1
     strands = find_strands(np.hstack(corners), size)
     if not strands:
@@ -53,10 +54,15 @@ def find_lines(image: PageImage) -> list[FoundLine]:
     owners = _owners(strands, straight, starts)
     lines, boxes = [], []
     for number in np.unique(owners[owners >= 0]):
-        own = owners == number
-        lines.append(_cut(page, points[own], skew, size))
-        boxes.append([*straight[own].min(axis=0), *straight[own].max(axis=0)])
+        own = np.flatnonzero(owners == number)
+        lines.append(_cut(page, points.take(own, axis=0), skew, size))
+        boxes.append(_extent(straight.take(own, axis=0)))
     return [lines[index] for index in reading_order(np.array(boxes).reshape(-1, 4))]
+
+
+def _extent(points: NDArray[Any]) -> NDArray[Any]:
+    """The least x and y, and the greatest. NumPy is slow to reduce rows of two."""
+    return np.array([[axis.min(), axis.max()] for axis in points.T]).T
 
 
 def _rotation(angle: float) -> NDArray[np.float64]:
@@ -127,12 +133,13 @@ def _cut(page: Gray, points: NDArray[np.intp], skew: float, size: float) -> Foun
         angle = own_angle if abs(own_angle - skew) > _LEAST_BEND else skew
     level = _rotation(angle)
     turned = points @ level.T
-    (x0, y0), (x1, y1) = np.floor(turned.min(axis=0)) - 1, np.ceil(turned.max(axis=0)) + 2
+    (x0, y0), (x1, y1) = np.floor((extent := _extent(turned))[0]) - 1, np.ceil(extent[1]) + 2
     corners = np.array([(x0, y0), (x1, y0), (x1, y1), (x0, y1)]) @ level
     corners = corners.round().clip(0, np.array(page.shape[::-1]) - 1).astype(int)
 
-    origin = (points.min(axis=0) - 2).clip(0)
-    (left, top), (right, bottom) = origin, points.max(axis=0) + 3
+    first, last = _extent(points)
+    origin = (first - 2).clip(0)
+    (left, top), (right, bottom) = origin, last + 3
     area = page[top:bottom, left:right]
     own = np.zeros_like(area)
     own[points[:, 1] - top, points[:, 0] - left] = 1
