@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import lru_cache
+from operator import itemgetter
 
 from hctr.alphabet import BLANK, Alphabet, fold_character
 from hctr.decoding.lattice import Lattice, Peak
@@ -10,6 +11,7 @@ from hctr.decoding.ngram import END, UNKNOWN, NgramModel, State
 
 _REMEMBERED_STEPS = 200_000
 _LEAST_WEIGHED = 0.003  # of a character's probability; the text seldom makes up for less
+_SCORE = itemgetter(0)
 
 _Trail = tuple[Peak, "_Trail"] | None
 
@@ -56,26 +58,24 @@ class BeamSearch:
         beam = {"": _Prefix(1.0, 0.0, self.model.start, None, 1.0)}
         all_end_blank = True
         for frame, candidates in enumerate(lattice.candidates):
-            if not self._extends_nothing(candidates):
+            label, best = candidates[0]
+            # The language model cannot make up for the lead of a sure blank.
+            rival = candidates[1][1] if len(candidates) > 1 else 0
+            if label != BLANK or rival > self._least_rival * best:
                 beam, all_end_blank = self._pruned(self._extended(beam, frame, candidates)), False
             elif not all_end_blank:  # such a frame scales every score alike
                 for own in beam.values():
                     own.ends_blank, own.ends_label = own.ends_blank + own.ends_label, 0.0
                 all_end_blank = True
-        best = max(
+        winner = max(
             beam.values(),
             key=lambda p: (p.ends_blank + p.ends_label) * self._step(p.state, BLANK)[0],
         )
-        peaks, trail = [], best.trail
+        peaks, trail = [], winner.trail
         while trail:
             peak, trail = trail
             peaks.append(peak)
         return peaks[::-1]
-
-    def _extends_nothing(self, candidates: list[tuple[int, float]]) -> bool:
-        """Whether the blank leads by more than the language model could make up for."""
-        (label, best), rival = candidates[0], candidates[1][1] if len(candidates) > 1 else 0
-        return label == BLANK and rival <= self._least_rival * best
 
     def in_context(self, peaks: list[Peak], lattice: Lattice) -> list[Peak]:
         """Each character's probability against its frame's rivals, given the text around it."""
@@ -109,7 +109,7 @@ class BeamSearch:
         """A key has a character for each label, because strings hash faster than tuples."""
         following: dict[str, _Prefix] = {}
         probabilities = dict(candidates)
-        blank = probabilities.pop(BLANK, 0.0)
+        blank, largest = probabilities.pop(BLANK, 0.0), 0.0
         for key, old in beam.items():
             trail, repeated = old.trail, 0.0
             if trail and (again := probabilities.get(trail[0].label)):
@@ -118,7 +118,8 @@ class BeamSearch:
                     trail = Peak(trail[0].label, frame, again), trail[1]
             stays = (old.ends_blank + old.ends_label) * blank
             following[key] = _Prefix(stays, repeated, old.state, trail, stays + repeated)
-        floor = self._least_share * max(prefix.largest for prefix in following.values())
+            largest = max(largest, stays + repeated)
+        floor = self._least_share * largest
         for key, old in beam.items():
             last, total = (
                 old.trail[0].label if old.trail else BLANK,
@@ -143,13 +144,15 @@ class BeamSearch:
 
     def _pruned(self, prefixes: dict[str, _Prefix]) -> dict[str, _Prefix]:
         """Also rescales the best to 1, so that long lines do not underflow."""
-        scores = {key: prefix.ends_blank + prefix.ends_label for key, prefix in prefixes.items()}
-        keys = sorted(scores, key=scores.__getitem__, reverse=True)[: self.width]
-        best = scores[keys[0]]
+        ranked = [(own.ends_blank + own.ends_label, key) for key, own in prefixes.items()]
+        ranked.sort(key=_SCORE, reverse=True)
+        (best, first), kept = ranked[0], {}
         if not best:
-            return {keys[0]: prefixes[keys[0]]}
-        kept = {key: prefixes[key] for key in keys if scores[key] >= self._least_share * best}
-        for prefix in kept.values():
+            return {first: prefixes[first]}
+        for score, key in ranked[: self.width]:
+            if score < self._least_share * best:
+                break
+            kept[key] = prefix = prefixes[key]
             prefix.ends_blank /= best
             prefix.ends_label /= best
         return kept

@@ -13,7 +13,7 @@ _TIMED_LINES = 48
 
 
 def lines_per_second(bundle: Bundle, table: Table) -> float:
-    """From pixels to text, as `hctr read` runs it. Compare only figures from one machine."""
+    """From pixels to text, in this process. Compare only figures from one machine."""
     reader, rows = bundle.reader(), range(0, len(table), 1 + (len(table) - 1) // _TIMED_LINES)
     images = [table.image(row) for row in rows]
     list(reader.read([table.image(len(table) - 1)] * 2))  # the first lines set up the memory

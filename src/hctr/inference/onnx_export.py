@@ -84,6 +84,8 @@ class _Calibration(quantization.CalibrationDataReader):
 
 def quantize(content: bytes, batches: Iterable[NDArray[np.float32]]) -> bytes:
     """Convolutions and the head in int8, with ranges measured on `batches`."""
+    # With its one channel, the first convolution is slower in int8.
+    first = [x.name for x in onnx.load_from_string(content).graph.node if x.op_type == "Conv"][:1]
     level = logging.root.manager.disable
     logging.disable(logging.WARNING)  # it advises, through the root logger, what is done already
     try:
@@ -95,6 +97,7 @@ def quantize(content: bytes, batches: Iterable[NDArray[np.float32]]) -> bytes:
                 target,
                 _Calibration(batches),
                 op_types_to_quantize=["Conv", "MatMul", "Relu", "MaxPool"],
+                nodes_to_exclude=first,
                 per_channel=True,
                 # Seven-bit weights cannot overflow on processors without VNNI, so all agree.
                 reduce_range=True,

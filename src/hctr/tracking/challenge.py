@@ -3,7 +3,6 @@
 import logging
 from contextlib import nullcontext, suppress
 from dataclasses import dataclass, field
-from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -47,6 +46,7 @@ class Challenge:
     bundle: Bundle
     evaluation: Path
     run: Run
+    _readings: dict[str, tuple[list[str], NDArray[np.int64]]] = field(default_factory=dict)
 
     def decide(self, name: str, val_cer: dict[str, float], force: bool) -> Decision:
         registry, bundle, cer = self.registry, self.bundle, val_cer[name]
@@ -124,7 +124,7 @@ class Challenge:
             return False, f"is above the ceiling of {settings.max_cer:.2%} (promote.max_cer)"
         if champion is None:
             return True, "is the first champion"
-        champion_writers, champion_edits = self._champion_reading
+        champion_writers, champion_edits = self._reading_of(champion)
         known = {*champion_writers, *challenger.lineage.writers}
         writers = self.dataset.validation(challenger.reads_pages).strings("writer")
         rows = [row for row, writer in enumerate(writers) if writer not in known]
@@ -142,21 +142,24 @@ class Challenge:
             return True, f"beats {rival} by at least {margin}"
         return False, f"does not beat {rival} by {margin}"
 
-    @cached_property
-    def _champion_reading(self) -> tuple[list[str], NDArray[np.int64]]:
+    def val_cer_of(self, version: Version) -> float:
+        return _cer(self._reading_of(version)[1])
+
+    def _reading_of(self, version: Version) -> tuple[list[str], NDArray[np.int64]]:
         """Its writers, and its edits on these lines: its recorded figure may be from others."""
-        champion, pages = self.registry.aliased(), self.bundle.reads_pages
-        assert champion is not None
-        with self.registry.bundle(champion) as bundle:
-            reader, table = scoring_reader(bundle), self.dataset.validation(pages)
-        scored = score_table(reader, table, pages, self.dataset.fold_full_width)
-        return bundle.lineage.writers, np.array(edits_by_row(scored))
+        if version.number not in self._readings:
+            pages = self.bundle.reads_pages
+            with self.registry.bundle(version) as bundle:
+                reader, table = scoring_reader(bundle), self.dataset.validation(pages)
+            scored = score_table(reader, table, pages, self.dataset.fold_full_width)
+            self._readings[version.number] = bundle.lineage.writers, np.array(edits_by_row(scored))
+        return self._readings[version.number]
 
     def _warn_if_worse_than_untuned(self, champion: Version, challenger_cer: float) -> None:
         baseline = read_baseline_edits(self.evaluation).get("val")
         if baseline is None:
             return
-        cer = challenger_cer if _holds(champion, self.bundle) else _cer(self._champion_reading[1])
+        cer = challenger_cer if _holds(champion, self.bundle) else self.val_cer_of(champion)
         if cer > _cer(baseline) + _ROUNDING:
             log.warning(
                 "The champion of %s, with %.2f%% validation CER, is worse than the untuned "

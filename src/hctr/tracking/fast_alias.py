@@ -1,15 +1,12 @@
 """The alias `fast`: the fastest line model that reads nearly as well as the champion."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from hctr.data.store import Dataset
 from hctr.errors import HctrError
-from hctr.evaluation.metrics import summarize
-from hctr.evaluation.packaging import scoring_reader
-from hctr.evaluation.scoring import read_and_score
 from hctr.evaluation.speed import lines_per_second
 from hctr.settings.params import PromoteSettings
 from hctr.tracking.challenge import ROLLED_BACK_TAG, Challenge
@@ -38,6 +35,7 @@ class FastAlias:
     dataset: Dataset
     registry: Registry
     contenders: Mapping[str, Contender]
+    val_cer_of: Callable[[Version], float]
 
     def decide(self) -> str | None:
         """Returns the version that has the alias afterwards. Without a champion there is none."""
@@ -91,11 +89,10 @@ class FastAlias:
         for own in self.contenders.values():
             if own.challenge.bundle.hash == version.tags.get(HASH_TAG):
                 return _Holder(version, own.val_cer, own.lines_per_second)
-        lines, fold = self.dataset.val, self.dataset.fold_full_width
         try:
             with self.registry.bundle(version) as bundle:
-                cer = summarize(read_and_score(scoring_reader(bundle), lines, fold))["cer"]
-                return _Holder(version, cer, lines_per_second(bundle, lines))
+                speed = lines_per_second(bundle, self.dataset.val)
+            return _Holder(version, self.val_cer_of(version), speed)
         except HctrError as error:
             log.warning(
                 "The alias %s is decided without version %s. %s", FAST, version.number, error
