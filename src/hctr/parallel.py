@@ -38,19 +38,32 @@ def can_fork() -> bool:
 
 def map_on_forks(work: Callable[[T], R], items: Iterable[T], processes: int) -> Iterator[R]:
     """For work that is largely Python. A fork starts at once, and shares the loaded models."""
-    from concurrent.futures import ProcessPoolExecutor
-
-    pool = ProcessPoolExecutor(processes, multiprocessing.get_context("fork"), _start, (work,))
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", DeprecationWarning)  # of OpenCV's and BLAS's idle pools
-            pool.submit(int)  # forks them all
-        yield from _map(pool, _run_inherited, items, processes)
+        pool = _forked(work, processes)
+        yield from _map(pool, _run_inherited, items, processes) if pool else map(work, items)
     except BrokenExecutor:
         raise HctrError(
             "A worker process was killed, probably for lack of memory. Set OMP_NUM_THREADS to "
             "use fewer."
         ) from None
+
+
+def _forked(work: Callable[[T], R], processes: int) -> Executor | None:
+    """None on a machine without shared memory, or at its limit of processes."""
+    from concurrent.futures import ProcessPoolExecutor
+
+    others = set(multiprocessing.active_children())
+    try:
+        pool = ProcessPoolExecutor(processes, multiprocessing.get_context("fork"), _start, (work,))
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", DeprecationWarning)  # of OpenCV's and BLAS's idle pools
+            pool.submit(int)  # forks them all
+    except (OSError, NotImplementedError):
+        for child in set(multiprocessing.active_children()) - others:
+            child.kill()
+            child.join()
+        return None
+    return pool
 
 
 def _map(pool: Executor, work: Callable[[T], R], items: Iterable[T], workers: int) -> Iterator[R]:

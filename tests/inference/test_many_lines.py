@@ -81,6 +81,23 @@ assert forks
     assert run("-c", START + script, *inputs).returncode == 0
 
 
+def test_a_machine_that_refuses_a_fork_reads_all_the_same(inputs):
+    script = """
+expected, fork = recognizer.read(paths), os.fork
+forks.clear()
+
+def fork_once():
+    if forks:
+        raise BlockingIOError
+    return fork()
+
+os.fork = fork_once
+assert recognizer.read(paths) == expected and forks and not multiprocessing.active_children()
+"""
+    done = run("-c", START + script, *inputs)
+    assert (done.returncode, done.stderr) == (0, "")
+
+
 def test_errors_and_warnings_keep_their_places(inputs, tmp_path, stored):
     for name in ("00.png", "31.png", "69.png"):
         (tmp_path / name).write_bytes(b"no image")

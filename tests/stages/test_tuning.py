@@ -4,6 +4,7 @@ import json
 import re
 import shutil
 
+import onnx
 import pytest
 import torch
 
@@ -76,9 +77,12 @@ def test_open_text_keeps_the_alphabet_and_the_bundle_carries_the_notice(
     (fast := tmp_path / "fast").mkdir()
     with caplog.at_level("INFO", "hctr"):
         kept = package(tuned, fast, stored.dataset, int8=True).onnx == "int8"
-    before, after = map(float, re.search(r"goes from (.*)% to (.*)%", caplog.text).groups())
-    assert abs(after - before) < 10
-    assert kept == (after - before < 0.2) == (b"DynamicQuantize" in (fast / ONNX).read_bytes())
+    tried = re.findall(r"goes from (.*)% to (.*)%", caplog.text)
+    rises, graph = [float(after) - float(before) for before, after in tried], onnx.load(fast / ONNX)
+    assert abs(rises[-1]) < 10
+    is_int8 = any(node.op_type == "DynamicQuantizeMatMul" for node in graph.graph.node)
+    assert kept == (rises[-1] < 0.2) == is_int8
+    assert (rises[0] < 0.2) == ("squeeze" in [entry.key for entry in graph.metadata_props])
 
     closed = tune("closed", model=str(bundle.folder), alphabet="replace")
     assert closed.alphabet.characters == stored.dataset.alphabet.characters

@@ -56,6 +56,7 @@ class OnnxEngine:
 
         if self.workers > 1:
             yield from map_on_threads(read, lines, self.workers)
+            return
         # The network empties the core's caches, so it and the other steps take longer turns.
         while some := list(islice(lines, _LINES_IN_A_TURN)):
             yield from [read(line) for line in some]

@@ -45,6 +45,7 @@ class TeacherSettings(Settings):
     head: bool = True
     features: Probability = 0.25
     min_confidence: Probability = 0.9
+    characters: bool = True
 
     @model_validator(mode="before")
     @classmethod

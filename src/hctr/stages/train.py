@@ -3,7 +3,10 @@
 import logging
 import uuid
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
+
+import torch
 
 from hctr import __version__
 from hctr.data.store import Dataset
@@ -11,16 +14,19 @@ from hctr.errors import HctrError, TrainingDiverged
 from hctr.inference.bundle import NOTICE, WEIGHTS, Bundle
 from hctr.inference.devices import is_out_of_memory
 from hctr.inference.lineage import Lineage, TrainingSummary
-from hctr.inference.torch_engine import encode_tensors
+from hctr.inference.reader import Reader
+from hctr.inference.torch_engine import encode_tensors, network_reader, restore_network, to_device
+from hctr.models.base import NetworkOptions
 from hctr.search.results import read_best
 from hctr.search.spaces import apply_overrides
-from hctr.settings.model import ModelSettings
+from hctr.settings.model import ModelSettings, PreprocessSettings
 from hctr.storage.atomic_files import replacing_folder
 from hctr.storage.directory import StorageDir
 from hctr.synthesis.synthetic_set import SyntheticSet
 from hctr.tracking.earlier_models import open_start, open_teacher
 from hctr.tracking.model_runs import LiveCurves, record_model
 from hctr.tracking.tracker import Tracker
+from hctr.training.borrowed_outputs import Learnt, with_borrowed_outputs
 from hctr.training.carry_on import RUN_KEY, Origin, carry_on, retire
 from hctr.training.checkpoint_key import data_hashes, family_key, training_key
 from hctr.training.distributed import Distributed, init_distributed
@@ -106,18 +112,24 @@ def train(
         with curves.ended_on_failure():
             _fit(trainer, name, curves)
         lineage.training = _summary(trainer, dist)
+        learnt = Learnt(trainer.alphabet, trainer.best_weights)
         if teacher:
             lineage.training.figures["train/taught_lines"] = len(material.taught)
+        if teacher and settings.teacher and settings.teacher.characters:
+            reader_of = partial(_reader, trainer.options, settings.preprocess, dist.device)
+            learnt = with_borrowed_outputs(
+                learnt, teacher, dataset.val, reader_of, dataset.fold_full_width
+            )
 
     with replacing_folder(output) as folder:
-        facts = trainer.options.plain(), trainer.alphabet, settings.preprocess
+        facts = trainer.options.plain(), learnt.alphabet, settings.preprocess
         line_height = trainer.feed.line_height() if isinstance(trainer.feed, PageFeed) else None
         bundle = Bundle(folder, *facts, dataset.fold_full_width, lineage, line_height)
         if notice := (start and start.notice) or (teacher and teacher.notice):
             (folder / NOTICE).write_text(notice, "utf-8")
         if material.taught:
             (folder / TAUGHT_TEXT).write_text("\n".join(material.taught), "utf-8")
-        (folder / WEIGHTS).write_bytes(encode_tensors(trainer.best_weights))
+        (folder / WEIGHTS).write_bytes(encode_tensors(learnt.weights))
         replace(bundle, drops_cjk_spaces=bool(start and start.drops_cjk_spaces)).describe()
         write_suspects(folder, trainer.ledger, dataset.train.strings("name"))
     dist.barrier()
@@ -126,6 +138,13 @@ def train(
     if not keep_checkpoint:
         retire(checkpoint_dir, checkpoint)
     return bundle
+
+
+def _reader(
+    options: NetworkOptions, preprocess: PreprocessSettings, device: torch.device, learnt: Learnt
+) -> Reader:
+    network = to_device(restore_network(options, learnt.alphabet.classes, learnt.weights), device)
+    return network_reader(network, options, learnt.alphabet, preprocess)
 
 
 def _run_key(checkpoint_dir: StorageDir) -> str:

@@ -50,7 +50,7 @@ models:
     mixup: {enabled: false}
     search: {trials: 0, minutes: 2}
     train:
-      minutes: 8
+      minutes: 9
       epochs: 100
       batch_pixels: 100000
       optimizer: muon
