@@ -6,6 +6,7 @@ The pretrained model reads natural-lines, and each bundle the test lines of plac
 one core and on all, and gives the median of rounds in which the readers take turns.
 """
 
+import gc
 import statistics
 import subprocess
 import sys
@@ -47,6 +48,7 @@ def measure(listed: Path, models: dict[str, tuple[str, bool]], times: Seconds) -
     for name in (PEER, *models):
         # Each is opened anew, since a language model remembers the texts that it has scored.
         (read := _peer() if name == PEER else _ours(*models[name]))(paths[:4])
+        gc.collect()  # what opening the readers has left
         started, texts = time.perf_counter(), read(paths)
         times[name].append((time.perf_counter() - started) / len(paths))
         folded = ([normalize_text(x, True) for x in own] for own in (truths, texts))

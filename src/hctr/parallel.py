@@ -1,5 +1,6 @@
 """Mapping work over threads or forked processes, in order and in bounded memory."""
 
+import gc
 import multiprocessing
 import os
 import signal
@@ -84,6 +85,7 @@ def _start(work: Callable[[Any], Any]) -> None:
     _inherited_work = work
     os.environ["OMP_NUM_THREADS"] = "1"
     cv2.setNumThreads(0)
+    gc.freeze()  # a collection would copy every page of the parent's objects
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent ends the pool
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     threading.Thread(target=_end_with_parent, daemon=True).start()

@@ -1,6 +1,7 @@
 """CTC prefix beam search with a character n-gram model."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from operator import itemgetter
@@ -104,7 +105,7 @@ class BeamSearch:
         return product
 
     def _extended(
-        self, beam: dict[str, _Prefix], frame: int, candidates: list[tuple[int, float]]
+        self, beam: dict[str, _Prefix], frame: int, candidates: Sequence[tuple[int, float]]
     ) -> dict[str, _Prefix]:
         """A key has a character for each label, because strings hash faster than tuples."""
         following: dict[str, _Prefix] = {}

@@ -14,7 +14,7 @@ from hctr.records import Box, Character, Reading
 _LEAST_PROBABILITY, _MOST_CANDIDATES = 1e-4, 12
 _SCORE_MARGIN = 14  # a class so far behind the best has under a millionth of its probability
 
-Candidates = list[list[tuple[int, float]]]
+Candidates = Sequence[Sequence[tuple[int, float]]]
 """For each frame, its likely classes and their probabilities, the likeliest first."""
 
 
@@ -69,7 +69,8 @@ class Lattice:
         rank = np.arange(len(order)) - frames.searchsorted(frames)
         is_likely = (values[order] >= _LEAST_PROBABILITY) | (rank == 0)
         order = order[is_likely & (rank < _MOST_CANDIDATES)]
-        pairs = list(zip(likely[order].tolist(), values[order].tolist(), strict=True))
+        # The garbage collector soon stops tracking tuples, and would scan lists again and again.
+        pairs = tuple(zip(likely[order].tolist(), values[order].tolist(), strict=True))
         starts = frames[order].searchsorted(np.arange(len(labels) + 1)).tolist()
         return cls(labels, best, [pairs[start:end] for start, end in pairwise(starts)])
 

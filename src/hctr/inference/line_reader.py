@@ -37,7 +37,7 @@ class Engine(Protocol):
     def stride(self) -> int: ...
 
     @property
-    def workers(self) -> int: ...
+    def processes(self) -> int: ...
 
     def run(self, lines: Iterable[Gray], finish: Finish) -> Iterator[Lattice]:
         """In order. `finish` shrinks each line's frames × classes as soon as they exist."""
@@ -62,8 +62,8 @@ class LineReader(Reader):
     engine: Engine
 
     @property
-    def workers(self) -> int:
-        return self.engine.workers
+    def processes(self) -> int:
+        return self.engine.processes
 
     def _run(self, lines: Iterable[Gray]) -> Iterator[tuple[Lattice, float]]:
         widths = deque[int]()

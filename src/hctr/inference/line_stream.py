@@ -53,7 +53,7 @@ def _fetched(name: str, image: ImageLike) -> _Source:
 
 def _on_all_cores(reader: Reader, sources: Iterator[_Source]) -> Iterator[_Outcome]:
     """Threads share out the network alone, so many lines go to processes where that is safe."""
-    if (workers := reader.workers) < 2 or not can_fork():
+    if (workers := reader.processes) < 2 or not can_fork():
         yield from _outcomes(reader, sources)
         return
     chunks = _chunks(sources)

@@ -19,6 +19,7 @@ from hctr.settings.model import PreprocessSettings
 INPUT, OUTPUT, SCORES = "lines", "probabilities", "scores"
 _LINES_SORTED_TOGETHER, _GPU_BATCH_PIXELS = 2048, 1_000_000
 _LINES_IN_A_TURN = 16
+_LARGE_GRAPH, _FEW_THREADS = 4 << 20, 3  # the first in bytes
 
 
 class OnnxEngine:
@@ -42,8 +43,14 @@ class OnnxEngine:
         return _reopened, (self._content, self._preprocess, self.provider)
 
     @property
-    def workers(self) -> int:
-        return 1 if self.runs_batches else min(self._threads, usable_threads())
+    def processes(self) -> int:
+        """A large network takes most of a line's time, and so keeps a few threads busy."""
+        do_threads_suffice = len(self._content) > _LARGE_GRAPH and self._cores <= _FEW_THREADS
+        return 1 if self.runs_batches or do_threads_suffice else self._cores
+
+    @property
+    def _cores(self) -> int:
+        return min(self._threads, usable_threads())  # a forked worker has one
 
     def run(self, lines: Iterable[Gray], finish: Finish) -> Iterator[Lattice]:
         return (self._in_batches if self.runs_batches else self._one_by_one)(iter(lines), finish)
@@ -54,8 +61,8 @@ class OnnxEngine:
                 line, self._squeeze, self.stride, lambda own: self._run([own], finish)[0]
             )
 
-        if self.workers > 1:
-            yield from map_on_threads(read, lines, self.workers)
+        if self._cores > 1:
+            yield from map_on_threads(read, lines, self._cores)
             return
         # The network empties the core's caches, so it and the other steps take longer turns.
         while some := list(islice(lines, _LINES_IN_A_TURN)):

@@ -75,8 +75,8 @@ class Reader(ABC):
     """By the `decoding` that they were fitted to."""
 
     @property
-    def workers(self) -> int:
-        """How many lines it can read side by side, each on a core. Batches are not shared out."""
+    def processes(self) -> int:
+        """How many are worth forking for many lines. With 1, it uses the cores by itself."""
         return 1
 
     @abstractmethod

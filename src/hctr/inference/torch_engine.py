@@ -71,7 +71,7 @@ def network_reader(
 class TorchEngine:
     network: Network
     preprocess: PreprocessSettings
-    workers = 1
+    processes = 1
 
     @property
     def stride(self) -> int:

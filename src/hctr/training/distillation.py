@@ -20,7 +20,7 @@ from hctr.settings.model import ModelSettings, PreprocessSettings
 from hctr.training.feed import Batch, Order
 
 _FEATURE_WEIGHT = 12  # beside a CTC loss per character
-_LEAST_SQUEEZE = 0.75  # that a teacher's line takes, for frames that match the student's
+_LEAST_SQUEEZE = 0.66  # that a teacher may read at, for frames that match the student's
 _NOTICE = "This model learnt from another, its teacher, of which the following holds.\n\n"
 
 
@@ -31,6 +31,7 @@ class Teacher:
     hash: str
     lineage: Lineage
     notice: str | None
+    reads_squeezed: bool
 
     @classmethod
     def of(cls, bundle: Bundle) -> "Teacher":
@@ -42,7 +43,7 @@ class Teacher:
             reader, drops_cjk_spaces=bundle.drops_cjk_spaces, keeps_rules=bundle.keeps_rules
         )
         notice = bundle.read_notice()
-        facts = bundle.hash, bundle.lineage, notice and _NOTICE + notice
+        facts = bundle.hash, bundle.lineage, notice and _NOTICE + notice, options.reads_squeezed
         return cls(network.requires_grad_(False), reader, *facts)
 
     @classmethod
@@ -52,7 +53,7 @@ class Teacher:
         network = create_network(options, alphabet.classes).requires_grad_(False)
         assert isinstance(network, LineNetwork)
         reader = network_reader(network, options, alphabet, settings.preprocess)
-        return cls(network, reader, "", Lineage(), None)
+        return cls(network, reader, "", Lineage(), None, options.reads_squeezed)
 
     def move_to(self, device: torch.device) -> None:
         to_device(self.network, device)
@@ -76,7 +77,8 @@ class Distillation:
             height * settings.preprocess.stretch / student.stride,
         )
         ratio = frames[0] / frames[1]
-        self._frame_ratio = 1 if _LEAST_SQUEEZE <= 1 / ratio <= 1 else ratio
+        is_squeezed = teacher.reads_squeezed and _LEAST_SQUEEZE <= 1 / ratio <= 1
+        self._frame_ratio = 1 if is_squeezed else ratio
         self._features: Tensor | None = None
         if self._share:
             list(student.stages.values())[-1].register_forward_hook(self._keep)

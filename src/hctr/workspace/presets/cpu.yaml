@@ -42,7 +42,7 @@ models:
       clip_norm: 1
       loss_per: character
   swift:
-    network: {architecture: swift, height: 40, width: 0.75, dropout: [0.0, 0.0, 0.0]}
+    network: {architecture: swift, height: 32, width: 0.75, dropout: [0.0, 0.0, 0.0]}
     teacher: {model: tuned, features: 0.25}
     preprocess: {normalize: contrast, padding: white, level: true}
     synthetic: {fresh: 11000, fresh_characters: 6}
