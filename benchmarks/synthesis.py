@@ -23,6 +23,7 @@ from hctr.settings.data import SynthesizeSettings
 from hctr.synthesis.line_synthesizer import LineSynthesizer
 from hctr.synthesis.parallel import Maker
 from hctr.synthesis.synthetic_set import SyntheticSet
+from hctr.training.distillation import Teacher
 from hctr.training.distributed import Distributed
 from hctr.training.trainer import Trainer
 from hctr.workspace.load_params import load_params
@@ -62,7 +63,7 @@ def lines_per_second(synthesizer: LineSynthesizer) -> float:
 
 
 def shares_of_a_step(folder: Path) -> tuple[float, float]:
-    """Of synthesis, and of the whole batch. The teacher, which would lower both, is left out."""
+    """Of synthesis, and of the whole batch. An untrained teacher takes the trained one's time."""
     folder.mkdir()
     data = samples("place-names")
     hctr(folder, "init", ".", f"--train={data}/train.txt", f"--val={data}/val.txt")
@@ -70,8 +71,9 @@ def shares_of_a_step(folder: Path) -> tuple[float, float]:
         hctr(folder, stage)
     dataset = Dataset(folder / "outputs/data")
     synthetic = SyntheticSet(folder / "outputs/synthetic", dataset)
-    settings = load_params(folder / "params.yaml").models["swift"]
-    trainer, seconds = Trainer(settings, dataset, synthetic, Distributed(CPU)), np.zeros(3)
+    models, seconds = load_params(folder / "params.yaml").models, np.zeros(3)
+    teacher = Teacher.untrained(models["tuned"], synthetic.alphabet)
+    trainer = Trainer(models["swift"], dataset, synthetic, Distributed(CPU), teacher=teacher)
 
     def timed(part: int, work: Any) -> Any:
         def run(*arguments: Any) -> Any:
