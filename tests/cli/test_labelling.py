@@ -30,7 +30,7 @@ def scans(hctr):
     """A sure page, one upside down, and a skewed one that is too small to be read surely."""
     Image.fromarray(drawn(POEM[:2])).save("scans/a #1.png")
     Image.fromarray(turned(drawn(POEM[2:]), 180)).save("scans/b.jpg")
-    small = Image.fromarray(drawn(PROSE[:2])).reduce(4)
+    small = Image.fromarray(drawn(PROSE[:2])).reduce(5)
     Image.fromarray(turned(np.asarray(small.resize((820, 260))), 10)).save("scans/c.png")
 
 
