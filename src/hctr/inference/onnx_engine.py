@@ -19,7 +19,6 @@ from hctr.settings.model import PreprocessSettings
 INPUT, OUTPUT, SCORES = "lines", "probabilities", "scores"
 _LINES_SORTED_TOGETHER, _GPU_BATCH_PIXELS = 2048, 1_000_000
 _LINES_IN_A_TURN = 16
-_LARGE_GRAPH, _FEW_THREADS = 4 << 20, 3  # the first in bytes
 
 
 class OnnxEngine:
@@ -44,9 +43,7 @@ class OnnxEngine:
 
     @property
     def processes(self) -> int:
-        """A large network takes most of a line's time, and so keeps a few threads busy."""
-        do_threads_suffice = len(self._content) > _LARGE_GRAPH and self._cores <= _FEW_THREADS
-        return 1 if self.runs_batches or do_threads_suffice else self._cores
+        return 1 if self.runs_batches else self._cores
 
     @property
     def _cores(self) -> int:
