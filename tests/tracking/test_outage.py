@@ -3,9 +3,12 @@ import signal
 import socket
 import sqlite3
 import sys
+from concurrent.futures import ThreadPoolExecutor
+from http.server import BaseHTTPRequestHandler, HTTPServer
 from unittest.mock import Mock
 
 import pytest
+from mlflow.store.artifact.http_artifact_repo import HttpArtifactRepository
 
 from hctr import Recognizer
 from hctr.evaluation.results import Candidate
@@ -16,7 +19,7 @@ from hctr.stages.train import train
 from hctr.storage.directory import StorageDir
 from hctr.tracking.model_runs import LiveCurves
 from hctr.tracking.runs import Run
-from hctr.tracking.tracker import Tracker, TrackingError
+from hctr.tracking.tracker import ServerAway, Tracker, TrackingError
 from hctr.training.trainer import Trainer
 from tests.support import background, free_port, mlflow_server, run, tiny_model
 
@@ -89,6 +92,49 @@ def test_a_password_stays_out_of_messages(tmp_path, monkeypatch):
     with pytest.raises(TrackingError) as raised, tracker.explained():
         tracker.experiment_id()
     assert "secret" not in str(raised.value)
+
+
+def test_digits_in_an_address_are_not_taken_for_a_refusal(tmp_path, monkeypatch):
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", f"http://127.0.0.1:{free_port()}/team/403")
+    monkeypatch.setenv("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "0")
+    tracker = Tracker(TrackingSettings(), tmp_path)
+    with pytest.raises(ServerAway, match="server is running"), tracker.explained():
+        tracker.experiment_id()
+
+
+@pytest.mark.parametrize("status", [401, 403])
+@pytest.mark.parametrize("asked", ["experiment", "upload", "download"])
+def test_a_refusal_is_not_taken_for_an_outage(tmp_path, monkeypatch, status, asked):
+    class Refusing(BaseHTTPRequestHandler):
+        def do_GET(self):
+            self.rfile.read(int(self.headers.get("Content-Length", 0)))
+            self.send_error(status)
+
+        do_PUT = do_POST = do_GET
+
+    (file := tmp_path / "a.txt").write_text("a")
+    with HTTPServer(("127.0.0.1", 0), Refusing) as server, ThreadPoolExecutor() as pool:
+        pool.submit(server.serve_forever, 0.01)
+        monkeypatch.setenv("MLFLOW_TRACKING_URI", f"http://127.0.0.1:{server.server_port}")
+        tracker = Tracker(TrackingSettings(), tmp_path)
+        artifacts = HttpArtifactRepository(f"{tracker.uri}/api/2.0/mlflow-artifacts/artifacts")
+        requests = {
+            "experiment": tracker.experiment_id,
+            "upload": lambda: artifacts.log_artifact(file),
+            "download": lambda: artifacts.download_artifacts("a.txt", tmp_path),
+        }
+        try:
+            with pytest.raises(TrackingError, match="the login") as raised, tracker.explained():
+                requests[asked]()
+        finally:
+            server.shutdown()
+    assert not isinstance(raised.value, ServerAway)
+
+
+@pytest.mark.parametrize("folder", ["room-403", "malformed-scans", "No space"])
+def test_a_folders_name_does_not_choose_the_remedy(tracker, folder):
+    with pytest.raises(TrackingError, match="can be written"), tracker.explained():
+        (tracker.workspace / folder / "absent").read_bytes()
 
 
 def test_a_server_that_hangs_holds_up_no_epoch(stored, tmp_path, monkeypatch, caplog):

@@ -1,6 +1,7 @@
 """The workspace's own store: SQLite and an artifact folder, which move with the workspace."""
 
 import logging
+import re
 import shutil
 import sqlite3
 import tempfile
@@ -12,6 +13,9 @@ from sqlalchemy import URL
 
 DATABASE, ARTIFACTS = "mlflow.db", "mlartifacts"
 _FULL_BYTES = 4 << 20
+# Whole phrases, since a message also quotes the user's paths and names.
+_FULL = re.compile("database or disk is full|No space left on device")
+_DAMAGED = re.compile("disk image is malformed|malformed database schema|file is not a database")
 _PATH_COLUMNS = (
     ("experiments", "artifact_location"),
     ("runs", "artifact_uri"),
@@ -31,9 +35,9 @@ def database_uri(database: Path) -> str:
 
 
 def remedy_for(cause: str, workspace: Path) -> str:
-    if "is full" in cause or "No space" in cause or shutil.disk_usage(workspace).free < _FULL_BYTES:
+    if _FULL.search(cause) or shutil.disk_usage(workspace).free < _FULL_BYTES:
         return "The disk is full. Free some space and run the command again: nothing is lost."
-    if "malformed" in cause or "not a database" in cause:
+    if _DAMAGED.search(cause):
         return (
             f"{DATABASE} is damaged. It holds the registry and all runs, so restore it from a "
             "backup, or try the `.recover` command of sqlite3 on a copy."

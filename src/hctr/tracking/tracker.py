@@ -21,6 +21,9 @@ from hctr.tracking.abandoned_runs import end_abandoned_runs
 URI_VARIABLE = "MLFLOW_TRACKING_URI"
 # What the artifact stores raise, by package: they are optional, and so cannot be imported here.
 _STORAGE_PACKAGES = ("boto3", "botocore", "requests", "urllib3")
+_REFUSED_ARTIFACT = re.compile(
+    r"\b(?P<http>40[13]) Client Error: |An error occurred \(((?P<s3>40[13])|AccessDenied)\)"
+)
 log = logging.getLogger(__name__)
 
 
@@ -101,13 +104,12 @@ class Tracker:
                 raise
             cause = _without_password(" ".join(str(error).split()))[:400]
             remedy = f"Check {URI_VARIABLE}, and that the server is running."
-            status = error.get_http_status_code() if isinstance(error, MlflowException) else 500
+            status = _http_status(error)
             may_pass = not self.is_local and (status >= 500 or status == 429)
-            if "403" in cause or "Invalid Host" in cause:
-                remedy = "Add this host name to the server's --allowed-hosts, or check the login."
-                may_pass = False
-            elif self.is_local:
+            if self.is_local:
                 remedy = local.remedy_for(cause, self.workspace)
+            elif status in (401, 403):
+                remedy = "Add this host name to the server's --allowed-hosts, or check the login."
             kind = ServerAway if may_pass else TrackingError
             raise kind(f"MLflow at {self.label} failed: {cause}. {remedy}") from None
 
@@ -119,6 +121,13 @@ class Tracker:
                 yield
         except TrackingError as error:
             log.warning("%s The work goes on and its results are kept.", error)
+
+
+def _http_status(error: Exception) -> int:
+    """500 if nothing answered. Of a refused artifact, MLflow and boto3 may keep only the words."""
+    if refusal := _REFUSED_ARTIFACT.search(str(error)):
+        return int(refusal["http"] or refusal["s3"] or 403)
+    return int(error.get_http_status_code()) if isinstance(error, MlflowException) else 500
 
 
 def _without_password(text: str) -> str:
