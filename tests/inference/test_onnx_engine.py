@@ -2,6 +2,7 @@ import cv2
 import numpy as np
 import onnx
 import pytest
+from numpy._core._multiarray_umath import __cpu_features__
 from scipy.special import softmax
 
 from hctr.decoding.lattice import Lattice
@@ -19,13 +20,32 @@ def read(model, device="auto"):
     return next(open_local(model).reader(device).read([LINE]))
 
 
-@pytest.mark.parametrize("overflows", [None, True])
-def test_int8_reads_as_float32_does_with_and_without_vnni(monkeypatch, overflows):
-    if overflows:
-        monkeypatch.setattr(onnx_session, "_overflows_in_int8", lambda: True)
+def test_int8_reads_as_float32_does():
     fast, exact = read("pretrained"), read("pretrained-float32")
     assert fast.text == exact.text
     assert 0 < abs(fast.confidence - exact.confidence) < 0.03
+
+
+def test_no_pair_of_int8_products_overflows_16_bits():
+    graph = onnx.load_from_string(recognizer_graph(int8=True)).graph
+    names = {node.input[1] for node in graph.node if node.op_type == "DynamicQuantizeMatMul"}
+    stored = [onnx.numpy_helper.to_array(x) for x in graph.initializer if x.name in names]
+    assert len(stored) > 20
+    for weights in stored:
+        assert 255 * np.abs(weights[::2].astype(int) + weights[1::2]).max() < 1 << 15
+
+
+@pytest.mark.parametrize(
+    ("has_vnni", "pairs_fit", "widens"),
+    [(False, False, True), (False, True, False), (True, False, False)],
+)
+def test_only_weights_that_may_overflow_are_widened(monkeypatch, has_vnni, pairs_fit, widens):
+    monkeypatch.setitem(__cpu_features__, "AVX2", True)
+    monkeypatch.setitem(__cpu_features__, "AVX512VNNI", has_vnni)
+    model = onnx.load_from_string(recognizer_graph(int8=True))
+    if not pairs_fit:
+        del model.metadata_props[:]
+    assert onnx_session._may_overflow(model.SerializeToString()) == widens
 
 
 def test_a_squeezed_lines_characters_keep_their_places():

@@ -13,7 +13,7 @@ import onnx
 from numpy.typing import NDArray
 from onnx import NodeProto, helper, numpy_helper
 
-from hctr.inference.onnx_session import open_session, simplify
+from hctr.inference.onnx_session import PAIRS_FIT, open_session, simplify
 
 Array = NDArray[np.float32]
 _FEWEST_WEIGHTS, _HEAD_WEIGHTS = 9000, 100_000  # smaller products gain less than they lose
@@ -31,6 +31,7 @@ def quantize_dynamically(content: bytes, sample: Array) -> bytes:
     _Rewrite(model, sample).apply()
     if all(own.domain != _RUNTIME for own in model.opset_import):
         model.opset_import.append(helper.make_opsetid(_RUNTIME, 1))
+    model.metadata_props.add(key=PAIRS_FIT, value="true")
     return bytes(model.SerializeToString())
 
 
@@ -149,8 +150,13 @@ class _Rewrite:
 
 
 def _rounded(weights: Array) -> tuple[NDArray[np.int8], Array]:
-    """Of inputs × outputs, with a scale for each output."""
-    scales = np.abs(weights).max(0).clip(1e-12) / np.float32(127)
+    """Of inputs × outputs, with a scale for each output.
+
+    x86 processors without VNNI add the products of inputs 2n and 2n + 1 in 16 bits. That cannot
+    overflow while the sum of their two weights fits into a byte too.
+    """
+    pairs = np.add.reduceat(weights, range(0, len(weights), 2))
+    scales = np.abs(np.vstack([weights, pairs])).max(0).clip(1e-12) / np.float32(127)
     return np.round(weights / scales).astype(np.int8, order="C"), scales
 
 

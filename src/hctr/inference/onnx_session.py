@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 PROCESSOR = "CPUExecutionProvider"
 # Those that let several threads share a session, and take any width without compiling anew.
 _GPU_PROVIDERS = ("CUDAExecutionProvider", "ROCMExecutionProvider")
+PAIRS_FIT = "int8_pairs_fit"  # in the metadata of a graph whose sums cannot overflow
 _ERRORS_ONLY = 3
 
 
@@ -29,7 +30,7 @@ def open_session(
     import onnxruntime  # a model that torch runs reads lines without it
 
     options = _options(threads)
-    if _overflows_in_int8():  # the exact way is slower, on every processor
+    if _may_overflow(content):  # the way that widens every weight takes twice as long
         options.add_session_config_entry("session.x64quantprecision", "1")
     if not optimizes:
         options.graph_optimization_level = onnxruntime.GraphOptimizationLevel.ORT_DISABLE_ALL
@@ -60,12 +61,13 @@ def simplify(content: bytes, target: Path) -> None:
     onnxruntime.InferenceSession(content, options, [PROCESSOR])
 
 
-@cache
-def _overflows_in_int8() -> bool:
-    """x86 processors without VNNI add pairs of products in 16 bits."""
+def _may_overflow(content: bytes) -> bool:
+    """For a bundle whose weights take all eight bits, on an x86 processor without VNNI."""
     from numpy._core._multiarray_umath import __cpu_features__ as features
 
-    return bool(features.get("AVX2") and not features.get("AVX512VNNI"))
+    adds_in_16_bits = features.get("AVX2") and not features.get("AVX512VNNI")
+    has_eight_bits = b"DynamicQuantizeMatMul" in content and PAIRS_FIT.encode() not in content
+    return bool(adds_in_16_bits and has_eight_bits)
 
 
 def _options(threads: int) -> "SessionOptions":
