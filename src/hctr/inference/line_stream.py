@@ -62,7 +62,7 @@ def _on_all_cores(reader: Reader, sources: Iterator[_Source]) -> Iterator[_Outco
         yield from _outcomes(reader, chain(*first, chain.from_iterable(chunks)))
         return
     work, workers = partial(_read_chunk, reader), min(workers, len(first))
-    for outcomes in map_on_forks(work, chain(first, chunks), workers):
+    for outcomes in map_on_forks(work, _tapered(chain(first, chunks), workers), workers):
         yield from outcomes
 
 
@@ -76,6 +76,20 @@ def _chunks(sources: Iterable[_Source]) -> Iterator[list[_Source]]:
             chunk, size = [], 0
     if chunk:
         yield chunk
+
+
+def _tapered(chunks: Iterable[list[_Source]], workers: int) -> Iterator[list[_Source]]:
+    """The last are ever smaller, so that no worker waits long for another to end."""
+    held = deque[list[_Source]]()
+    for chunk in chunks:
+        held.append(chunk)
+        if len(held) > 2 * workers:
+            yield held.popleft()
+    rest = list(chain(*held))
+    while rest:
+        size = max(1, len(rest) // (2 * workers))
+        yield rest[:size]
+        del rest[:size]
 
 
 def _read_chunk(reader: Reader, chunk: list[_Source]) -> list[_Outcome]:
