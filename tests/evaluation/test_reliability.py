@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.stats import binomtest
 
 from hctr.decoding.calibration import Calibration
 from hctr.evaluation.metrics import compare
@@ -30,3 +31,10 @@ def test_each_character_that_was_read_counts_in_its_band():
     assert found == [((0, 0.5), 1, 0), ((0.5, 0.8), 2, 0.5), ((0.95, 1), 2, 1)]
     assert rows[1]["confidence"] == pytest.approx(0.65)
     assert rows[1]["right_low"] < 0.1 < 0.9 < rows[1]["right_high"]
+
+
+@pytest.mark.parametrize(("right", "count"), [(0, 1), (1, 1), (7, 18), (611, 616), (40, 40)])
+def test_the_interval_is_scipys(right, count):
+    (row,) = reliability([line("a", "a" if n < right else "b", 0.9) for n in range(count)])
+    expected = binomtest(right, count).proportion_ci(method="wilson")
+    assert (row["right_low"], row["right_high"]) == pytest.approx(tuple(expected))

@@ -1,3 +1,6 @@
+from functools import partial
+from timeit import timeit
+
 import pytest
 
 from hctr.evaluation import speed
@@ -55,6 +58,6 @@ def test_speed_is_logged_and_plotted_beside_the_cer(promoted, tracker, tmp_path)
 
 
 def test_a_speed_is_lines_over_the_time_that_they_took(stored, trained, monkeypatch):
-    monkeypatch.setattr(speed, "perf_counter", iter([10, 14]).__next__)
+    monkeypatch.setattr(speed, "timeit", partial(timeit, timer=iter([10, 14]).__next__))
     lines = stored.dataset.val
     assert speed.lines_per_second(Bundle.open(trained.good.model), lines) == len(lines) / 4

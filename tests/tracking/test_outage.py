@@ -3,7 +3,6 @@ import signal
 import socket
 import sqlite3
 import sys
-from concurrent.futures import ThreadPoolExecutor
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from unittest.mock import Mock
 
@@ -21,7 +20,7 @@ from hctr.tracking.model_runs import LiveCurves
 from hctr.tracking.runs import Run
 from hctr.tracking.tracker import ServerAway, Tracker, TrackingError
 from hctr.training.trainer import Trainer
-from tests.support import background, free_port, mlflow_server, run, tiny_model
+from tests.support import background, free_port, mlflow_server, run, serving, tiny_model
 
 
 def test_a_server_that_goes_away_costs_neither_model_nor_metrics(
@@ -113,8 +112,7 @@ def test_a_refusal_is_not_taken_for_an_outage(tmp_path, monkeypatch, status, ask
         do_PUT = do_POST = do_GET
 
     (file := tmp_path / "a.txt").write_text("a")
-    with HTTPServer(("127.0.0.1", 0), Refusing) as server, ThreadPoolExecutor() as pool:
-        pool.submit(server.serve_forever, 0.01)
+    with serving(HTTPServer(("127.0.0.1", 0), Refusing)) as server:
         monkeypatch.setenv("MLFLOW_TRACKING_URI", f"http://127.0.0.1:{server.server_port}")
         tracker = Tracker(TrackingSettings(), tmp_path)
         artifacts = HttpArtifactRepository(f"{tracker.uri}/api/2.0/mlflow-artifacts/artifacts")
@@ -123,11 +121,8 @@ def test_a_refusal_is_not_taken_for_an_outage(tmp_path, monkeypatch, status, ask
             "upload": lambda: artifacts.log_artifact(file),
             "download": lambda: artifacts.download_artifacts("a.txt", tmp_path),
         }
-        try:
-            with pytest.raises(TrackingError, match="the login") as raised, tracker.explained():
-                requests[asked]()
-        finally:
-            server.shutdown()
+        with pytest.raises(TrackingError, match="the login") as raised, tracker.explained():
+            requests[asked]()
     assert not isinstance(raised.value, ServerAway)
 
 

@@ -1,6 +1,7 @@
 """A table of images and texts, kept as a few memory-mapped Arrow shards."""
 
 import hashlib
+import math
 import re
 from bisect import bisect_right
 from collections import Counter
@@ -52,6 +53,11 @@ def to_row(record: Line | Glyph | Page) -> Row:
 
 def image_digest(row: Row) -> bytes:
     return hashlib.sha256(row[-1]).digest()
+
+
+def spread_rows(count: int, most: int) -> range:
+    """Evenly over all `count`, so that a sample has every writer's share."""
+    return range(0, count, max(1, math.ceil(count / most)))
 
 
 class TableWriter:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
+from hctr.data.tables import spread_rows
 from hctr.decoding.beam import BeamSearch
 from hctr.decoding.ngram import NgramModel
 from hctr.evaluation.scoring import LabelledPrediction, score_lines
@@ -22,7 +23,7 @@ def tune_search(
     width: int,
 ) -> BeamSearch | None:
     """None if no setting reads better than greedy decoding does."""
-    predicted = predicted[:: 1 + (len(predicted) - 1) // _MOST_LINES]
+    predicted = [predicted[row] for row in spread_rows(len(predicted), _MOST_LINES)]
     # The bonus starts at what an average character costs, so that the weight favours no length.
     cost = -math.log(10) * sum(model.score(own.truth) for own in predicted)
     cost = min(10.0, cost / sum(len(own.truth) + 1 for own in predicted))

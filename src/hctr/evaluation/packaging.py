@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from hctr.data.preprocess import prepare_line, stack_lines
 from hctr.data.store import Dataset
+from hctr.data.tables import spread_rows
 from hctr.evaluation.metrics import summarize
 from hctr.evaluation.scoring import read_and_score
 from hctr.inference.bundle import NOTICE, ONNX, WEIGHTS, Bundle
@@ -78,7 +79,7 @@ def _faster_graphs(
 
 
 def _calibration(bundle: Bundle, dataset: Dataset, stride: int) -> Iterator[NDArray[np.float32]]:
-    for row in range(0, len(dataset.train), 1 + len(dataset.train) // _CALIBRATION_LINES):
+    for row in spread_rows(len(dataset.train), _CALIBRATION_LINES):
         line = prepare_line(dataset.train.image(row), bundle.network["height"], bundle.preprocess)
         yield stack_lines([line], bundle.preprocess, stride)[0]
 

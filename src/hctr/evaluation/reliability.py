@@ -1,12 +1,13 @@
 """How well confidences tell the share of characters that are right, and fitting them to it."""
 
+import math
 from collections.abc import Sequence
 from itertools import pairwise
+from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import optimize, special, stats
 
 from hctr.decoding.calibration import Calibration, logit
 from hctr.evaluation.analysis import align
@@ -29,6 +30,8 @@ def _outcomes(lines: Sequence[Comparison]) -> tuple[NDArray[np.float64], NDArray
 
 def fit_calibration(lines: Sequence[Comparison]) -> Calibration:
     """By maximum likelihood. A prior keeps it near no change where errors are few."""
+    from scipy import optimize, special  # slow to import, and only evaluation needs it
+
     confidences, is_right = _outcomes(lines)
     odds, signs = np.array([logit(x) for x in confidences]), np.where(is_right, 1, -1)
 
@@ -41,6 +44,14 @@ def fit_calibration(lines: Sequence[Comparison]) -> Calibration:
     return Calibration(round(1 / slope, 3), round(bias, 3))
 
 
+def _wilson_interval(right: int, count: int) -> tuple[float, float]:
+    """At 95%. scipy.stats has it too, but takes longer to import than a small evaluation runs."""
+    z = NormalDist().inv_cdf(0.975)
+    middle, reach = right + z**2 / 2, z * math.sqrt(right * (count - right) / count + z**2 / 4)
+    low, high = ((middle + own) / (count + z**2) for own in (-reach, reach))
+    return low if right else 0.0, high if right < count else 1.0
+
+
 def reliability(lines: Sequence[Comparison]) -> list[dict[str, Any]]:
     """For each band of confidence, its mean and the share that is right, with Wilson's interval."""
     confidences, is_right = _outcomes(lines)
@@ -48,8 +59,8 @@ def reliability(lines: Sequence[Comparison]) -> list[dict[str, Any]]:
     for band, edges in enumerate(pairwise(_BAND_EDGES)):
         if count := int((bands == band).sum()):
             right = int(is_right[bands == band].sum())
-            low, high = stats.binomtest(right, count).proportion_ci(method="wilson")
+            low, high = _wilson_interval(right, count)
             mean = float(confidences[bands == band].mean())
-            shares = {"right": right / count, "right_low": float(low), "right_high": float(high)}
+            shares = {"right": right / count, "right_low": low, "right_high": high}
             rows.append({"band": edges, "characters": count, "confidence": mean, **shares})
     return rows

@@ -1,12 +1,11 @@
 """How fast a model reads, and the plot of that against its CER."""
 
 import base64
-import gc
 import io
 from collections.abc import Mapping
-from time import perf_counter
+from timeit import timeit
 
-from hctr.data.tables import Table
+from hctr.data.tables import Table, spread_rows
 from hctr.inference.bundle import Bundle
 
 _TIMED_LINES = 48
@@ -14,13 +13,11 @@ _TIMED_LINES = 48
 
 def lines_per_second(bundle: Bundle, table: Table) -> float:
     """From pixels to text, in this process. Compare only figures from one machine."""
-    reader, rows = bundle.reader(), range(0, len(table), 1 + (len(table) - 1) // _TIMED_LINES)
+    reader, rows = bundle.reader(), spread_rows(len(table), _TIMED_LINES)
     images = [table.image(row) for row in rows]
     list(reader.read([table.image(len(table) - 1)] * 2))  # the first lines set up the memory
-    gc.collect()  # or a collection of all that MLflow and torch hold would count against one model
-    started = perf_counter()
-    list(reader.read(images))
-    return len(images) / (perf_counter() - started)
+    # timeit holds off the collector, whose pass over MLflow's objects would count against a model.
+    return len(images) / timeit(lambda: list(reader.read(images)), number=1)
 
 
 def plot_speeds(points: Mapping[str, tuple[float, float]]) -> str:

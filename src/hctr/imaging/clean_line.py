@@ -50,8 +50,8 @@ def clean_line(image: Gray, keep_rules: bool = False) -> CleanLine | None:
             return None
         ink = line.at(few)[0]
     is_ink, crop = _ink_mask(line, ink, paper), crop_dark_ink(line)
-    if not _is_filled(is_ink, len(crop.image)):
-        pieces = _pieces(is_ink)
+    pieces = None if _is_filled(is_ink, len(crop.image)) else _pieces(is_ink)
+    if pieces is not None:
         if _are_specks(pieces, is_ink.shape, is_ruled=line is not ruled):
             return None
         crop = _without_clutter(crop, line, pieces)
@@ -59,7 +59,8 @@ def clean_line(image: Gray, keep_rules: bool = False) -> CleanLine | None:
     own = crop.shades
     if keep_rules and line is not ruled:
         own = Shades(ruled.image[crop.top : bottom, crop.left : right])
-    if (slope := _steep_slope(own.image, ink, paper)) and len(_pieces(is_ink)) > 3:
+    slope = _steep_slope(own.image, ink, paper)
+    if slope and len(_pieces(is_ink) if pieces is None else pieces) > 3:
         own = Shades(_without_slope(own.image, slope, paper))
     return CleanLine(own, (crop.left, crop.top, right, bottom))
 

@@ -208,6 +208,7 @@ def _without(ink: Gray, runs: list[_Run]) -> Gray:
         area = ink[run.top : run.top + len(run.pixels) + 2, run.area[1]]
         above, own, below = (area[at, columns] for at in (first, rows + 1, first + count + 1))
         share = ((rows - first + 1) / (count + 1)).clip(0, 1)
+        # The 60th percentile, which np.percentile takes many times as long to find.
         peaks = np.sort((area[1:-1] * run.pixels).max(axis=0), kind="stable")
         darkest = 1.05 * np.interp(0.6 * (len(peaks) - 1), np.arange(len(peaks)), peaks) + 10
         is_rule = (own <= darkest) | (np.maximum(above, below) < run.darkness / 2)

@@ -15,11 +15,10 @@ from hctr.inference.bundle import NOTICE, WEIGHTS, Bundle
 from hctr.inference.devices import is_out_of_memory
 from hctr.inference.lineage import Lineage, TrainingSummary
 from hctr.inference.reader import Reader
-from hctr.inference.torch_engine import encode_tensors, network_reader, restore_network, to_device
-from hctr.models.base import NetworkOptions
+from hctr.inference.torch_engine import encode_tensors, restore_network, to_device
 from hctr.search.results import read_best
 from hctr.search.spaces import apply_overrides
-from hctr.settings.model import ModelSettings, PreprocessSettings
+from hctr.settings.model import ModelSettings
 from hctr.storage.atomic_files import replacing_folder
 from hctr.storage.directory import StorageDir
 from hctr.synthesis.synthetic_set import SyntheticSet
@@ -116,7 +115,7 @@ def train(
         if teacher:
             lineage.training.figures["train/taught_lines"] = len(material.taught)
         if teacher and settings.teacher and settings.teacher.characters:
-            reader_of = partial(_reader, trainer.options, settings.preprocess, dist.device)
+            reader_of = partial(_reader, trainer, dist.device)
             learnt = with_borrowed_outputs(
                 learnt, teacher, dataset.val, reader_of, dataset.fold_full_width
             )
@@ -140,11 +139,9 @@ def train(
     return bundle
 
 
-def _reader(
-    options: NetworkOptions, preprocess: PreprocessSettings, device: torch.device, learnt: Learnt
-) -> Reader:
-    network = to_device(restore_network(options, learnt.alphabet.classes, learnt.weights), device)
-    return network_reader(network, options, learnt.alphabet, preprocess)
+def _reader(trainer: Trainer, device: torch.device, learnt: Learnt) -> Reader:
+    network = restore_network(trainer.options, learnt.alphabet.classes, learnt.weights)
+    return trainer.reader_of(to_device(network, device), learnt.alphabet)
 
 
 def _run_key(checkpoint_dir: StorageDir) -> str:

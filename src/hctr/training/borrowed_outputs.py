@@ -13,7 +13,7 @@ from torch import Tensor
 from torch.nn import functional
 
 from hctr.alphabet import Alphabet
-from hctr.data.tables import Table
+from hctr.data.tables import Table, spread_rows
 from hctr.evaluation.metrics import summarize
 from hctr.evaluation.scoring import read_and_score
 from hctr.inference.reader import Reader
@@ -34,7 +34,7 @@ def with_borrowed_outputs(
     student: Learnt, teacher: Teacher, val: Table, reader_of: Callable[[Learnt], Reader], fold: bool
 ) -> Learnt:
     """The student as it is, unless they read validation lines better: they slow its reading."""
-    known, rows = teacher.reader.alphabet, range(0, len(val), 1 + (len(val) - 1) // _MOST_LINES)
+    known, rows = teacher.reader.alphabet, spread_rows(len(val), _MOST_LINES)
     new = "".join(x for x in first_level_characters() if x in known and x not in student.alphabet)
     if set(new).isdisjoint(val.characters()):
         return student

@@ -20,9 +20,10 @@ from hctr.data.tables import Table
 from hctr.errors import TrainingDiverged
 from hctr.evaluation.page_matching import score_table
 from hctr.inference.devices import approximate_floats, choose_precision
+from hctr.inference.reader import Reader
 from hctr.inference.torch_engine import network_reader
 from hctr.machine import usable_cores
-from hctr.models.base import LineNetwork
+from hctr.models.base import LineNetwork, Network
 from hctr.models.registry import create_network, network_options
 from hctr.models.spotter import SpotterOptions
 from hctr.progress import expected_end, progress_bar
@@ -257,15 +258,16 @@ class Trainer:
         rows = training_rows_read(len(table), len(self._dataset.validation(pages)), pages)
         return self.cer(table, rows.step)
 
+    def reader_of(self, network: Network, alphabet: Alphabet) -> Reader:
+        """As the bundle will read."""
+        reader = network_reader(network, self.options, alphabet, self._settings.preprocess)
+        return replace(reader, drops_cjk_spaces=bool(self._start and self._start.drops_cjk_spaces))
+
     def cer(self, table: Table, every: int) -> float:
         """Each row is read by exactly one process."""
         dist = self._dist
         dist.broadcast_buffers(self.network)
-        reader = network_reader(
-            self.network, self.options, self.alphabet, self._settings.preprocess
-        )
-        if self._start:  # as the bundle will read
-            reader = replace(reader, drops_cjk_spaces=self._start.drops_cjk_spaces)
+        reader = self.reader_of(self.network, self.alphabet)
         own_rows = slice(dist.rank * every, None, dist.world_size * every)
         pages, fold = self.options.reads_pages, self._dataset.fold_full_width
         with approximate_floats():
