@@ -1,6 +1,10 @@
 """Checks of what is sent to Kubernetes."""
 
+import os
+import shutil
+
 import kubernetes_validate
+import pytest
 from ruamel.yaml import YAML
 
 from tests.support import run
@@ -11,7 +15,11 @@ VOLUME_KINDS |= {"persistentVolumeClaim"}
 
 
 def kustomized(folder):
-    return list(YAML(typ="safe").load_all(run("kubectl", "kustomize", folder, cwd=folder)))
+    if not shutil.which("kubectl"):
+        pytest.skip("needs kubectl, which make test installs where there is micromamba")
+    # Some builds ask the configured cluster for its version first.
+    printed = run("kubectl", "kustomize", folder, cwd=folder, KUBECONFIG=os.devnull)
+    return list(YAML(typ="safe").load_all(printed))
 
 
 def validate(manifest):
