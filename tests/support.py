@@ -93,6 +93,12 @@ def run(*command, cwd, check=True, **environment):
     return done.stdout
 
 
+def run_and_list_imports(*arguments, cwd):
+    """What an hctr command printed, and the modules that it imported."""
+    printed = run(sys.executable, "-X", "importtime", "-m", "hctr", *arguments, cwd=cwd)
+    return printed, {row.rpartition("| ")[2].strip() for row in printed.split("\n")}
+
+
 def wait_for(condition, seconds=180):
     deadline = time.monotonic() + seconds
     while not (result := condition()):

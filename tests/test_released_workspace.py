@@ -19,6 +19,11 @@ from tests.support import (
 )
 
 RELEASE = "7283b42"
+SPARE_COLLECTIONS = """
+import atexit, gc
+gc.set_threshold(20_000, 20, 50)
+atexit.register(gc.freeze)
+"""
 SERVE = """
 import sys, hctr, mlflow, pandas
 mlflow.set_tracking_uri("sqlite:///mlflow.db")
@@ -35,6 +40,8 @@ def released(tmp_path):
         pytest.skip(f"this checkout's history lacks the release {RELEASE}")
     with tarfile.open(tmp_path / "release.tar") as archive:
         archive.extractall(tmp_path / "release", filter="data")
+    # Fewer collections shorten the start of each of its stages.
+    (tmp_path / "release/src/sitecustomize.py").write_text(SPARE_COLLECTIONS)
     environment = {"PYTHONPATH": str(tmp_path / "release/src")}
     where = run(sys.executable, "-c", "import hctr; print(hctr)", cwd=tmp_path, **environment)
     assert str(tmp_path) in where

@@ -1,6 +1,5 @@
 import json
 import shutil
-import sys
 from dataclasses import replace
 
 import pytest
@@ -11,17 +10,16 @@ from hctr.decoding.lattice import Peak, without_cjk_spaces
 from hctr.imaging.loading import load_image
 from hctr.inference import pretrained
 from hctr.inference.published_networks import DETECTOR, RECOGNIZER
-from tests.support import REPOSITORY, make_workspace, run
+from tests.support import REPOSITORY, make_workspace, run, run_and_list_imports
 
 EXAMPLE = REPOSITORY / "docs/example.png"
 TEXT = "处处闻啼鸟"
 
 
 def test_it_reads_where_no_model_is_named_and_says_so_without_torch(tmp_path):
-    printed = run(sys.executable, "-X", "importtime", "-m", "hctr", "read", EXAMPLE, cwd=tmp_path)
+    printed, imported = run_and_list_imports("read", EXAMPLE, cwd=tmp_path)
     assert TEXT in printed
     assert "No model is named, so the pretrained one reads" in printed
-    imported = {row.rpartition("| ")[2].strip() for row in printed.split("\n")}
     assert "onnxruntime" in imported
     assert not {"torch", "mlflow", "rapidocr"} & imported
 

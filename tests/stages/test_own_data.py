@@ -1,7 +1,6 @@
 """A user's list of lines, without isolated characters, through every stage."""
 
 import json
-import sys
 from types import SimpleNamespace
 
 import numpy as np
@@ -25,7 +24,7 @@ from hctr.storage.directory import StorageDir
 from hctr.synthesis.simulated import SimulatedWriter
 from hctr.synthesis.synthetic_set import SyntheticSet
 from hctr.tracking.tracker import Tracker
-from tests.support import run, tiny_model
+from tests.support import run_and_list_imports, tiny_model
 
 pytestmark = pytest.mark.xdist_group("own data")
 # 未 is written exactly as 末, so only the character before tells them apart.
@@ -104,9 +103,6 @@ def test_the_bundle_carries_what_validation_supports_and_reads_without_torch(own
     (reading,) = Recognizer.load(root / "model").read(root / "w2-0.png")
     lefts = [character.box[0] for character in reading.characters]
     assert (len(lefts), lefts) == (4, sorted(set(lefts)))
-    command = [sys.executable, "-X", "importtime", "-m", "hctr", "read", "--model", "model"]
-    printed = run(*command, "w2-0.png", cwd=root)
+    printed, imported = run_and_list_imports("read", "--model", "model", "w2-0.png", cwd=root)
     assert reading.text in printed
-    assert not {"torch", "mlflow"} & {
-        row.rpartition("| ")[2].strip() for row in printed.split("\n")
-    }
+    assert not {"torch", "mlflow"} & imported

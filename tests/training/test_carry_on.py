@@ -5,8 +5,8 @@ from hctr.stages.search import search
 from hctr.stages.train import train
 from hctr.storage.directory import StorageDir
 from hctr.tracking.model_runs import LiveCurves
-from hctr.training.carry_on import Origin, carry_on
-from hctr.training.checkpoint import CHECKPOINT, Checkpoint
+from hctr.training.carry_on import CHECKPOINT, Origin, carry_on
+from hctr.training.checkpoint import Checkpoint
 from hctr.training.distributed import Distributed
 from hctr.training.trainer import Trainer
 from tests.support import tiny_model

@@ -5,7 +5,13 @@ import pytest
 from hctr.errors import SettingsError
 from hctr.settings.base import assign
 from hctr.workspace.load_params import check_params, load_params
-from tests.support import REPOSITORY, model_values
+from tests.support import (
+    REPOSITORY,
+    edit_params,
+    make_workspace,
+    model_values,
+    run_and_list_imports,
+)
 
 
 @pytest.mark.parametrize(
@@ -55,6 +61,17 @@ def test_a_wrong_setting_is_named(name, value, message):
     with pytest.raises(SettingsError, match=r"^params\.yaml: ") as raised:
         check_params(values, Path("params.yaml"))
     assert message in str(raised.value)
+
+
+def test_checked_models_spare_a_stage_torch_and_changed_ones_are_checked_again(tmp_path):
+    path = make_workspace(tmp_path) / "params.yaml"
+    load_params(path)
+    _, imported = run_and_list_imports("search", cwd=tmp_path)
+    assert imported & {"typer", "torch", "mlflow"} == {"typer"}
+    edit_params(tmp_path, models__a__network__height=44)
+    for _ in range(2):
+        with pytest.raises(SettingsError, match="must be a multiple of 8"):
+            load_params(path)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])

@@ -25,11 +25,11 @@ def write_unlabelled(
     ingestion: Ingestion,
     train: Table,
     held_out: Sequence[Table],
+    held_out_writers: set[str],
     folder: Path,
 ) -> Entries:
     """Their folder may also hold the images of any split, which must not be taught."""
     seen = {image_digest(row) for table in (train, *held_out) for row in table.rows()}
-    held_out_writers = {writer for table in held_out for writer in table.strings("writer")}
     held_out_images = LookAlikes(line.image for table in held_out for line in table)
     table = TableWriter(folder, UNLABELLED)
     for location in settings.unlabelled:

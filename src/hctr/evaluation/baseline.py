@@ -6,8 +6,8 @@ from dataclasses import astuple, replace
 from hctr import __version__
 from hctr.data.tables import Table
 from hctr.evaluation.metrics import Comparison, Detection
-from hctr.evaluation.packaging import scoring_reader
 from hctr.evaluation.page_matching import score_table
+from hctr.evaluation.scoring import scoring_reader
 from hctr.inference.pretrained import SHA256, open_pretrained
 from hctr.storage.atomic_files import fingerprint
 from hctr.storage.directory import StorageDir

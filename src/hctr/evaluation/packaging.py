@@ -15,10 +15,8 @@ from hctr.data.tables import spread_rows
 from hctr.evaluation.metrics import summarize
 from hctr.evaluation.scoring import read_and_score
 from hctr.inference.bundle import NOTICE, ONNX, WEIGHTS, Bundle
-from hctr.inference.devices import choose_device
 from hctr.inference.dynamic_int8 import quantize_dynamically
 from hctr.inference.onnx_export import ExportFailed, export_onnx, quantize
-from hctr.inference.reader import Reader
 from hctr.inference.squeezing import with_squeeze
 from hctr.models.base import NetworkOptions
 
@@ -82,8 +80,3 @@ def _calibration(bundle: Bundle, dataset: Dataset, stride: int) -> Iterator[NDAr
     for row in spread_rows(len(dataset.train), _CALIBRATION_LINES):
         line = prepare_line(dataset.train.image(row), bundle.network["height"], bundle.preprocess)
         yield stack_lines([line], bundle.preprocess, stride)[0]
-
-
-def scoring_reader(bundle: Bundle) -> Reader:
-    """On a GPU if there is one, unless the bundle is int8, which would read differently there."""
-    return bundle.reader("cpu" if bundle.onnx == "int8" else choose_device().type)

@@ -11,6 +11,7 @@ from hctr.alphabet import INVISIBLE, normalize_text
 from hctr.errors import DataError
 from hctr.evaluation.metrics import Comparison, Detection, compare
 from hctr.formats.common.rows import read_rows
+from hctr.inference.bundle import Bundle
 from hctr.inference.reader import Prediction, Reader
 from hctr.records import Box, Gray, Line, Skip
 from hctr.storage.data_files import DiskFile
@@ -35,6 +36,15 @@ class LabelledPrediction:
     detection: Detection | None = None
     is_whole_page: bool = False
     """Then white space does not count."""
+
+
+def scoring_reader(bundle: Bundle) -> Reader:
+    """On a GPU if there is one, unless the bundle is int8, which would read differently there."""
+    if bundle.onnx == "int8":
+        return bundle.reader("cpu")
+    from hctr.inference.devices import choose_device  # with torch
+
+    return bundle.reader(choose_device().type)
 
 
 def predict_lines(reader: Reader, lines: Iterable[Line]) -> list[LabelledPrediction]:

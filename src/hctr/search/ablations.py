@@ -4,8 +4,7 @@ import itertools
 
 from hctr.errors import SettingsError, suggest
 from hctr.models.registry import network_options
-from hctr.search.spaces import Overrides
-from hctr.settings.model import Grid, ModelSettings
+from hctr.settings.model import Grid, ModelSettings, Overrides
 
 _CNN_DROPOUT_ROWS = [
     *([0, 0, 0, 0, last] for last in (0, 0.5, 0.6, 0.7, 0.8, 0.9)),

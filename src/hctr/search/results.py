@@ -15,7 +15,7 @@ from optuna.trial import FrozenTrial, TrialState
 
 from hctr.errors import HctrError
 from hctr.inference.bundle import Bundle
-from hctr.search.spaces import Overrides
+from hctr.settings.model import Overrides
 from hctr.storage.atomic_files import read_json, replacing_folder, write_atomically, write_json
 
 BEST = "best.json"

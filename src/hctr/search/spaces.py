@@ -8,10 +8,7 @@ from optuna.trial import BaseTrial
 
 from hctr.models.registry import network_options
 from hctr.settings.base import assign, flatten, validated
-from hctr.settings.model import MixupSettings, ModelSettings, Range
-
-Overrides = dict[str, Any]
-"""Values by dotted setting name, relative to one model."""
+from hctr.settings.model import MixupSettings, ModelSettings, Overrides, Range
 
 _HIGHEST_USUAL_DROPOUT = 0.5
 _MIXUP_PAPER_NETWORK = "gated-crnn"

@@ -14,9 +14,9 @@ from hctr.data.store import Dataset
 from hctr.errors import DataError, SettingsError, TrainingDiverged
 from hctr.inference.devices import choose_device, is_out_of_memory
 from hctr.search.ablations import grid_points
-from hctr.search.spaces import Overrides, SearchSpace, apply_overrides
+from hctr.search.spaces import SearchSpace, apply_overrides
 from hctr.search.study import Study, TrialFailed
-from hctr.settings.model import ModelSettings
+from hctr.settings.model import ModelSettings, Overrides
 from hctr.storage.atomic_files import fingerprint
 from hctr.storage.directory import StorageDir
 from hctr.synthesis.synthetic_set import SyntheticSet

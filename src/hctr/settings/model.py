@@ -7,6 +7,8 @@ from pydantic import Field, model_validator
 from hctr.settings.base import Probability, Settings
 
 PRETRAINED, PRETRAINED_ARCHITECTURE = "pretrained", "ppocrv6"
+Overrides = dict[str, Any]
+"""Values by dotted setting name, relative to one model."""
 
 
 class PreprocessSettings(Settings):

@@ -12,12 +12,12 @@ from hctr.decoding.stored_model import open_language_model
 from hctr.evaluation.baseline import score_baseline
 from hctr.evaluation.decoder_tuning import tune_search
 from hctr.evaluation.metrics import Comparison, Figures, figures_of
-from hctr.evaluation.packaging import package, scoring_reader
+from hctr.evaluation.packaging import package
 from hctr.evaluation.page_matching import Boxes, predict_pages, predict_table
 from hctr.evaluation.reliability import fit_calibration
 from hctr.evaluation.report import REPORT, render_report
 from hctr.evaluation.results import write_results
-from hctr.evaluation.scoring import LabelledPrediction, read_and_score, score_lines
+from hctr.evaluation.scoring import LabelledPrediction, read_and_score, score_lines, scoring_reader
 from hctr.inference.bundle import LANGUAGE_MODEL, Bundle
 from hctr.inference.reader import Reader
 from hctr.settings.model import PRETRAINED

@@ -49,8 +49,8 @@ def ingest(settings: IngestSettings, output: Path) -> dict[str, Any]:
         writers = {writer for table in held_out for writer in table.strings("writer")}
         tables |= ingestion.write_glyphs(train, writers, training_folder)
         if settings.unlabelled:
-            labelled = Table(training_folder, tables["train"])
-            tables |= write_unlabelled(settings, ingestion, labelled, held_out, training_folder)
+            splits = Table(training_folder, tables["train"]), held_out
+            tables |= write_unlabelled(settings, ingestion, *splits, writers, training_folder)
 
         texts = Table(training_folder, tables["train"]).strings("text")
         # A line that was skipped for its image is still on its page.

@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from hctr.data.store import Dataset
 from hctr.errors import HctrError
 from hctr.evaluation.metrics import edits_by_row
-from hctr.evaluation.packaging import scoring_reader
 from hctr.evaluation.page_matching import score_table
 from hctr.evaluation.results import read_baseline_edits, read_edits
+from hctr.evaluation.scoring import scoring_reader
 from hctr.inference.bundle import Bundle, DamagedBundle
 from hctr.settings.params import PromoteSettings
 from hctr.tracking.registry import HASH_TAG, Registry, Version

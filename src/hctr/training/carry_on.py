@@ -7,9 +7,8 @@ from dataclasses import asdict, dataclass
 
 from hctr.settings.model import TrainSettings
 from hctr.storage.directory import StorageDir
-from hctr.training.checkpoint import CHECKPOINT, Checkpoint
 
-RUN_KEY = "run-key.txt"
+CHECKPOINT, RUN_KEY = "checkpoint.safetensors", "run-key.txt"
 _ORIGIN, _LATEST, _FINISHED = "origin.json", "latest.txt", "finished"
 log = logging.getLogger(__name__)
 
@@ -66,6 +65,8 @@ def _is_raised(earlier: Origin, origin: Origin) -> bool:
 
 def _take_over(source: StorageDir, target: StorageDir, earlier: Origin, origin: Origin) -> str:
     """Returns what stands in the way, if anything."""
+    from hctr.training.checkpoint import Checkpoint  # with torch, which `retire` does without
+
     if origin.follows_budget and origin.budget[:2] != earlier.budget[:2]:
         return (
             "its budget has changed, and the cosine schedule has lowered the rate for the earlier "

@@ -12,7 +12,6 @@ from hctr.errors import HctrError
 from hctr.inference.torch_engine import encode_tensors
 from hctr.training.state import TrainingState
 
-CHECKPOINT = "checkpoint.safetensors"
 _VERSION = 1
 
 

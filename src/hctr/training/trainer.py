@@ -30,7 +30,8 @@ from hctr.progress import expected_end, progress_bar
 from hctr.settings.model import ModelSettings
 from hctr.storage.directory import StorageDir
 from hctr.synthesis.synthetic_set import SyntheticSet
-from hctr.training.checkpoint import CHECKPOINT, Checkpoint
+from hctr.training.carry_on import CHECKPOINT
+from hctr.training.checkpoint import Checkpoint
 from hctr.training.compiled import Compiled
 from hctr.training.distillation import Distillation, Teacher
 from hctr.training.distributed import Distributed

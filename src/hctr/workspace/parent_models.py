@@ -6,11 +6,9 @@ from hctr.data.store import Dataset
 from hctr.errors import HctrError
 from hctr.inference.bundle import DESCRIPTION, Bundle
 from hctr.search.results import BEST
-from hctr.search.spaces import apply_overrides
 from hctr.settings.params import Params
 from hctr.storage.atomic_files import read_json
 from hctr.synthesis.synthetic_set import SyntheticSet
-from hctr.training.checkpoint_key import data_hashes
 from hctr.workspace.paths import Workspace
 
 
@@ -42,6 +40,10 @@ def untrained_teachers(workspace: Workspace, params: Params, names: list[str]) -
 
 
 def _is_up_to_date(workspace: Workspace, params: Params, name: str) -> bool:
+    # These import torch, which the stage of a model without a search or a parent can do without.
+    from hctr.search.spaces import apply_overrides
+    from hctr.training.checkpoint_key import data_hashes
+
     folder, settings = workspace.output("trained", name), params.models[name]
     best = workspace.output("search", name, BEST)
     if not (folder / DESCRIPTION).exists() or (settings.search.is_on and not best.exists()):
