@@ -32,7 +32,7 @@ models:
     augment: {geometry: 0.9, ink: 0.7, paper: 1}
     search: {trials: 0, minutes: 2}
     train:
-      minutes: 7
+      minutes: 4.5
       epochs: 10
       batch_pixels: 150000
       optimizer: adamw
@@ -50,7 +50,7 @@ models:
     mixup: {enabled: false}
     search: {trials: 0, minutes: 2}
     train:
-      minutes: 9
+      minutes: 10.5
       epochs: 100
       batch_pixels: 100000
       optimizer: muon
