@@ -12,7 +12,7 @@ from hctr.inference.pretrained import SHA256, open_pretrained
 from hctr.storage.atomic_files import fingerprint
 from hctr.storage.directory import StorageDir
 
-_READING_VERSION = 5
+_READING_VERSION = 6
 """Raise it when the pretrained model would read or be scored differently."""
 
 

@@ -1,5 +1,5 @@
 """Reading lines narrower than they are. PP-OCRv6 was trained on squeezed lines, and reads Chinese
-as well in two thirds of the frames. Latin script and small writing need all of them.
+as well in three fifths of the frames. Latin script and small writing need all of them.
 """
 
 from collections.abc import Callable
@@ -13,15 +13,16 @@ from hctr.decoding.lattice import Lattice
 from hctr.records import Gray
 
 SQUEEZE = "squeeze"  # the key in a graph's metadata
-_SQUEEZE, _SURE = 2 / 3, 0.85
+_SQUEEZE, _SURE = 0.6, 0.85
 _SHORTEST = 3  # heights; without neighbours, only its shape tells 曰 from 日
 
 
-def with_squeeze(graph: bytes) -> bytes:
-    from onnx import load_from_string
+def with_squeeze(graph: bytes, squeeze: float = _SQUEEZE) -> bytes:
+    from onnx import helper, load_from_string
 
     model = load_from_string(graph)
-    model.metadata_props.add(key=SQUEEZE, value=str(_SQUEEZE))
+    facts = {entry.key: entry.value for entry in model.metadata_props}
+    helper.set_model_props(model, facts | {SQUEEZE: str(squeeze)})
     return bytes(model.SerializeToString())
 
 
