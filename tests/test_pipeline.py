@@ -21,7 +21,7 @@ from tests.support import (
     write_list,
 )
 
-pytestmark = pytest.mark.xdist_group("pipeline")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("pipeline")]
 MODELS = {
     "a": model_values(train__epochs=4, synthetic__fresh=100, augment__geometry=0.3),
     "b": model_values(search={"trials": 2, "epochs": 2}, synthetic__fresh=100),
@@ -89,9 +89,11 @@ def test_kubeflow_gives_the_same_figures_and_survives_a_failed_model(workspace, 
     assert all("| simulated |" in file.read_text() for file in tmp_path.rglob("summary"))
 
     edit_params(tmp_path, models=MODELS)
+    summaries = set(tmp_path.rglob("summary"))
     printed = run("hctr", "kubeflow", "run", cwd=tmp_path)
     assert "is the champion already" in printed
     assert len(runs_in(tmp_path)) == 4, "the cache should have spared the training"
+    assert set(tmp_path.rglob("summary")) == summaries, "and the evaluation"
 
 
 def test_push_clone_pull_retrains_nothing(workspace, bucket, s3_endpoint, tmp_path):

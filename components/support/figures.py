@@ -1,5 +1,6 @@
 """An evaluation's figures as Kubeflow's UI shows them."""
 
+import json
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -23,4 +24,6 @@ def show_figures(
         for key, figure in flatten(own).items():
             if key.rpartition(".")[2] in (*_SHOWN, "detection_f"):
                 metrics.log_metric(f"{name}/{key.replace('.', '/')}", figure)
+    # KFP's local runners take an artifact without a file for lost, and would evaluate again.
+    Path(metrics.path).write_text(json.dumps(metrics.metadata), "utf-8")
     Path(summary.path).write_text("".join(f"| {' | '.join(row)} |\n" for row in rows), "utf-8")
