@@ -26,6 +26,11 @@ from tests.support import SIMULATE, free_port, tiny_model  # noqa: E402
 spare_collections()
 
 
+def pytest_collection_modifyitems(items):
+    """Slow tests start first, so that no worker is left alone with one at the end."""
+    items.sort(key=lambda item: not item.get_closest_marker("slow"))
+
+
 @pytest.fixture(autouse=True)
 def _messages_reach_caplog():
     yield

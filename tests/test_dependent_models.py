@@ -24,6 +24,7 @@ def trainings(workspace):
     return re.findall(r"Running stage 'train@(.*)'", printed)
 
 
+@pytest.mark.slow
 def test_dvc_orders_and_reruns_them(tmp_path):
     make_workspace(tmp_path, models=MODELS)  # dvc.yaml knows nothing of the order yet
     assert trainings(tmp_path) == ["a", "b"]

@@ -48,6 +48,7 @@ def released(tmp_path):
     return environment
 
 
+@pytest.mark.slow
 def test_todays_code_reads_and_resumes_it(released, tmp_path):
     workspace, image = tmp_path / "workspace", tmp_path / "images/w900-0.png"
     write_list(tmp_path, 1)

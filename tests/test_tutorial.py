@@ -5,6 +5,7 @@ import re
 import shutil
 
 import numpy as np
+import pytest
 
 from hctr.imaging.loading import encode_png
 from hctr.synthesis.simulated import SimulatedWriter, simulated_alphabet
@@ -21,6 +22,7 @@ def write_scans(folder):
         (folder / f"w{writer}-letter.png").write_bytes(encode_png(page))
 
 
+@pytest.mark.slow
 def test_scans_become_a_served_champion(tmp_path):
     write_scans(tmp_path / "scans")
     shutil.copy(REPOSITORY / "docs/example.png", tmp_path / "line.png")

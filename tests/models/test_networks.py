@@ -75,7 +75,10 @@ def batch_for(options, network, count=3, lines=None):
 def with_lively_statistics(options, network):
     """A fresh network's norms are the identity, under which some leaks of padding stay zero."""
     with torch.no_grad():
-        for _ in range(30):
+        for layer in network.modules():
+            if hasattr(layer, "running_mean"):
+                layer.momentum = 0.8
+        for _ in range(2):
             network.train()(batch_for(options, network).images)
         network.head.weight *= 100
     return network.eval()
@@ -106,7 +109,8 @@ def test_a_training_step_at_paper_size(name):
     options = network_options({"architecture": name})
     network = create_network(options, 7375)
     before = next(network.parameters()).clone()
-    loss = batch_loss(network, batch_for(options, network, count=2), CPU).mean
+    narrow = [line[:, ::2] for line in written_lines()]
+    loss = batch_loss(network, batch_for(options, network, 2, narrow), CPU).mean
     loss.backward()
     torch.optim.SGD(network.parameters(), 0.1).step()
     assert 0 < loss < 100

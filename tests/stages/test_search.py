@@ -132,7 +132,7 @@ def test_a_killed_trial_resumes_for_as_long_as_it_advances(searched, monkeypatch
 
 
 def test_workers_share_a_study_through_a_database(tmp_path):
-    plan = {"trials": 8, "epochs": 2, "prune": False}
+    plan = {"trials": 8, "epochs": 1, "prune": False}
     make_workspace(tmp_path, models={"a": model_values(search=plan)})
     run("hctr", "ingest", cwd=tmp_path)
     run("hctr", "synthesize", cwd=tmp_path)

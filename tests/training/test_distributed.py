@@ -1,6 +1,7 @@
 import json
 
 import psutil
+import pytest
 import safetensors.torch
 import torch
 
@@ -40,6 +41,7 @@ def test_two_processes_give_the_gradients_and_counts_of_one(stored, tmp_path):
         torch.testing.assert_close(together, alone, atol=1e-3, rtol=1e-3)
 
 
+@pytest.mark.slow
 def test_two_processes_tune_the_pretrained_model_and_then_its_child(tmp_path):
     tuned = {"start_from": {"model": "pretrained"}, "synthetic": {"stored": False}}
     tuned["train"] = {"epochs": 1, "batch_size": 4, "learning_rate": 1e-4}
@@ -55,6 +57,7 @@ def test_two_processes_tune_the_pretrained_model_and_then_its_child(tmp_path):
     assert lineage["training"]["history"][0]["val_cer"] < 0.5
 
 
+@pytest.mark.slow
 def test_training_resumes_after_one_process_is_killed(tmp_path):
     make_workspace(tmp_path, models={"a": model_values(train__epochs=12)})
     run("hctr", "ingest", cwd=tmp_path)

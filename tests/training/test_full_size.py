@@ -163,6 +163,7 @@ def test_a_trial_sees_the_same_share_of_the_data_in_each_epoch(stored, model):
     assert len(rows(True, 0)) == pytest.approx(len(rows(False, 0)) / 4, abs=2)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("g++"), reason="torch.compile needs a C++ compiler")
 def test_a_compiled_network_learns_the_same_without_compiling_for_each_width(stored):
     losses, graphs = [], torch._dynamo.utils.counters["stats"]

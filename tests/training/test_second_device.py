@@ -6,7 +6,7 @@ import pytest
 from hctr.models.registry import ARCHITECTURES
 from tests.support import REPOSITORY, run
 
-pytestmark = pytest.mark.xdist_group("second-device")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("second-device")]
 
 
 @pytest.fixture(scope="module")
