@@ -1,6 +1,6 @@
 """Synthesis from a store of CASIA's size on one core, and its share of a step of the cpu preset.
 
-Usage: python -m benchmarks.synthesis FOLDER   (it needs about 10 GB of disk)
+Usage: python -m benchmarks.synthesis FOLDER   (it needs 16 GB of disk)
 
 The store repeats 300 distorted font characters of CASIA's sizes, each time as a row of its own.
 """
@@ -92,7 +92,9 @@ def shares_of_a_step(folder: Path) -> tuple[float, float]:
 
 def main(folder: Path) -> None:
     cv2.setNumThreads(0)
-    print(f"At full size: {lines_per_second(full_size(folder / 'store')):.0f} lines a second.")
+    synthesizer = full_size(folder / "store")
+    first, again = (lines_per_second(synthesizer) for _ in range(2))
+    print(f"At full size: {first:.0f} lines a second, and {again:.0f} again from the page cache.")
     shutil.rmtree(folder / "store")
     synthesis, batch = shares_of_a_step(folder / "workspace")
     print(f"Synthesis takes {synthesis:.1%} of a step, and the whole batch {batch:.1%}.")

@@ -1,4 +1,4 @@
-"""A table of images and texts, kept as a few memory-mapped Arrow shards."""
+"""A table of images and texts, kept as a few Arrow shards."""
 
 import hashlib
 import math
@@ -7,8 +7,9 @@ from bisect import bisect_right
 from collections import Counter
 from collections.abc import Iterator
 from functools import cached_property
+from itertools import accumulate
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -122,6 +123,31 @@ def copy_without_pixels(shard: Path, target: Path) -> None:
             copy.write_batch(pa.record_batch(columns, schema=_SCHEMA))
 
 
+class _PixelBatch(NamedTuple):
+    file: pa.NativeFile
+    start: int
+    offsets: memoryview
+
+
+class _Shard:
+    """Mapped, but its images are read: a page fault would fetch up to megabytes around each."""
+
+    def __init__(self, path: Path) -> None:
+        self._file, self._map = pa.OSFile(str(path)), pa.memory_map(str(path)).read_buffer()
+        rows = pa.ipc.open_file(self._map).read_all()
+        rows.validate(full=True)  # the offsets and the texts, which are small
+        self.rows: pa.Table = rows.cast(_SCHEMA)
+
+    def pixel_batches(self) -> Iterator[_PixelBatch]:
+        for chunk in filter(len, self.rows["pixels"].chunks):
+            _, offsets, content = chunk.buffers()
+            own = np.frombuffer(offsets, np.int32, len(chunk) + 1, 4 * chunk.offset).data
+            if content and 0 <= (start := content.address - self._map.address) < self._map.size:
+                yield _PixelBatch(self._file, start, own)
+            else:  # Arrow has unpacked or converted it
+                yield _PixelBatch(pa.BufferReader(content or b""), 0, own)
+
+
 class Table:
     """Random access to the rows that a TableWriter wrote."""
 
@@ -149,17 +175,18 @@ class Table:
         return Table(self._folder, entry | {"hash": fingerprint(self.hash, other.hash)})
 
     @cached_property
-    def _arrow(self) -> pa.Table:
-        shards = [_SCHEMA.empty_table()]
+    def _shards(self) -> list[_Shard]:
+        shards = []
         for name in self._entry["shards"]:
             try:
-                shard = pa.ipc.open_file(pa.memory_map(str(self._folder / name))).read_all()
-                shard.validate(full=True)  # the offsets and the texts, which are small
-                shards.append(shard.cast(_SCHEMA))
+                shards.append(_Shard(self._folder / name))
             except (OSError, ValueError, pa.ArrowException) as error:
                 raise self._damaged(name, error) from None
-        self._shard_ends = np.cumsum([len(shard) for shard in shards[1:]])
-        return pa.concat_tables(shards)
+        return shards
+
+    @cached_property
+    def _arrow(self) -> pa.Table:
+        return pa.concat_tables([_SCHEMA.empty_table(), *(own.rows for own in self._shards)])
 
     def _damaged(self, shard: str, error: Exception) -> DataError:
         return DataError(
@@ -168,15 +195,10 @@ class Table:
         )
 
     @cached_property
-    def _pixels(self) -> tuple[list[int], list[tuple[memoryview, memoryview]]]:
-        """Each batch's first row, and its offsets and bytes: Arrow's scalars are slow to make."""
-        firsts, batches = [0], []
-        for chunk in filter(len, self._arrow["pixels"].chunks):
-            _, offsets, content = chunk.buffers()
-            own = np.frombuffer(offsets, np.int32, len(chunk) + 1, 4 * chunk.offset)
-            batches.append((own.data, memoryview(content or b"")))
-            firsts.append(firsts[-1] + len(chunk))
-        return firsts, batches
+    def _pixels(self) -> tuple[list[int], list[_PixelBatch]]:
+        """The batches, after each one's first row."""
+        batches = [batch for shard in self._shards for batch in shard.pixel_batches()]
+        return [0, *accumulate(len(batch.offsets) - 1 for batch in batches)], batches
 
     @cached_property
     def heights(self) -> NDArray[np.int32]:
@@ -203,11 +225,11 @@ class Table:
     def characters(self) -> Counter[str]:
         return Counter("".join(self.strings("text")))
 
-    def packed(self, index: int) -> memoryview:
+    def packed(self, index: int) -> bytes:
         firsts, batches = self._pixels
         batch = bisect_right(firsts, index := range(len(self))[index]) - 1
-        (offsets, content), row = batches[batch], index - firsts[batch]
-        return content[offsets[row] : offsets[row + 1]]
+        (file, start, offsets), row = batches[batch], index - firsts[batch]
+        return bytes(file.read_at(offsets[row + 1] - offsets[row], start + offsets[row]))
 
     def image(self, index: int) -> Gray:
         height, width = int(self.heights[index]), int(self.widths[index])
@@ -217,7 +239,8 @@ class Table:
             pixels = _CODEC.decompress(self.packed(index), height * width, asbytes=True)
             return np.frombuffer(pixels, np.uint8).reshape(height, width)
         except (OSError, ValueError) as error:
-            shard = self._entry["shards"][np.searchsorted(self._shard_ends, index, "right")]
+            ends = list(accumulate(len(own.rows) for own in self._shards))
+            shard = self._entry["shards"][bisect_right(ends, index)]
             raise self._damaged(shard, error) from None
 
     def rows(self) -> Iterator[Row]:
