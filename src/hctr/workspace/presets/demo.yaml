@@ -18,15 +18,15 @@ models:
     preprocess: {normalize: contrast, padding: white}
     synthetic: {stored: true, fresh: 1000, fresh_characters: 3}
     augment: {geometry: 0.3, ink: 0.3}
-    search: {trials: 4, epochs: 1}
-    train: {epochs: 2, batch_size: 8, optimizer: muon, learning_rate: 0.002, warmup: 0.05}
+    search: {trials: 2, epochs: 1}
+    train: {epochs: 1, batch_size: 8, optimizer: muon, learning_rate: 0.002, warmup: 0.05}
 
   resnet1111:
     network: {architecture: resnet1111, height: 32, width: 0.125, dropout: [0, 0, 0, 0, 0.2]}
     preprocess: {normalize: contrast, padding: white}
     synthetic: {stored: true, fresh: 1000, fresh_characters: 3}
     augment: {geometry: 0.3, ink: 0.3}
-    train: {epochs: 2, batch_size: 8, optimizer: muon, learning_rate: 0.002, warmup: 0.05}
+    train: {epochs: 1, batch_size: 8, optimizer: muon, learning_rate: 0.002, warmup: 0.05}
 
   gfcn:
     network:
@@ -41,7 +41,7 @@ models:
     preprocess: {normalize: contrast, padding: white}
     synthetic: {stored: true, fresh: 1000, fresh_characters: 3}
     augment: {geometry: 0.3, ink: 0.3}
-    train: {epochs: 2, batch_size: 8, optimizer: muon, learning_rate: 0.004, warmup: 0.05}
+    train: {epochs: 1, batch_size: 8, optimizer: muon, learning_rate: 0.004, warmup: 0.05}
 
   gated-crnn:
     network: {architecture: gated-crnn, height: 64, norm: batch, dropout: [0, 0.1, 0.1, 0.1]}
@@ -49,7 +49,7 @@ models:
     synthetic: {stored: true, fresh: 1000, fresh_characters: 3}
     augment: {geometry: 0.3, ink: 0.3}
     mixup: {enabled: true, skip_probability: 0.5}
-    train: {epochs: 2, batch_size: 8, optimizer: muon, learning_rate: 0.003, warmup: 0.05}
+    train: {epochs: 1, batch_size: 8, optimizer: muon, learning_rate: 0.003, warmup: 0.05}
 
   resnet-gru:
     network: {architecture: resnet-gru, width: 0.125, stride: 8, gru_layers: 1}
