@@ -37,7 +37,7 @@ def line_sets(folder: Path) -> dict[str, list[Line]]:
     return {
         "place-names": names,
         "Narrowed to 0.6": narrowed(names, 0.6),
-        "casia-100": [casia.line(row) for row in range(len(casia))],
+        "casia-100": list(casia),
         "car-b": list(lines_in([str(samples("car-b/val.txt"))])),
         "cremma": list(lines_in([str(samples("cremma/lettre-soeur-marie"))])),
     }

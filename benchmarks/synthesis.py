@@ -93,8 +93,9 @@ def shares_of_a_step(folder: Path) -> tuple[float, float]:
 def main(folder: Path) -> None:
     cv2.setNumThreads(0)
     synthesizer = full_size(folder / "store")
-    first, again = (lines_per_second(synthesizer) for _ in range(2))
+    first, again = lines_per_second(synthesizer), lines_per_second(synthesizer)
     print(f"At full size: {first:.0f} lines a second, and {again:.0f} again from the page cache.")
+    del synthesizer  # whose open shards would keep their disk space
     shutil.rmtree(folder / "store")
     synthesis, batch = shares_of_a_step(folder / "workspace")
     print(f"Synthesis takes {synthesis:.1%} of a step, and the whole batch {batch:.1%}.")
