@@ -16,9 +16,9 @@ from typing import Any
 from ruamel.yaml import YAML
 
 from benchmarks.common import hctr, print_markdown, samples
-from components.support import needs
 from hctr.data.store import Dataset
 from hctr.data.tables import copy_without_pixels
+from hctr.kubeflow import needs
 from hctr.models.registry import network_options
 from hctr.settings.data import IngestSettings, SynthesizeSettings
 from hctr.settings.params import Params

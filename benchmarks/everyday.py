@@ -6,12 +6,14 @@ Usage: python -m benchmarks.everyday MODEL…   (bundle folders, or pretrained)
 import sys
 
 from benchmarks.common import print_markdown, samples
+from hctr.bundle.pretrained import open_local
 from hctr.data.ground_truth import lines_in, pages_in
 from hctr.evaluation.metrics import summarize
 from hctr.evaluation.page_matching import predict_pages
 from hctr.evaluation.scoring import read_and_score, score_lines
-from hctr.inference.pretrained import open_local
-from hctr.inference.reader import Reader
+from hctr.readers import open_reader
+from hctr.reading.options import ReadingOptions
+from hctr.reading.reader import Reader
 
 
 def _pages_cer(reader: Reader) -> float:
@@ -20,7 +22,9 @@ def _pages_cer(reader: Reader) -> float:
 
 
 def main(models: list[str]) -> None:
-    readers = [open_local(model).reader(language_model=False) for model in models]
+    readers = [
+        open_reader(open_local(model), ReadingOptions(language_model=False)) for model in models
+    ]
     rows = [("natural-pages", *(f"{_pages_cer(reader):.2%}" for reader in readers))]
     lists = [samples("natural-lines/all.txt"), samples("columns/all.txt")]
     for path in [*lists, *sorted(samples("everyday").glob("*.txt"))]:

@@ -15,8 +15,9 @@ from benchmarks.casia100 import train_all
 from benchmarks.common import print_markdown, samples
 from hctr.alphabet import Alphabet
 from hctr.data.ground_truth import lines_in
-from hctr.inference.torch_engine import network_reader
+from hctr.decoding.decoder import Decoder
 from hctr.models.registry import count_parameters, create_network, network_options
+from hctr.models.torch_readers import network_reader
 from hctr.settings.model import PreprocessSettings
 
 NETWORKS: dict[str, dict[str, Any]] = {
@@ -76,7 +77,9 @@ def speeds() -> None:
         for _ in range(2):
             started = time.perf_counter()
             list(
-                network_reader(network, options, alphabet, preprocess).read(x.image for x in lines)
+                network_reader(network, options, Decoder(alphabet), preprocess).read(
+                    x.image for x in lines
+                )
             )
             seconds.append(time.perf_counter() - started)
         found[name] = count_parameters(options, alphabet.classes), len(lines) / min(seconds)

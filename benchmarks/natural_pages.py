@@ -17,11 +17,12 @@ from rapidocr import RapidOCR
 
 from benchmarks.common import print_markdown, samples
 from hctr.alphabet import normalize_text
+from hctr.bundle.pretrained import open_pretrained
 from hctr.data.ground_truth import pages_in
 from hctr.evaluation.metrics import compare, summarize
-from hctr.inference.pretrained import open_pretrained
+from hctr.layout.overlay import draw_overlay
 from hctr.machine import usable_threads
-from hctr.pages.overlay import draw_overlay
+from hctr.readers import open_reader
 from hctr.records import PageImage
 from hctr.storage.atomic_files import write_atomically
 from tests.paper import curved, slanted, turned
@@ -41,7 +42,7 @@ def _scored(read: Read, images: list[PageImage], truths: list[str]) -> tuple[flo
 
 
 def main(overlays: Path | None = None) -> None:
-    reader, pages = open_pretrained().reader(), list(pages_in([str(samples("natural-pages"))]))
+    reader, pages = open_reader(open_pretrained()), list(pages_in([str(samples("natural-pages"))]))
     threads = {"EngineConfig.onnxruntime.intra_op_num_threads": usable_threads()}
     peer = RapidOCR(params=threads | {"Global.log_level": "error"})
     readers: list[Read] = [

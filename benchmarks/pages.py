@@ -10,13 +10,15 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.common import print_markdown, samples
+from hctr.bundle.model_bundle import Bundle
 from hctr.data.ground_truth import pages_in
 from hctr.evaluation.metrics import summarize
 from hctr.evaluation.page_matching import predict_pages
 from hctr.evaluation.scoring import score_lines
-from hctr.inference.bundle import Bundle
-from hctr.pages.bands import band_of
-from hctr.pages.sheets import Sheet
+from hctr.layout.bands import band_of
+from hctr.layout.sheets import Sheet
+from hctr.readers import open_reader
+from hctr.reading.options import ReadingOptions
 from hctr.records import Page
 
 # Degrees, and the height of a wave's crest in line heights. The wave is 14 line heights long.
@@ -34,7 +36,10 @@ def distorted(page: Page, degrees: float, bend: float) -> Page:
 
 def main(spotter: Path, line_model: Path) -> None:
     pages, rows = list(pages_in([str(samples("casia-100") / "PagesTest.zip")])), []
-    readers = [Bundle.open(spotter).reader(), Bundle.open(line_model).reader(finder="classical")]
+    readers = [
+        open_reader(Bundle.open(spotter)),
+        open_reader(Bundle.open(line_model), ReadingOptions(finder="classical")),
+    ]
     for form, distortion in FORMS.items():
         own, row = [distorted(page, *distortion) for page in pages], [form]
         for reader in readers:

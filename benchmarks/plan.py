@@ -10,7 +10,7 @@ import sys
 from pathlib import Path
 
 from benchmarks.common import hctr, print_markdown, samples
-from hctr.inference.bundle import Bundle
+from hctr.bundle.model_bundle import Bundle
 from hctr.storage.atomic_files import write_json
 
 NETWORKS = {

@@ -18,9 +18,11 @@ from pathlib import Path
 from benchmarks.common import on_cores, print_markdown, samples
 from hctr import Recognizer
 from hctr.alphabet import normalize_text
+from hctr.bundle.pretrained import open_local
 from hctr.evaluation.metrics import compare, summarize
-from hctr.inference.pretrained import open_local
 from hctr.machine import usable_cores, usable_threads
+from hctr.readers import open_reader
+from hctr.reading.options import ReadingOptions
 
 ROUNDS, PEER = 5, "RapidOCR"
 Read = Callable[[list[str]], list[str]]
@@ -36,7 +38,9 @@ def _peer() -> Read:
 
 
 def _ours(model: str, language_model: bool) -> Read:
-    recognizer = Recognizer(open_local(model).reader(language_model=language_model))
+    recognizer = Recognizer(
+        open_reader(open_local(model), ReadingOptions(language_model=language_model))
+    )
     return lambda paths: [reading.text for reading in recognizer.read(paths)]
 
 

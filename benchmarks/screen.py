@@ -9,9 +9,10 @@ from pathlib import Path
 
 from benchmarks.common import print_markdown, samples
 from hctr.alphabet import normalize_text
+from hctr.bundle.model_bundle import Bundle
 from hctr.evaluation.analysis import align
 from hctr.imaging.loading import decode_page
-from hctr.inference.bundle import Bundle
+from hctr.readers import open_reader
 
 
 def _bare(text: str) -> str:
@@ -21,7 +22,7 @@ def _bare(text: str) -> str:
 
 def main(model: Path) -> None:
     bundle, counts = Bundle.open(model), {}
-    reader = bundle.reader()
+    reader = open_reader(bundle)
     for path in sorted(samples("screen").glob("*.png")):
         lines = reader.read_page(decode_page(path.read_bytes(), str(path)))
         truth = _bare(path.with_suffix(".txt").read_text("utf-8"))

@@ -10,13 +10,13 @@ from pathlib import Path
 import cv2
 
 from benchmarks.common import print_markdown, samples
+from hctr.bundle.pretrained import open_pretrained
 from hctr.data.ground_truth import lines_in
 from hctr.data.store import Dataset
 from hctr.evaluation.metrics import summarize
 from hctr.evaluation.scoring import predict_lines, score_lines
-from hctr.inference.onnx_engine import OnnxEngine
-from hctr.inference.pretrained import open_pretrained
-from hctr.inference.squeezing import with_squeeze
+from hctr.readers import open_reader
+from hctr.reading.options import ReadingOptions
 from hctr.records import Line
 from hctr.settings.data import IngestSettings
 from hctr.stages.ingest import ingest
@@ -44,9 +44,7 @@ def line_sets(folder: Path) -> dict[str, list[Line]]:
 
 
 def figures(lines: list[Line], squeeze: float) -> str:
-    bundle = open_pretrained()
-    engine = OnnxEngine(with_squeeze(bundle.read_onnx(), squeeze), bundle.preprocess)
-    reader = replace(bundle.reader("cpu"), engine=engine)
+    reader = open_reader(replace(open_pretrained(), squeeze=squeeze), ReadingOptions("cpu"))
     predicted = predict_lines(reader, lines)
     whole = [piece.lattice.squeeze == 1 for own in predicted for piece in own.pieces]
     cer = summarize(score_lines(reader, predicted, fold=True))["cer"]

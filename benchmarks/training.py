@@ -16,10 +16,10 @@ import torch
 
 from benchmarks.common import print_markdown, samples
 from hctr.alphabet import Alphabet
-from hctr.data.preprocess import stack_lines
 from hctr.data.store import Dataset
 from hctr.imaging.crop_and_scale import scale_to_height
-from hctr.inference.devices import choose_precision
+from hctr.imaging.preprocess import stack_lines
+from hctr.models.devices import choose_precision
 from hctr.models.registry import create_network, network_options
 from hctr.settings.data import IngestSettings, SynthesizeSettings
 from hctr.settings.model import ModelSettings

@@ -6,7 +6,7 @@ from kfp.dsl import Markdown, Output
 def check(params: str, code: str, gpus: int, findings: Output[Markdown]) -> None:
     from pathlib import Path
 
-    from components.support.pod import run_step
-    from components.support.services import check_pod
+    from hctr.kubeflow.pod import run_step
+    from hctr.kubeflow.services import check_pod
 
     run_step(lambda: check_pod(params, code, gpus, Path(findings.path)))

@@ -20,13 +20,13 @@ def evaluate(
     import shutil
     from pathlib import Path
 
-    from components.support.figures import show_figures
-    from components.support.gpus import require_gpus
-    from components.support.needs import for_evaluation
-    from components.support.pod import run_step, tracker
-    from components.support.stores import opened
+    from hctr.bundle.model_bundle import Bundle
     from hctr.evaluation.report import REPORT
-    from hctr.inference.bundle import Bundle
+    from hctr.kubeflow.figures import show_figures
+    from hctr.kubeflow.gpus import require_gpus
+    from hctr.kubeflow.needs import for_evaluation
+    from hctr.kubeflow.pod import run_step, tracker
+    from hctr.kubeflow.stores import opened
     from hctr.settings.params import EvaluateSettings
     from hctr.stages import evaluate as stage
     from hctr.storage.directory import StorageDir

@@ -4,9 +4,9 @@ from kfp.dsl import Dataset, Output
 
 
 def ingest(settings: str, content: str, storage: str, stores: str, data: Output[Dataset]) -> None:
-    from components.support.data_versions import fetched
-    from components.support.pod import run_step
-    from components.support.stores import published
+    from hctr.kubeflow.data_versions import fetched
+    from hctr.kubeflow.pod import run_step
+    from hctr.kubeflow.stores import published
     from hctr.settings.data import IngestSettings
     from hctr.stages import ingest as stage
 

@@ -8,8 +8,8 @@ def language_model(
 ) -> None:
     from pathlib import Path
 
-    from components.support.data_versions import fetched
-    from components.support.pod import run_step
+    from hctr.kubeflow.data_versions import fetched
+    from hctr.kubeflow.pod import run_step
     from hctr.settings.data import LanguageModelSettings
     from hctr.stages import language_model as stage
 

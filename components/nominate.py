@@ -15,7 +15,7 @@ def nominate(
     model: Input[Model],
     evaluation: Input[Artifact],
 ) -> None:
-    from components.support.handover import Handover
-    from components.support.pod import run_step
+    from hctr.kubeflow.handover import Handover
+    from hctr.kubeflow.pod import run_step
 
     run_step(lambda: Handover(run, storage).put_model(name, data.path, model.path, evaluation.path))

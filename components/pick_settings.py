@@ -6,8 +6,8 @@ from typing import NamedTuple
 def pick_settings(name: str, run: str, storage: str) -> NamedTuple(  # type: ignore[valid-type]
     "Picked", [("model", str), ("tracking", str), ("evaluate", str)]
 ):
-    from components.support.handover import Handover
-    from components.support.pod import run_step
+    from hctr.kubeflow.handover import Handover
+    from hctr.kubeflow.pod import run_step
 
     params = run_step(Handover(run, storage).params)
     sections = params.models[name], params.tracking, params.evaluate

@@ -30,7 +30,7 @@ def plan(
 ):
     given = dict(locals())
 
-    from components.support.planning import plan_run
-    from components.support.pod import run_step
+    from hctr.kubeflow.planning import plan_run
+    from hctr.kubeflow.pod import run_step
 
     return run_step(lambda: plan_run(**given))

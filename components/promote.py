@@ -9,9 +9,9 @@ def promote(
     import shutil
     from pathlib import Path
 
-    from components.support.handover import Handover
-    from components.support.pod import run_step
-    from components.support.promotion import promote_run
+    from hctr.kubeflow.handover import Handover
+    from hctr.kubeflow.pod import run_step
+    from hctr.kubeflow.promotion import promote_run
     from hctr.stages.promote import COMPARISON
 
     output = Path(decision.path)

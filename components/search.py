@@ -15,8 +15,8 @@ def search(
     best: Output[Artifact],
     parent: Input[Model] = None,
 ) -> None:
-    from components.support.pod import run_step
-    from components.support.training import Training
+    from hctr.kubeflow.pod import run_step
+    from hctr.kubeflow.training import Training
 
     folders = data.path, synthetic.path, best.path, parent.path if parent else ""
     run_step(Training(name, settings, tracking, storage, gpus, *folders).search)

@@ -11,10 +11,10 @@ def synthesize(
     data: Input[Dataset],
     synthetic: Output[Dataset],
 ) -> None:
-    from components.support.data_versions import fetched
-    from components.support.needs import SYNTHESIS
-    from components.support.pod import run_step
-    from components.support.stores import opened, published
+    from hctr.kubeflow.data_versions import fetched
+    from hctr.kubeflow.needs import SYNTHESIS
+    from hctr.kubeflow.pod import run_step
+    from hctr.kubeflow.stores import opened, published
     from hctr.settings.data import SynthesizeSettings
     from hctr.stages import synthesize as stage
 

@@ -16,9 +16,9 @@ def train(
     model: Output[Model],
     parent: Input[Model] = None,
 ) -> None:
-    from components.support.launch import train_anywhere
-    from components.support.pod import run_step
-    from components.support.training import Training
+    from hctr.kubeflow.launch import train_anywhere
+    from hctr.kubeflow.pod import run_step
+    from hctr.kubeflow.training import Training
 
     folders = data.path, synthetic.path, best.path, parent.path if parent else ""
     training = Training(name, settings, tracking, storage, gpus, *folders)

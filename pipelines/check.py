@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from components.check import check
-from components.support.services import code_fingerprint
+from hctr.kubeflow.compiling import traced
+from hctr.kubeflow.services import code_fingerprint
 from hctr.settings.params import Params
-from pipelines.compiling import traced
 from pipelines.pods import Pods
 
 

@@ -16,13 +16,13 @@ from components.pick_settings import pick_settings
 from components.plan import plan
 from components.promote import promote
 from components.search import search
-from components.support.launch import CLUSTER_SETTINGS
-from components.support.planning import CLUSTER
-from components.support.run_inputs import RunInputs
 from components.synthesize import synthesize
 from components.train import train
+from hctr.kubeflow.compiling import traced
+from hctr.kubeflow.launch import CLUSTER_SETTINGS
+from hctr.kubeflow.planning import CLUSTER
+from hctr.kubeflow.run_inputs import RunInputs
 from hctr.settings.params import Params
-from pipelines.compiling import traced
 from pipelines.pods import Pods
 
 # Up to so many, each model has steps of its own, which Kubeflow's UI shows under its name.

@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 from kfp import dsl, kubernetes
 
-from components.support.pod import SCRATCH, SHARED_VOLUME, disguised, environment_of
+from hctr.kubeflow.pod import SCRATCH, SHARED_VOLUME, disguised, environment_of
 from hctr.settings.cluster import KubeflowSettings
 
 DEFAULT_IMAGE = "hctr:latest"

@@ -4,9 +4,9 @@ import re
 
 import pytest
 
+from hctr.bundle.model_bundle import Bundle
 from hctr.cli.app import main
 from hctr.errors import HctrError
-from hctr.inference.bundle import Bundle
 from hctr.storage.yaml_files import read_yaml
 from hctr.workspace.dvc_file import update_dvc_file
 from hctr.workspace.load_params import load_params

@@ -1,6 +1,6 @@
 import re
 
-from components.support.run_inputs import RunInputs
+from hctr.kubeflow.run_inputs import RunInputs
 from hctr.models.registry import ARCHITECTURES
 from hctr.settings.base import Settings
 from tests.support import REPOSITORY

@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-from hctr.inference.bundle import Bundle
+from hctr.bundle.model_bundle import Bundle
 from hctr.settings.params import TrackingSettings
 from hctr.tracking.model_runs import SPEED
 from hctr.tracking.tracker import Tracker

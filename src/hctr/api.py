@@ -3,24 +3,27 @@
 import io
 import logging
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
-from hctr.errors import DataError
+from hctr.bundle.model_bundle import Bundle
+from hctr.bundle.outside_weights import RECOGNIZER
+from hctr.bundle.pretrained import open_local, open_pretrained
+from hctr.errors import DataError, needing_full_install
 from hctr.formats.pdf_and_tiff import open_pages
 from hctr.imaging.documents import pages_of
 from hctr.imaging.loading import ImageLike, pixels_of
-from hctr.inference import pretrained, remarks
-from hctr.inference.bundle import Bundle
-from hctr.inference.line_stream import read_lines
-from hctr.inference.reader import Reader
+from hctr.readers import open_reader
+from hctr.reading.documents import FailedPage, PageRun
+from hctr.reading.line_stream import read_lines
+from hctr.reading.options import ReadingOptions
+from hctr.reading.reader import Reader
 from hctr.records import Finder, PageReading, Reading
-from hctr.storage.text_encodings import readable_path
 from hctr.workspace.paths import PARAMS, Workspace
 
 if TYPE_CHECKING:
@@ -33,19 +36,33 @@ log = logging.getLogger(__name__)
 class Recognizer:
     """A trained model that reads images of text lines, and whole pages. Make one with `load`."""
 
-    def __init__(self, reader: Reader) -> None:
-        self._reader = reader
+    def __init__(self, reader: Reader, for_pages: Callable[[], Reader] | None = None) -> None:
+        self._reader, self._for_pages = reader, for_pages
 
     @classmethod
     def load(
-        cls, model: ModelReference = None, *, device: str = "auto", finder: Finder = "auto"
+        cls,
+        model: ModelReference = None,
+        *,
+        device: str = "auto",
+        finder: Finder = "auto",
+        language_model: bool = True,
     ) -> "Recognizer":
         """Loads a bundle folder, `models:/NAME@ALIAS` or `pretrained`.
 
-        The default is the workspace's champion, or the pretrained model if there is none.
+        The default is the workspace's champion of lines, and for `read_page` that of pages. The
+        pretrained model reads if there is none.
         """
-        with open_bundle(model) as bundle:
-            return cls(bundle.reader(device, finder=finder))
+        options, here = ReadingOptions(device, finder, language_model), Path.cwd()
+        lines = _champion(here, pages=False) if model is None else model
+        pages = _champion(here, pages=True) if model is None and finder == "auto" else lines
+        # A page model needs torch, so it is loaded only when a page is read.
+        for_pages = partial(load_reader, pages, options, True, here) if pages != lines else None
+        return cls(load_reader(lines, options), for_pages)
+
+    @cached_property
+    def _page_reader(self) -> Reader:
+        return self._for_pages() if self._for_pages else self._reader
 
     def read(self, images: Iterable[ImageLike] | ImageLike) -> list[Reading]:
         """One reading per image: a path, encoded bytes, a Pillow image or a uint8 array."""
@@ -63,42 +80,52 @@ class Recognizer:
 
     def read_page(self, source: ImageLike) -> list[PageReading]:
         """The pages of an image, a TIFF or a PDF, each with its lines in reading order."""
-        name = "image"
         if isinstance(source, str | os.PathLike):
-            name, loaders = readable_path(source), open_pages(Path(source))
+            document = os.fspath(source), open_pages(Path(source))
         elif isinstance(source, bytes):
-            loaders = pages_of(source, name)
+            document = "image", pages_of(source, "image")
         else:
-            loaders = iter([partial(pixels_of, source, name)])
+            document = "image", iter([partial(pixels_of, source, "image")])
         pages = []
-        for number, load in enumerate(loaders, start=1):
-            image, place, errors = load(), f"{name}, page {number}", list[str]()
-            lines = remarks.read_page(self._reader, image, place, errors)
-            for error in errors:
-                log.warning("%s, %s", place, error)
-            pages.append(PageReading(name, number, image.shape[1], len(image), tuple(lines)))
+        for page in PageRun(self._page_reader, [document], partial(log.warning, "%s")).outcomes():
+            if isinstance(page, FailedPage):
+                raise page.error
+            pages.append(page.reading)
         return pages
 
 
-@contextmanager
-def open_bundle(model: ModelReference, pages: bool = False) -> Iterator[Bundle]:
-    workspace = Workspace.around(Path.cwd())
-    if model is None and workspace:
-        # Only the registry needs MLflow, which takes seconds to import.
-        from hctr.tracking.registry import default_model
+def load_reader(
+    model: ModelReference, options: ReadingOptions, pages: bool = False, here: Path | None = None
+) -> Reader:
+    with needing_full_install(), open_bundle(model, pages, here) as bundle:
+        return open_reader(bundle, options)
 
-        model = default_model(_tracker(workspace, is_named=False), pages)
-    if model is None:
-        place = "This workspace has no champion yet" if workspace else "No model is named"
-        log.warning("%s, so the pretrained one reads (%s, untuned).", place, pretrained.NAME)
-        yield pretrained.open_pretrained()
+
+@contextmanager
+def open_bundle(model: ModelReference, pages: bool, here: Path | None = None) -> Iterator[Bundle]:
+    here = here or Path.cwd()
+    if model is None and (model := _champion(here, pages)) is None:
+        place = (
+            "This workspace has no champion yet" if Workspace.around(here) else "No model is named"
+        )
+        log.warning("%s, so the pretrained one reads (%s, untuned).", place, RECOGNIZER.name)
+        yield open_pretrained()
     elif str(model).startswith("models:"):
         from hctr.tracking.registry import fetch_bundle
 
-        with fetch_bundle(_tracker(workspace, is_named=True), str(model)) as bundle:
+        with fetch_bundle(_tracker(Workspace.around(here), is_named=True), str(model)) as bundle:
             yield bundle
     else:
-        yield pretrained.open_local(model)
+        yield open_local(model)
+
+
+def _champion(here: Path, pages: bool) -> str | None:
+    if not (workspace := Workspace.around(here)):
+        return None
+    with needing_full_install():  # only the registry needs MLflow, which takes seconds to import
+        from hctr.tracking.registry import default_model
+
+    return default_model(_tracker(workspace, is_named=False), pages)
 
 
 def _tracker(workspace: Workspace | None, is_named: bool) -> "Tracker":

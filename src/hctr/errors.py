@@ -1,7 +1,8 @@
 """Errors that a user can act on. The command line prints them without a traceback."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 
 class HctrError(Exception):
@@ -30,3 +31,16 @@ def suggest(word: str, known: Iterable[str]) -> str:
     if close := difflib.get_close_matches(word, names, n=1):
         return f"Did you mean '{close[0]}'?"
     return f"Choose from: {', '.join(names)}."
+
+
+@contextmanager
+def needing_full_install() -> Iterator[None]:
+    """hctr-lite is the same code, without most of the libraries."""
+    try:
+        yield
+    except ModuleNotFoundError as error:
+        raise HctrError(
+            f"This needs {error.name}, which is not installed. hctr-lite only reads, with the "
+            "pretrained model or the folder of an exported bundle. For all else, uninstall it and "
+            "install hctr: run `pip install .` in its checkout."
+        ) from None

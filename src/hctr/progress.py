@@ -13,7 +13,7 @@ from typing import TypeVar
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
-from hctr.errors import HctrError
+from hctr.errors import HctrError, needing_full_install
 
 Item = TypeVar("Item")
 LOG_INTERVAL_SECONDS, _SETTLING_SECONDS = 60, 30
@@ -44,7 +44,8 @@ def as_program() -> Iterator[None]:
     logger.setLevel(logging.INFO)
     logger.propagate = False
     try:
-        yield
+        with needing_full_install():
+            yield
     except (HctrError, OSError) as error:
         is_full = isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT)
         remedy = ". Free some space and run the command again: it goes on where it was."

@@ -6,13 +6,14 @@ import pillow_heif
 import pytest
 from PIL import Image
 
+from hctr.bundle.pretrained import open_pretrained
 from hctr.cli.app import main
 from hctr.data.ground_truth import lines_in
 from hctr.data.inspection import inspect_source
 from hctr.data.store import Dataset
 from hctr.evaluation.metrics import summarize
 from hctr.evaluation.scoring import read_and_score
-from hctr.inference.pretrained import open_pretrained
+from hctr.readers import open_reader
 from hctr.settings.data import IngestSettings
 from hctr.stages.ingest import ingest
 from tests.paper import POEM, PROSE, drawn, turned
@@ -36,7 +37,7 @@ def scans(hctr):
 
 def cer_of(source):
     lines = list(lines_in([source]))
-    return len(lines), summarize(read_and_score(open_pretrained().reader(), lines, True))["cer"]
+    return len(lines), summarize(read_and_score(open_reader(open_pretrained()), lines, True))["cer"]
 
 
 def test_label_studio_tasks_come_back_as_training_data(hctr, scans):
@@ -98,4 +99,4 @@ def test_columns_train_as_rows(samples, tmp_path):
     dataset = Dataset(tmp_path / "data")
     for table in (dataset.train, dataset.val):
         assert (table.widths > 2 * table.heights).all()
-        assert summarize(read_and_score(open_pretrained().reader(), table, True))["cer"] < 0.08
+        assert summarize(read_and_score(open_reader(open_pretrained()), table, True))["cer"] < 0.08

@@ -4,8 +4,8 @@ import subprocess
 import optuna
 import pytest
 
+from hctr.bundle.model_bundle import Bundle
 from hctr.cli.app import main
-from hctr.inference.bundle import Bundle
 from tests.support import edit_params, make_workspace, model_values
 
 SIZES = {"lines": 1000, "val_lines": 100, "classes": 50, "line_characters": 8}

@@ -7,9 +7,9 @@ from hctr.alphabet import normalize_text
 from hctr.data import tables
 from hctr.data.augment import augment
 from hctr.data.batching import batches_within, shuffled_batches
-from hctr.data.preprocess import stack_lines
 from hctr.data.splits import choose_validation
 from hctr.errors import DataError
+from hctr.imaging.preprocess import stack_lines
 from hctr.records import Line
 from hctr.settings.model import AugmentSettings, PreprocessSettings
 

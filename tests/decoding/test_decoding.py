@@ -48,7 +48,9 @@ def test_beam_search_agrees_with_exhaustive_search(seed):
     best = max(
         totals, key=lambda x: totals[x] * 10 ** (weight * model.score(x)) * math.exp(bonus * len(x))
     )
-    peaks = BeamSearch(model, ALPHABET, weight, bonus, 1000).decode(Lattice.of(frames, True))
+    peaks = BeamSearch(model, ALPHABET, weight, bonus, 1000).decode(
+        Lattice.of(frames, with_candidates=True)
+    )
     assert ALPHABET.decode(peak.label for peak in peaks) == best
 
 
@@ -102,7 +104,9 @@ def test_a_wrong_arpa_file_is_named(body, cause):
 def test_a_characters_probability_in_context_is_its_share_among_the_rival_texts():
     model = estimate(["ab", "ab", "abb", "b a"], 3)
     search = BeamSearch(model, ALPHABET, weight=1, bonus=0, width=16)
-    lattice = Lattice.of(np.float32([[0.1, 0.4, 0.5, 0], [1, 0, 0, 0], [0, 0, 1, 0]]), True)
+    lattice = Lattice.of(
+        np.float32([[0.1, 0.4, 0.5, 0], [1, 0, 0, 0], [0, 0, 1, 0]]), with_candidates=True
+    )
     peaks = search.in_context(search.decode(lattice), lattice)
     rivals = {
         text: p * 10 ** model.score(text) for text, p in (("b", 0.1), ("ab", 0.4), ("bb", 0.5))

@@ -1,8 +1,8 @@
 import pytest
 
+from hctr.bundle.lineage import TrainingSummary
 from hctr.evaluation.advice import advise
 from hctr.evaluation.metrics import compare
-from hctr.inference.lineage import TrainingSummary
 
 VAL = [compare("山水日月人山水日月口", "山水日月人山木日月回")]
 

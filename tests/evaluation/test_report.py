@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from hctr.bundle.model_bundle import Bundle
 from hctr.evaluation.analysis import by_confidence, by_frequency, count_steps
 from hctr.evaluation.comparison import paired_difference
 from hctr.evaluation.metrics import Detection, compare, figures_of, summarize
 from hctr.evaluation.report import render_report
 from hctr.evaluation.results import write_results
-from hctr.inference.bundle import Bundle
 
 
 def test_missed_and_spurious_lines_count_as_errors():

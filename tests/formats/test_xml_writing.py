@@ -1,9 +1,9 @@
 from dataclasses import replace
 from xml.etree.ElementTree import fromstring
 
-from hctr.formats.alto import encode_alto
-from hctr.formats.pagexml import encode_page_xml
 from hctr.records import PageLine, PageReading
+from hctr.writers.alto import encode_alto
+from hctr.writers.pagexml import encode_page_xml
 
 TEXT = """a<b>&amp;"引"'号']]>"""
 PAGE = PageReading(

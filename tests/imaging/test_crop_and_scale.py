@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from hctr.data.preprocess import level_line
 from hctr.imaging.crop_and_scale import crop_to_ink
 from hctr.imaging.loading import decode_image
+from hctr.imaging.preprocess import level_line
 from hctr.synthesis.simulated import SimulatedWriter
 
 LINE = crop_to_ink(SimulatedWriter(0, 1).write_line("十人山水").image).image

@@ -71,7 +71,7 @@ def artifacts(stored, bucket, tmp_path, own_environment):
     """The data and the synthetic lines, as the steps that made them pass them on."""
     import shutil
 
-    from components.support.stores import published
+    from hctr.kubeflow.stores import published
 
     for name in ("data", "synthetic"):
         with published(str(tmp_path / name), f"{bucket}/stores/a") as folder:

@@ -3,9 +3,9 @@ from pathlib import Path
 
 import pytest
 
-from components.support.data_versions import fetched, identify_data
 from hctr.data.inspection import inspect_source
 from hctr.errors import DataError
+from hctr.kubeflow.data_versions import fetched, identify_data
 from hctr.settings.params import Params
 from hctr.storage import s3
 from tests.support import make_workspace, model_values, run, write_list

@@ -4,10 +4,10 @@ import shutil
 import pytest
 from kubeflow_trainer_api.models import TrainerV1alpha1TrainingRuntime
 
+from hctr.kubeflow.serving import inference_service
 from hctr.settings.params import Params, PromoteSettings
 from hctr.stages.promote import promote, roll_back
 from hctr.tracking.tracker import Tracker
-from pipelines.serving import inference_service
 from tests.kubeflow.conftest import CLUSTER
 from tests.kubeflow.manifests import assert_restricted, kustomized, validate
 from tests.support import REPOSITORY, SIMULATE, edit_params, model_values

@@ -2,11 +2,11 @@ import json
 
 import pytest
 
-from components.support.handover import Handover
-from components.support.planning import SUBPROCESSES, plan_run
-from components.support.run_inputs import RunInputs, apply_inputs
-from components.support.services import check_pod, code_fingerprint
 from hctr.errors import HctrError, PassingFault
+from hctr.kubeflow.handover import Handover
+from hctr.kubeflow.planning import SUBPROCESSES, plan_run
+from hctr.kubeflow.run_inputs import RunInputs, apply_inputs
+from hctr.kubeflow.services import check_pod, code_fingerprint
 from hctr.settings.params import Params
 from hctr.storage.directory import StorageDir
 from tests.support import SIMULATE, free_port, model_values

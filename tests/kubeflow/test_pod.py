@@ -6,9 +6,9 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 import pytest
 import torch
 
-from components.support import pod
-from components.support.gpus import require_gpus
 from hctr.errors import HctrError
+from hctr.kubeflow import pod
+from hctr.kubeflow.gpus import require_gpus
 from hctr.storage import s3
 from tests.support import serving
 

@@ -4,15 +4,15 @@ from pathlib import Path
 
 import pytest
 
-from components.support import pod
-from components.support.handover import Handover
-from components.support.launch import train_anywhere, train_on_every_gpu
-from components.support.promotion import finish_run, promote_run
-from components.support.stores import opened
-from components.support.training import Training
+from hctr.bundle.model_bundle import Bundle
 from hctr.data.store import Dataset
 from hctr.errors import DataError, HctrError
-from hctr.inference.bundle import Bundle
+from hctr.kubeflow import pod
+from hctr.kubeflow.handover import Handover
+from hctr.kubeflow.launch import train_anywhere, train_on_every_gpu
+from hctr.kubeflow.promotion import finish_run, promote_run
+from hctr.kubeflow.stores import opened
+from hctr.kubeflow.training import Training
 from hctr.settings.params import Params
 from hctr.storage import s3
 from hctr.storage.directory import StorageDir

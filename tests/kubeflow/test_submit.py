@@ -91,7 +91,7 @@ def test_waiting_outlasts_a_server_that_is_away(submit, server, monkeypatch):
     assert "Still waiting" in submit("--wait").err
     server.states = [404]
     assert "404" in submit("--wait", status=1).err
-    monkeypatch.setattr("pipelines.submission._PATIENCE_SECONDS", 0.5)
+    monkeypatch.setattr("hctr.kubeflow.submission._PATIENCE_SECONDS", 0.5)
     server.states = [503]
     assert "The run goes on" in submit("--wait", status=1).err
 

@@ -13,10 +13,10 @@ from kubeflow_trainer_api.models import TrainerV1alpha1TrainJob
 from kubernetes.client import Configuration
 from ruamel.yaml import YAML
 
-from components.support import pod, train_job
-from components.support.training import Training
+from hctr.bundle.model_bundle import Bundle
 from hctr.errors import HctrError
-from hctr.inference.bundle import Bundle
+from hctr.kubeflow import pod, train_job
+from hctr.kubeflow.training import Training
 from hctr.settings.cluster import KubeflowSettings
 from hctr.storage import s3
 from tests.kubeflow.conftest import CLUSTER

@@ -6,14 +6,16 @@ import torch
 
 from hctr.alphabet import Alphabet
 from hctr.api import Recognizer
-from hctr.data.preprocess import stack_lines
+from hctr.bundle.lineage import Lineage
+from hctr.bundle.model_bundle import ONNX, WEIGHTS, Bundle
+from hctr.decoding.decoder import Decoder
+from hctr.export.onnx_export import export_onnx
 from hctr.imaging.crop_and_scale import crop_to_ink, resize, scale_to_height
-from hctr.inference.bundle import ONNX, WEIGHTS, Bundle
-from hctr.inference.lineage import Lineage
-from hctr.inference.onnx_export import export_onnx
-from hctr.inference.torch_engine import encode_tensors, network_reader
+from hctr.imaging.preprocess import stack_lines
 from hctr.models.padding import Padding
 from hctr.models.registry import ARCHITECTURES, count_parameters, create_network, network_options
+from hctr.models.torch_engine import encode_tensors
+from hctr.models.torch_readers import network_reader
 from hctr.settings.model import PreprocessSettings
 from hctr.synthesis.simulated import SimulatedWriter
 from hctr.training.feed import Batch
@@ -160,7 +162,9 @@ def test_a_saved_bundle_reads_the_same(name, onnx, more, tmp_path):
         (tmp_path / ONNX).write_bytes(export_onnx(network, options.height))
     else:
         (tmp_path / WEIGHTS).write_bytes(encode_tensors(network.state_dict()))
-    before = list(network_reader(network, options, ALPHABET, PREPROCESS).read(written_lines()))
+    before = list(
+        network_reader(network, options, Decoder(ALPHABET), PREPROCESS).read(written_lines())
+    )
     after = Recognizer.load(tmp_path).read(written_lines())
     assert [reading.text for reading in after] == [reading.text for reading in before]
     assert [r.confidence for r in after] == pytest.approx([r.confidence for r in before], abs=1e-3)
@@ -173,7 +177,7 @@ def test_a_few_lines_are_learnt_and_read_the_same_alone(name):
     lines = [resize(image, 256, 64) for image in written_lines()]
     batch = batch_for(options, network, lines=lines)
     optimizer = torch.optim.Adam(network.parameters(), 0.003)
-    reader = network_reader(network, options, ALPHABET, PREPROCESS)
+    reader = network_reader(network, options, Decoder(ALPHABET), PREPROCESS)
     for step in range(1, 601):
         optimizer.zero_grad()
         loss = batch_loss(network.train(), batch, CPU).mean

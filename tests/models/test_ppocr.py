@@ -3,9 +3,10 @@ import onnxruntime
 import pytest
 import torch
 
+from hctr.bundle.pretrained import open_pretrained
 from hctr.imaging.crop_and_scale import resize
-from hctr.inference.pretrained import open_pretrained
 from hctr.models.padding import Padding
+from hctr.models.torch_readers import load_network
 from hctr.synthesis.simulated import SimulatedWriter
 
 WIDTHS = (24, 200, 648)
@@ -19,7 +20,7 @@ def published():
     line = SimulatedWriter(0, 0).write_line("天地人山水").image
     greys = [resize(line, width, 48).astype(np.float32)[None, None] for width in WIDTHS]
     expected = [session.run(None, {"x": np.repeat(g / 127.5 - 1, 3, 1)})[0][0] for g in greys]
-    return bundle.load_network()[0], [torch.from_numpy(1 - g / 255) for g in greys], expected
+    return load_network(bundle)[0], [torch.from_numpy(1 - g / 255) for g in greys], expected
 
 
 @torch.no_grad()

@@ -18,17 +18,17 @@ import pytest
 from kubeflow.trainer import ContainerBackendConfig, TrainerClient, TrainingRuntimeSource
 from ruamel.yaml import YAML
 
-from components.support.pod import environment_of
-from components.support.train_job import Backend, train_on_nodes
-from components.support.training import Training
-from hctr.inference.bundle import Bundle
+from hctr.bundle.model_bundle import Bundle
+from hctr.kubeflow.local_runner import LocalPipeline
+from hctr.kubeflow.pod import environment_of
+from hctr.kubeflow.train_job import Backend, train_on_nodes
+from hctr.kubeflow.training import Training
 from hctr.settings.data import SimulateSettings
 from hctr.settings.params import TrackingSettings
 from hctr.storage import s3
 from hctr.tracking.tracker import Tracker
 from hctr.workspace.load_params import load_params
 from hctr.workspace.paths import Workspace
-from pipelines.local import LocalPipeline
 from tests.casia_files import write_simulated_files
 from tests.support import (
     SIMULATE,

@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 
 from hctr import Recognizer
+from hctr.bundle.model_bundle import Bundle
 from hctr.data.export import export_lists
 from hctr.data.ground_truth import lines_in
 from hctr.data.store import Dataset
 from hctr.decoding.stored_model import open_language_model
 from hctr.imaging.loading import encode_png
-from hctr.inference.bundle import Bundle
 from hctr.settings.data import IngestSettings, LanguageModelSettings, SynthesizeSettings
 from hctr.settings.params import EvaluateSettings, TrackingSettings
 from hctr.stages.evaluate import evaluate

@@ -147,9 +147,9 @@ def test_a_damaged_champion_gives_way_to_its_sound_copy(challenge, trained, trac
 @pytest.mark.parametrize("first", ["good", "poor"])
 def test_promotions_at_once_end_with_the_best(challenge, trained, tracker, monkeypatch, first):
     """The first is held just before it moves the alias, until the second has had its chance."""
-    second, crown, is_held = (
+    second, set_alias, is_held = (
         "good" if first == "poor" else "poor",
-        Registry.crown,
+        Registry.set_alias,
         threading.Event(),
     )
 
@@ -157,10 +157,10 @@ def test_promotions_at_once_end_with_the_best(challenge, trained, tracker, monke
         if not is_held.is_set():
             is_held.set()
             wait_for(lambda: len(tracker.client.get_registered_model("hctr").tags) and waited, 60)
-        crown(registry, *arguments)
+        set_alias(registry, *arguments)
 
     waited = []
-    monkeypatch.setattr(Registry, "crown", slowly)
+    monkeypatch.setattr(Registry, "set_alias", slowly)
     monkeypatch.setattr("hctr.tracking.promotion_lock.log.info", lambda *own: waited.append(own))
     with ThreadPoolExecutor() as pool:
         running = pool.submit(challenge, **{first: trained.both[first]})

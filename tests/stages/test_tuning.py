@@ -10,9 +10,11 @@ import torch
 
 from hctr import Recognizer
 from hctr.alphabet import Alphabet
-from hctr.evaluation.packaging import package
-from hctr.inference.bundle import NOTICE, ONNX, Bundle
-from hctr.inference.pretrained import SHA256, open_pretrained
+from hctr.bundle.model_bundle import NOTICE, ONNX, Bundle
+from hctr.bundle.outside_weights import RECOGNIZER
+from hctr.bundle.pretrained import open_pretrained
+from hctr.export.packaging import package
+from hctr.models.torch_readers import read_weights
 from hctr.settings.base import validated
 from hctr.settings.data import IngestSettings, SynthesizeSettings
 from hctr.settings.model import ModelSettings
@@ -47,7 +49,7 @@ def tune(stored, tracker, tmp_path):
 
 
 def changed_parts(bundle):
-    before, after = open_pretrained().read_weights(), bundle.read_weights()
+    before, after = read_weights(open_pretrained()), read_weights(bundle)
     names = (name for name in before if not torch.equal(before[name], after[name]))
     return {name.removeprefix("stages.").split(".")[0] for name in names}
 
@@ -66,7 +68,7 @@ def test_open_text_keeps_the_alphabet_and_the_bundle_carries_the_notice(
     )
     assert figures["val"]["cer"] == tuned.lineage.training.figures["train/best_val_cer"]
     assert (bundle.onnx, bundle.drops_cjk_spaces) == ("float32", True)
-    assert bundle.lineage.pretrained.sha256 == SHA256
+    assert bundle.lineage.pretrained.sha256 == RECOGNIZER.sha256
     notice = (bundle.folder / NOTICE).read_text("utf-8")
     assert "Baidu" in notice
     assert "TERMS AND CONDITIONS FOR USE" in notice
@@ -104,8 +106,8 @@ def test_a_new_character_is_learnt_while_decay_leaves_the_known_ones(tracker, tm
     assert new in "".join(
         x.text for x in Recognizer.load(tuned.folder).read(tmp_path.glob("images/*"))
     )
-    known = open_pretrained().read_weights()["head.weight"]
-    assert torch.equal(tuned.read_weights()["head.weight"][:-1], known)
+    known = read_weights(open_pretrained())["head.weight"]
+    assert torch.equal(read_weights(tuned)["head.weight"][:-1], known)
 
 
 def test_a_tuning_that_only_harms_ships_the_start(tune, caplog):

@@ -136,7 +136,7 @@ def test_a_server_that_hangs_holds_up_no_epoch(stored, tmp_path, monkeypatch, ca
     with socket.create_server(("127.0.0.1", 0)) as silent:  # takes connections and never answers
         monkeypatch.setenv("MLFLOW_TRACKING_URI", f"http://127.0.0.1:{silent.getsockname()[1]}")
         monkeypatch.setenv("MLFLOW_HTTP_REQUEST_TIMEOUT", "3000")
-        monkeypatch.setattr("hctr.tracking.courier._PATIENCE_SECONDS", 0.1)
+        monkeypatch.setattr("hctr.tracking.async_logger._PATIENCE_SECONDS", 0.1)
         inputs = tiny_model(), stored.data, stored.synthetic, tmp_path, tmp_path / "trained"
         bundle = train(
             "a", *inputs, StorageDir(str(tmp_path)), Tracker(TrackingSettings(), tmp_path)

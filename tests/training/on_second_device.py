@@ -12,10 +12,12 @@ import pytest
 import torch
 
 from hctr.data.store import Dataset
+from hctr.decoding.decoder import Decoder
 from hctr.evaluation.page_matching import predict_pages
 from hctr.evaluation.scoring import predict_lines
-from hctr.inference.torch_engine import network_reader, restore_network, to_device
 from hctr.models.registry import ARCHITECTURES
+from hctr.models.torch_engine import restore_network, to_device
+from hctr.models.torch_readers import network_reader
 from hctr.storage.directory import StorageDir
 from hctr.synthesis.synthetic_set import SyntheticSet
 from hctr.training.distributed import Distributed
@@ -61,7 +63,7 @@ def try_out(settings, sets, folder, backend):
     for device in (DEVICE, torch.device("cpu")):
         network = restore_network(options, resumed.alphabet.classes, resumed.best_weights)
         reader = network_reader(
-            to_device(network, device), options, resumed.alphabet, settings.preprocess
+            to_device(network, device), options, Decoder(resumed.alphabet), settings.preprocess
         )
         table = sets[0].validation(options.reads_pages)
         if options.reads_pages:

@@ -4,12 +4,12 @@ import pytest
 import torch
 from PIL import Image
 
+from hctr.bundle.model_bundle import Bundle
+from hctr.bundle.pretrained import open_pretrained
 from hctr.data.store import Dataset
 from hctr.decoding.stored_model import open_language_model
 from hctr.errors import DataError, SettingsError
 from hctr.imaging.loading import encode_png
-from hctr.inference.bundle import Bundle
-from hctr.inference.pretrained import open_pretrained
 from hctr.settings.data import IngestSettings, LanguageModelSettings, SynthesizeSettings
 from hctr.settings.params import EvaluateSettings
 from hctr.stages.evaluate import evaluate

@@ -2,9 +2,10 @@ import pytest
 import torch
 
 from hctr.alphabet import Alphabet
+from hctr.bundle.model_bundle import Bundle
 from hctr.errors import HctrError
-from hctr.inference.bundle import Bundle
 from hctr.models.registry import create_network
+from hctr.models.torch_readers import load_network, read_weights
 from hctr.settings.model import StartSettings
 from hctr.settings.params import PromoteSettings
 from hctr.stages.promote import promote
@@ -19,7 +20,7 @@ def test_shared_rows_are_kept(stored, trained, mode, size):
     bundle = Bundle.open(trained.good.model)
     start, (earlier, options) = (
         Start.of(StartSettings(model="m", alphabet=mode), bundle, stored.dataset),
-        bundle.load_network(),
+        load_network(bundle),
     )
     alphabet = start.alphabet_with(Alphabet("新三"))
     network = create_network(options, alphabet.classes)
@@ -51,7 +52,7 @@ def test_a_registered_model_goes_on_and_frozen_stages_stay(
     start = {"model": "models:/hctr@champion", "freeze": ["stem", "stage1"]}
     tuned = tune(start_from=start, train__learning_rate=1e-4, train__optimizer="muon")
     assert tuned.lineage.training.figures["train/best_val_cer"] < 0.3
-    before, after = (x.read_weights() for x in (Bundle.open(trained.good.model), tuned))
+    before, after = (read_weights(x) for x in (Bundle.open(trained.good.model), tuned))
     changed = {name.split(".")[1] for name in before if not torch.equal(before[name], after[name])}
     assert changed == {"stage2", "stage3", "context", "weight", "bias"}
 

@@ -9,12 +9,13 @@ import pytest
 import torch
 from torch._subclasses import FakeTensorMode
 
-from hctr.data.preprocess import common_frames, prepare_line
-from hctr.inference import torch_engine
+from hctr.decoding.decoder import Decoder
+from hctr.imaging.preprocess import common_frames, prepare_line
+from hctr.layout.sheets import page_scale, writing_shape
+from hctr.models import torch_engine
 from hctr.models.norms import MaskedBatchNorm
 from hctr.models.padding import Padding
 from hctr.models.registry import create_network, network_options
-from hctr.pages.sheets import page_scale, writing_shape
 from hctr.progress import expected_end
 from hctr.settings.model import PreprocessSettings, TrainSettings
 from hctr.settings.params import Params
@@ -132,7 +133,7 @@ def test_validation_allows_tf32_and_reading_does_not(stored):
     trainer.network.register_forward_pre_hook(note)
     trainer.validate()
     assert all(allowed)
-    parts = trainer.network, trainer.options, trainer.alphabet, PreprocessSettings()
+    parts = trainer.network, trainer.options, Decoder(trainer.alphabet), PreprocessSettings()
     list(torch_engine.network_reader(*parts).read([stored.dataset.val.image(0)]))
     assert allowed[-1] is False
 

@@ -49,6 +49,6 @@ def chosen_models(names: list[str] | None, params: "Params") -> list[str]:
 
 
 def has_outside_weights(workspace: Workspace, name: str) -> bool:
-    from hctr.inference.bundle import Bundle
+    from hctr.bundle.model_bundle import Bundle
 
     return bool(Bundle.open(workspace.output("models", name)).lineage.pretrained)

@@ -16,7 +16,7 @@ from hctr.cli.output import (
 )
 from hctr.cli.read import DeviceOption, FinderOption, ModelOption
 from hctr.errors import HctrError
-from hctr.records import Finder
+from hctr.reading.options import ReadingOptions
 
 if TYPE_CHECKING:
     from hctr.evaluation.metrics import Comparison
@@ -38,7 +38,8 @@ def evaluate(
     if finder and not page:
         raise HctrError("--finder is for whole pages. Add --page.")
     if data and not names:
-        _score_model(model, data, page, finder or "auto", text_column, device, as_json)
+        options = ReadingOptions(device, finder or "auto")
+        _score_model(model, data, page, options, text_column, as_json)
     elif data or model or page or text_column or device != "auto":
         raise HctrError("Give either model names from params.yaml, or --data with its --model.")
     else:
@@ -85,25 +86,23 @@ def _score_model(
     model: str | None,
     sources: list[str],
     pages: bool,
-    finder: Finder,
+    options: ReadingOptions,
     text_column: str | None,
-    device: str,
     as_json: bool,
 ) -> None:
-    from dataclasses import replace
-
     from hctr.api import open_bundle
     from hctr.data.ground_truth import lines_in, pages_in
     from hctr.evaluation.page_matching import predict_pages
     from hctr.evaluation.scoring import predict_lines, score_lines
+    from hctr.readers import open_reader
 
     with open_bundle(model, pages) as bundle:
-        reader, fold = bundle.reader(device, finder=finder), bundle.fold_full_width
+        reader, fold = open_reader(bundle, options), bundle.fold_full_width
     if pages:
         predicted = predict_pages(reader, pages_in(sources))
     else:
         predicted = predict_lines(reader, lines_in(sources, text_column))
-    greedy = score_lines(replace(reader, search=None), predicted, fold) if reader.search else None
+    greedy = score_lines(reader.with_scorers(), predicted, fold) if reader.decoder.scorers else None
     _print_scores(Path(sources[0]).name, score_lines(reader, predicted, fold), as_json, greedy)
 
 

@@ -42,12 +42,12 @@ class Runner(StrEnum):
 @app.callback()
 def _needs_kfp() -> None:
     if importlib.util.find_spec("kfp") is None:
-        raise HctrError("Kubeflow support is not installed. Install hctr's kubeflow extra.")
+        raise HctrError("Kubeflow support is not installed. Install hctr with its kubeflow extra.")
 
 
 def _open_for_run(assignments: list[str] | None) -> "tuple[str, Params, Params, dict[str, Any]]":
     """The commit, the settings to compile, those of the run, and the inputs that lead to them."""
-    from components.support.run_inputs import RunInputs, apply_inputs
+    from hctr.kubeflow.run_inputs import RunInputs, apply_inputs
     from hctr.settings.base import assign
     from hctr.workspace.load_params import check_params, parse_assignment
 
@@ -65,11 +65,10 @@ def _open_for_run(assignments: list[str] | None) -> "tuple[str, Params, Params, 
 
 
 def _compile(params: "Params", commit: str, is_check: bool, output: Path) -> None:
-    from pipelines.check import build_check
-    from pipelines.compiling import write_pipeline
-    from pipelines.graph import build_pipeline
+    from hctr.kubeflow.compiling import build_graph, write_pipeline
 
-    write_pipeline(build_check(params) if is_check else build_pipeline(params, commit), output)
+    graph = build_graph("check", params) if is_check else build_graph("train", params, commit)
+    write_pipeline(graph, output)
 
 
 @app.command("compile")
@@ -78,7 +77,7 @@ def compile_command(
     check: Check = False,
 ) -> None:
     """Write the pipeline as a file that Kubeflow's UI can upload."""
-    from components.support.cluster_checks import cluster_problems
+    from hctr.kubeflow.cluster_checks import cluster_problems
 
     if output.suffix not in (".yaml", ".yml"):
         raise HctrError(f"--output {output}: the name must end in .yaml.")
@@ -97,8 +96,8 @@ def run(
     check: Check = False,
 ) -> None:
     """Run the pipeline on this machine with KFP's local runner."""
-    from components.support.cluster_checks import cluster_problems, refuse_problems
-    from pipelines.local import LocalPipeline
+    from hctr.kubeflow.cluster_checks import cluster_problems, refuse_problems
+    from hctr.kubeflow.local_runner import LocalPipeline
 
     _, compiled, params, inputs = _open_for_run(assignments)
     in_containers = runner is Runner.container
@@ -126,8 +125,8 @@ def submit(
     check: Check = False,
 ) -> None:
     """Start a run on a cluster, and print its URL."""
-    from components.support.cluster_checks import cluster_problems, refuse_problems
-    from pipelines.submission import Server, cron_with_seconds
+    from hctr.kubeflow.cluster_checks import cluster_problems, refuse_problems
+    from hctr.kubeflow.submission import Server, cron_with_seconds
 
     wait = wait or wait_minutes is not None
     if schedule and wait:
@@ -162,8 +161,8 @@ def serve(
     page: Annotated[bool, typer.Option("--page", help="The model of pages.")] = False,
 ) -> None:
     """Print a KServe InferenceService for the champion, to pipe into `kubectl apply -f -`."""
+    from hctr.kubeflow.serving import inference_service
     from hctr.storage.yaml_files import dump_yaml
-    from pipelines.serving import inference_service
 
     workspace, params = open_workspace()
     if params.kubeflow.tracking_uri:

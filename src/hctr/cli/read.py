@@ -3,21 +3,15 @@
 import logging
 from collections import Counter
 from collections.abc import Iterator, Set
-from dataclasses import asdict
-from enum import StrEnum
-from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated
 
 import typer
 
-from hctr.cli.output import print_error, print_json
+from hctr.cli.output import print_error, print_pieces
 from hctr.errors import DataError, HctrError
-from hctr.records import Finder, PageImage, PageLine
-from hctr.storage.text_encodings import readable_path
-
-if TYPE_CHECKING:
-    from hctr.inference.reader import Reader
+from hctr.reading.options import ReadingOptions
+from hctr.records import Finder
 
 ModelOption = Annotated[
     str | None,
@@ -30,25 +24,17 @@ DeviceOption = Annotated[str, typer.Option(help="auto, cpu, cuda or mps.")]
 FinderOption = Annotated[
     Finder | None, typer.Option(help="What finds a page's lines for a line model. Default: auto.")
 ]
+_FORMATS = "text, json, label-studio, ppocrlabel, a plug-in's, or with --page also page or alto."
 _OUR_IMAGES = (".overlay.png", ".rendered.png")
 _NAMED_FILES = 20
 log = logging.getLogger(__name__)
-
-
-class Format(StrEnum):
-    text = "text"
-    json = "json"
-    page = "page"
-    alto = "alto"
-    label_studio = "label-studio"
-    ppocrlabel = "ppocrlabel"
 
 
 def read(
     images: Annotated[list[Path], typer.Argument(help="Images, or folders of them.")],
     model: ModelOption = None,
     page: Annotated[bool, typer.Option("--page", help="Whole pages, also TIFF and PDF.")] = False,
-    format: Annotated[Format, typer.Option(help="page and alto need --page.")] = Format.text,
+    format: Annotated[str, typer.Option(help=_FORMATS)] = "text",
     output: Annotated[Path | None, typer.Option(help="A folder for the results.")] = None,
     overlay: Annotated[Path | None, typer.Option(help="A folder for outlined pages.")] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace files in --output.")] = False,
@@ -57,32 +43,34 @@ def read(
     lm: Annotated[bool, typer.Option(help="Use the model's language model.")] = True,
 ) -> None:
     """Read the text in images of single lines, or of whole pages."""
-    is_labelling = format in (Format.label_studio, Format.ppocrlabel)
-    is_xml = format in (Format.page, Format.alto)
-    if not page and (overlay or finder or is_xml or (output and not is_labelling)):
+    from hctr.api import load_reader
+    from hctr.formats.pdf_and_tiff import DOCUMENT_SUFFIXES, open_pages
+    from hctr.imaging.loading import IMAGE_SUFFIXES
+    from hctr.reading.documents import PageRun
+    from hctr.reading.line_stream import read_lines
+    from hctr.writers.registry import writer_named
+
+    writer, failures = writer_named(format), list[object]()
+    if not page and (overlay or finder or writer.names_image or (output and writer.of_lines)):
         raise HctrError(
             "--output, --overlay, --finder and the XML formats are for whole pages. Add --page."
         )
-    from hctr.api import open_bundle
-    from hctr.cli.labelling import write_for_labelling
-    from hctr.cli.read_pages import PageRun, print_pages, save_pages
-    from hctr.formats.pdf_and_tiff import DOCUMENT_SUFFIXES
-    from hctr.imaging.loading import IMAGE_SUFFIXES
-    from hctr.inference.remarks import read_page
+
+    def report(error: object) -> None:
+        print_error(error)
+        failures.append(error)
 
     paths = list(_files_in(images, DOCUMENT_SUFFIXES if page else IMAGE_SUFFIXES))
-    with open_bundle(model, page) as bundle:
-        reader = bundle.reader(device, lm, finder or "auto")
-    run = PageRun(partial(read_page if page else _read_as_line, reader), overlay)
-    if is_labelling:
-        write_for_labelling(run.pages(paths), format, output, force)
-    elif not page:
-        run.is_whole = _read_lines(reader, paths, format)
-    elif output:
-        save_pages(run, paths, format, output, force)
+    reader = load_reader(model, ReadingOptions(device, finder or "auto", lm), page)
+    run = PageRun(reader, ((str(x), open_pages(x)) for x in paths), report, not page, overlay)
+    if output:
+        writer.save(run, output, force)
+    elif writer.of_lines and not page:
+        readings = zip(paths, read_lines(reader, ((str(x), x) for x in paths)), strict=True)
+        print_pieces(writer.of_lines(readings, report))
     else:
-        print_pages(run, paths, format)
-    if not run.is_whole:
+        print_pieces(writer.stream(run))
+    if failures:
         raise typer.Exit(1)
 
 
@@ -115,35 +103,3 @@ def _files_in(places: list[Path], suffixes: Set[str]) -> Iterator[Path]:
         if not files:
             raise DataError(f"{place} holds no images. Name a folder with PNG, JPEG or TIFF files.")
         yield from files
-
-
-def _read_as_line(
-    reader: "Reader", image: PageImage, name: str, errors: list[str]
-) -> list[PageLine]:
-    from hctr.inference.line_stream import read_lines
-
-    (reading,) = read_lines(reader, [(name, image)])
-    if isinstance(reading, DataError):
-        errors.append(str(reading))
-        return []
-    height, width = image.shape[:2]
-    outline = (0, 0), (width, 0), (width, height), (0, height)
-    return [PageLine(reading.text, reading.confidence, outline)]
-
-
-def _read_lines(reader: "Reader", images: list[Path], format: Format) -> bool:
-    from hctr.inference.line_stream import read_lines
-
-    results, is_whole = list[dict[str, Any]](), True
-    for path, own in zip(images, read_lines(reader, ((str(x), x) for x in images)), strict=True):
-        if isinstance(own, DataError):
-            print_error(own)
-            is_whole = False
-        if format is Format.json:
-            result = {"error": str(own)} if isinstance(own, DataError) else asdict(own)
-            results.append({"image": readable_path(path)} | result)
-        else:  # an image that failed keeps its place as an empty line
-            print("" if isinstance(own, DataError) else own.text)
-    if format is Format.json:
-        print_json(results)
-    return is_whole

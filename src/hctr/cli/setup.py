@@ -82,9 +82,9 @@ def architectures(
     as_json: JsonFlag = False,
 ) -> None:
     """List the networks and their parameter counts at paper size."""
-    from hctr.models.registry import ARCHITECTURES, count_parameters, network_options
+    from hctr.models.registry import all_architectures, count_parameters, network_options
 
-    options = {name: network_options({"architecture": name}) for name in ARCHITECTURES}
+    options = {name: network_options({"architecture": name}) for name in all_architectures()}
     counts = {name: count_parameters(own, classes) for name, own in options.items()}
     if as_json:
         print_json(counts)

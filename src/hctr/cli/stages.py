@@ -154,7 +154,7 @@ def _teachers_first(workspace: Workspace, params: "Params", names: list[str]) ->
 
 def mark_start(name: str, parent: str | None = None) -> None:
     """Write the file through which DVC makes a model wait for its parent."""
-    from hctr.inference.bundle import Bundle
+    from hctr.bundle.model_bundle import Bundle
     from hctr.storage.atomic_files import write_atomically
 
     workspace = Workspace.current()

@@ -11,7 +11,7 @@ from hctr.errors import DataError
 from hctr.formats import character_folders, gt_pairs, lmdb_sets, paddleocr_pages
 from hctr.formats.common.crop_lines import page_stem
 from hctr.formats.common.image_lookup import is_image
-from hctr.formats.registry import FORMATS, IMAGE_FORMATS, XML, Format
+from hctr.formats.registry import IMAGE_FORMATS, XML, Format, all_formats
 from hctr.storage import s3
 from hctr.storage.archives import archive_kind, archive_stem, open_members
 from hctr.storage.data_files import DataFile, DiskFile, S3File, files_under, is_hidden
@@ -33,7 +33,7 @@ def list_source(location: str, memo: dict[Any, Any], stack: ExitStack) -> Listin
     listing, given = Listing(), files_at(location, memo)
     is_named = len(given) == 1 and Path(given[0].label) == Path(location)
     files = list(unpacked(given, listing, stack))
-    found = recognized(files, FORMATS, is_named and files == given)
+    found = recognized(files, all_formats(), is_named and files == given)
     if not found:
         character_folders.refuse_misleading_folders(location, files)
         found = recognized(files, IMAGE_FORMATS)

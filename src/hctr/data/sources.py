@@ -14,7 +14,7 @@ from hctr.alphabet import without_spelling_spaces
 from hctr.data.source_files import list_source, recognized
 from hctr.errors import DataError
 from hctr.formats.common.columns import TEXT_COLUMN
-from hctr.formats.registry import FORMATS, IMAGE_FORMATS, Format
+from hctr.formats.registry import IMAGE_FORMATS, Format, all_formats
 from hctr.imaging.crop_and_scale import crop_to_ink
 from hctr.imaging.loading import check_line_shape
 from hctr.records import Glyph, Line, Page, Record, Skip
@@ -148,7 +148,9 @@ def passed_over(sources: Iterable[OpenSource]) -> dict[str, dict[str, Any]]:
 def has_companions(location: str) -> bool:
     """Whether a file of this name refers to others."""
     suffix = PurePosixPath(location).suffix.lower()
-    return bool(suffix) and any(suffix in known.suffixes and known.companions for known in FORMATS)
+    return bool(suffix) and any(
+        suffix in known.suffixes and known.companions for known in all_formats()
+    )
 
 
 def paths_read_by(location: str, root: Path, text_column: str | None = None) -> list[str]:
@@ -159,7 +161,7 @@ def paths_read_by(location: str, root: Path, text_column: str | None = None) -> 
     file = file_at(location if s3.is_s3(location) else str(root / location))
     file.memo[TEXT_COLUMN] = text_column
     labels: set[str] = set()
-    for _, format in recognized([file], FORMATS, is_named=True) if file.exists() else []:
+    for _, format in recognized([file], all_formats(), is_named=True) if file.exists() else []:
         with suppress(DataError):  # reading it will say what is wrong
             labels = {other.label for other in (format.companions or (lambda _: ()))(file)}
     if s3.is_s3(location):

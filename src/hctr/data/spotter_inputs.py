@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hctr import limits
-from hctr.data.preprocess import common_frames
 from hctr.imaging.loading import WHITE
-from hctr.pages.bands import Band
-from hctr.pages.sheets import FAINTEST_INK
+from hctr.imaging.preprocess import common_frames
+from hctr.layout.bands import Band
+from hctr.layout.sheets import FAINTEST_INK
 from hctr.records import Gray
 
 _SIZE_STEP = 16  # a multiple of the backbone's stride, and coarse, so that shapes are few

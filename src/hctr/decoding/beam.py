@@ -7,7 +7,7 @@ from functools import lru_cache
 from operator import itemgetter
 
 from hctr.alphabet import BLANK, Alphabet, fold_character
-from hctr.decoding.lattice import Lattice, Peak
+from hctr.decoding.lattice import Hypothesis, Lattice, Peak
 from hctr.decoding.ngram import END, UNKNOWN, NgramModel, State
 
 _REMEMBERED_STEPS = 200_000
@@ -32,9 +32,13 @@ class _Prefix:
 class BeamSearch:
     """Seeks the text with the highest ln P(ink) + weight × ln P(text) + bonus × its length."""
 
+    name = "beam"
+
     def __init__(
         self, model: NgramModel, alphabet: Alphabet, weight: float, bonus: float, width: int
     ) -> None:
+        self.weighs_peaks = False
+        """Whether a character's probability counts the text around it, as calibration expects."""
         self.model, self.weight, self.bonus, self.width = model, weight, bonus, width
         # A network that writes ， may have a language model of folded text, which knows only ",".
         spelt = (fold_character(c) if model.token(c) == UNKNOWN else c for c in alphabet.characters)
@@ -54,6 +58,12 @@ class BeamSearch:
         """Takes the blank for the end of the line."""
         log10, after = self.model.advance(state, self._tokens[label])
         return math.exp(self.weight * math.log(10) * max(log10, -30) + self.bonus), after
+
+    def rescore(self, lines: Sequence[Hypothesis]) -> list[Hypothesis]:
+        found = (Hypothesis(lattice, self.decode(lattice)) for lattice, _ in lines)
+        return [
+            own._replace(peaks=self._weighed(*own)) if self.weighs_peaks else own for own in found
+        ]
 
     def decode(self, lattice: Lattice) -> list[Peak]:
         beam = {"": _Prefix(1.0, 0.0, self.model.start, None, 1.0)}
@@ -78,7 +88,7 @@ class BeamSearch:
             peaks.append(peak)
         return peaks[::-1]
 
-    def in_context(self, peaks: list[Peak], lattice: Lattice) -> list[Peak]:
+    def _weighed(self, lattice: Lattice, peaks: list[Peak]) -> list[Peak]:
         """Each character's probability against its frame's rivals, given the text around it."""
         labels, state, weighed = [*(peak.label for peak in peaks), BLANK], self.model.start, []
         for place, peak in enumerate(peaks):

@@ -49,7 +49,7 @@ class Lattice:
 
     @classmethod
     def of(
-        cls, classes: NDArray[np.float32], with_candidates: bool, are_scores: bool = False
+        cls, classes: NDArray[np.float32], are_scores: bool = False, *, with_candidates: bool
     ) -> "Lattice":
         """Takes frames × classes: their probabilities, or their scores before the softmax."""
         labels = classes.argmax(axis=1)
@@ -102,3 +102,10 @@ class Lattice:
         )
         confidence = sum(character.confidence for character in characters) / len(kept)
         return Reading("".join(text for text, _ in kept), confidence, characters)
+
+
+class Hypothesis(NamedTuple):
+    """A line, and its best path so far."""
+
+    lattice: Lattice
+    peaks: list[Peak]

@@ -3,9 +3,9 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from hctr.bundle.lineage import TrainingSummary
 from hctr.evaluation.analysis import count_steps
 from hctr.evaluation.metrics import Comparison
-from hctr.inference.lineage import TrainingSummary
 
 
 def advise(

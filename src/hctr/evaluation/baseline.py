@@ -4,11 +4,12 @@ import json
 from dataclasses import astuple, replace
 
 from hctr import __version__
+from hctr.bundle.outside_weights import RECOGNIZER
+from hctr.bundle.pretrained import open_pretrained
 from hctr.data.tables import Table
 from hctr.evaluation.metrics import Comparison, Detection
 from hctr.evaluation.page_matching import score_table
 from hctr.evaluation.scoring import scoring_reader
-from hctr.inference.pretrained import SHA256, open_pretrained
 from hctr.storage.atomic_files import fingerprint
 from hctr.storage.directory import StorageDir
 
@@ -20,7 +21,7 @@ def score_baseline(
     table: Table, pages: bool, fold: bool, cache: StorageDir | None
 ) -> list[Comparison]:
     """All models share the result through `cache`."""
-    key = fingerprint(SHA256, __version__, _READING_VERSION, table.hash, pages, fold)
+    key = fingerprint(RECOGNIZER.sha256, __version__, _READING_VERSION, table.hash, pages, fold)
     name = f"baseline/{key}.json"
     if cache and (content := cache.get(name)):
         lines = [Comparison(*row) for row in json.loads(content)]

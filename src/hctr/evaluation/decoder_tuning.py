@@ -2,13 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 
 from hctr.data.tables import spread_rows
 from hctr.decoding.beam import BeamSearch
 from hctr.decoding.ngram import NgramModel
 from hctr.evaluation.scoring import LabelledPrediction, score_lines
-from hctr.inference.reader import Reader
+from hctr.reading.reader import Reader
 
 _WEIGHTS = (0.15, 0.3, 0.5, 0.7, 1.0, 1.4)
 _BONUS_SHIFTS = (-1.0, 1.0, 2.0)
@@ -28,13 +27,13 @@ def tune_search(
     cost = -math.log(10) * sum(model.score(own.truth) for own in predicted)
     cost = min(10.0, cost / sum(len(own.truth) + 1 for own in predicted))
 
-    def edits(search: BeamSearch | None) -> int:
-        return sum(
-            line.edits for line in score_lines(replace(reader, search=search), predicted, fold)
-        )
+    def edits(*search: BeamSearch) -> int:
+        return sum(x.edits for x in score_lines(reader.with_scorers(*search), predicted, fold))
+
+    alphabet = reader.decoder.alphabet
 
     def search(weight: float, shift: float) -> BeamSearch:
-        return BeamSearch(model, reader.alphabet, weight, round(weight * cost + shift, 2), width)
+        return BeamSearch(model, alphabet, weight, round(weight * cost + shift, 2), width)
 
     tried: dict[tuple[float, float], int] = {}
     for weight in _WEIGHTS:
@@ -44,4 +43,4 @@ def tune_search(
     weight = min(tried, key=tried.__getitem__)[0]
     tried |= {(weight, shift): edits(search(weight, shift)) for shift in _BONUS_SHIFTS}
     best = min(tried, key=tried.__getitem__)
-    return search(*best) if tried[best] < edits(None) else None
+    return search(*best) if tried[best] < edits() else None

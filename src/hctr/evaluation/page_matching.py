@@ -8,9 +8,10 @@ import numpy as np
 from hctr.data.tables import Table
 from hctr.evaluation.metrics import Comparison, Detection
 from hctr.evaluation.scoring import LabelledPrediction, predict_lines, score_lines
-from hctr.inference.reader import DetectedLine, Reader
-from hctr.pages.bands import Band, band_of
-from hctr.pages.kernels import overlap
+from hctr.layout.bands import Band, band_of
+from hctr.layout.kernels import overlap
+from hctr.reading.page_state import DetectedLine
+from hctr.reading.reader import Reader
 from hctr.records import Page
 
 Boxes = Literal["found", "true_boxes", "jittered_boxes"]
@@ -63,7 +64,7 @@ def _predict_page(
 ) -> Iterator[LabelledPrediction]:
     if not page.outlines:
         pieces, truth = (
-            [line.prediction for line in reader.detect(page.image)],
+            [line.prediction for line in reader.run_pipeline(page.image).lines],
             " ".join(page.texts),
         )
         yield LabelledPrediction(page.name, page.writer, truth, pieces, row, is_whole_page=True)
@@ -71,12 +72,12 @@ def _predict_page(
     true = [band_of(outline) for outline in page.outlines]
     detected: list[DetectedLine] = []
     if boxes == "found":
-        detected = reader.detect(page.image)
+        detected = reader.run_pipeline(page.image).lines
         *groups, spurious = group([line.band for line in detected], true)
     else:
         rng = np.random.default_rng(row)
         given = [b.jittered(*_PAPERS_JITTER, rng) if boxes == "jittered_boxes" else b for b in true]
-        detected = reader.detect(page.image, given)
+        detected = reader.run_pipeline(page.image, given).lines
         groups, spurious = [[index] for index in range(len(true))], []
         if len(detected) < len(true):  # a line was too thin to read
             *groups, _ = group([line.band for line in detected], given)

@@ -6,6 +6,7 @@ from typing import Any
 
 import jinja2
 
+from hctr.bundle.model_bundle import Bundle
 from hctr.data.store import Dataset
 from hctr.data.tables import Table
 from hctr.evaluation.advice import advise, curves
@@ -14,7 +15,6 @@ from hctr.evaluation.metrics import Comparison, Figures, by_writer
 from hctr.evaluation.reliability import reliability
 from hctr.imaging.crop_and_scale import scale_to_height
 from hctr.imaging.loading import encode_png
-from hctr.inference.bundle import Bundle
 from hctr.records import Gray
 
 REPORT = "report.html"

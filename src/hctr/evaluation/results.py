@@ -9,11 +9,11 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from hctr.bundle.model_bundle import Bundle
 from hctr.errors import HctrError
 from hctr.evaluation.metrics import Comparison, Figures, by_writer, edits_by_row
 from hctr.evaluation.reliability import reliability
 from hctr.formats.common.rows import RESULT_COLUMNS, encode_rows, guarded
-from hctr.inference.bundle import Bundle
 from hctr.storage.atomic_files import read_json, write_json
 
 METRICS, _ORIGIN, _EDITS = "metrics.json", "lines/origin.json", "lines/edits.json"

@@ -4,16 +4,20 @@ import logging
 from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from itertools import groupby, islice
 from pathlib import Path
 from typing import Any
 
 from hctr.alphabet import INVISIBLE, normalize_text
+from hctr.bundle.model_bundle import Bundle
 from hctr.errors import DataError
 from hctr.evaluation.metrics import Comparison, Detection, compare
 from hctr.formats.common.rows import read_rows
-from hctr.inference.bundle import Bundle
-from hctr.inference.reader import Prediction, Reader
-from hctr.records import Box, Gray, Line, Skip
+from hctr.readers import open_reader
+from hctr.reading.options import ReadingOptions
+from hctr.reading.predictor import Prediction
+from hctr.reading.reader import Reader
+from hctr.records import Box, Gray, Line, Reading, Skip
 from hctr.storage.data_files import DiskFile
 
 _LEAST_LENGTH_SHARE = 0.9
@@ -41,10 +45,10 @@ class LabelledPrediction:
 def scoring_reader(bundle: Bundle) -> Reader:
     """On a GPU if there is one, unless the bundle is int8, which would read differently there."""
     if bundle.onnx == "int8":
-        return bundle.reader("cpu")
-    from hctr.inference.devices import choose_device  # with torch
+        return open_reader(bundle, ReadingOptions("cpu"))
+    from hctr.models.devices import choose_device  # with torch
 
-    return bundle.reader(choose_device().type)
+    return open_reader(bundle, ReadingOptions(choose_device().type))
 
 
 def predict_lines(reader: Reader, lines: Iterable[Line]) -> list[LabelledPrediction]:
@@ -57,7 +61,7 @@ def predict_lines(reader: Reader, lines: Iterable[Line]) -> list[LabelledPredict
 
     return [
         LabelledPrediction(*labels.popleft(), [x], row)
-        for row, x in enumerate(reader.predict(images()))
+        for row, x in enumerate(reader.predictor.predict(images()))
     ]
 
 
@@ -65,14 +69,13 @@ def score_lines(
     reader: Reader, predicted: Iterable[LabelledPrediction], fold: bool
 ) -> list[Comparison]:
     comparisons = []
-    for own in predicted:
-        readings, detection = [reader.decode(piece) for piece in own.pieces], own.detection
-        truth = normalize_text(own.truth, fold)
+    for own, readings in _decoded(reader, predicted):
+        truth, detection = normalize_text(own.truth, fold), own.detection
         joint = " " if " " in truth else ""
         text = normalize_text(joint.join(reading.text for reading in readings), fold)
         if own.is_whole_page:
             truth, text = truth.replace(" ", ""), text.replace(" ", "")
-        if detection is Detection.SPURIOUS and not (text or reader.keeps_empty_lines):
+        if detection is Detection.SPURIOUS and not (text or reader.pipeline.keeps_empty_lines):
             continue
         if detection is Detection.CORRECT and len(text) < _LEAST_LENGTH_SHARE * len(truth):
             detection = Detection.SHORT
@@ -87,6 +90,15 @@ def score_lines(
         facts["confidences"] = each if len(each) == len(text) else ()  # normalising may join some
         comparisons.append(replace(compare(truth, text, own.name, own.writer), **facts))
     return comparisons
+
+
+def _decoded(
+    reader: Reader, predicted: Iterable[LabelledPrediction]
+) -> Iterator[tuple[LabelledPrediction, list[Reading]]]:
+    """A page's lines are decoded together, as they are for a user."""
+    for page in (list(own) for _, own in groupby(predicted, lambda own: own.row)):
+        readings = iter(reader.decode([piece for own in page for piece in own.pieces]))
+        yield from ((own, list(islice(readings, len(own.pieces)))) for own in page)
 
 
 def read_and_score(reader: Reader, lines: Iterable[Line], fold: bool) -> list[Comparison]:

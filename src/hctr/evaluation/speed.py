@@ -5,15 +5,16 @@ import io
 from collections.abc import Mapping
 from timeit import timeit
 
+from hctr.bundle.model_bundle import Bundle
 from hctr.data.tables import Table, spread_rows
-from hctr.inference.bundle import Bundle
+from hctr.readers import open_reader
 
 _TIMED_LINES = 48
 
 
 def lines_per_second(bundle: Bundle, table: Table) -> float:
     """From pixels to text, in this process. Compare only figures from one machine."""
-    reader, rows = bundle.reader(), spread_rows(len(table), _TIMED_LINES)
+    reader, rows = open_reader(bundle), spread_rows(len(table), _TIMED_LINES)
     images = [table.image(row) for row in rows]
     list(reader.read([table.image(len(table) - 1)] * 2))  # the first lines set up the memory
     # timeit holds off the collector, whose pass over MLflow's objects would count against a model.

@@ -1,39 +1,24 @@
-"""Label Studio: reading its exports as JSON, JSON-MIN and CSV, and writing tasks to correct."""
+"""Label Studio's exports as JSON, JSON-MIN and CSV."""
 
 import csv
 import io
-import json
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from pathlib import PurePosixPath
 from typing import Any
-from urllib.parse import quote, unquote
+from urllib.parse import unquote
 
 import numpy as np
 
-from hctr import __version__
 from hctr.errors import DataError
 from hctr.formats.common.crop_lines import crop_lines, layout_image, page_images
 from hctr.formats.common.image_lookup import is_image, labelled_line
 from hctr.formats.common.json_files import has_key, json_items, objects_in, parse_json, text_of
 from hctr.formats.common.layout import Layout, OutlinedText, flat_numbers, rectangle
-from hctr.records import PageLine, PageReading, Record, Skip
+from hctr.records import Record, Skip
 from hctr.storage.data_files import DataFile
 
-TASKS, CONFIG = "tasks.json", "labeling-config.xml"
-# The names are those of Label Studio's own template for OCR, which so takes the tasks too.
-CONFIG_XML = """\
-<View>
-  <Image name="image" value="$ocr" zoomControl="true"/>
-  <Labels name="label" toName="image"><Label value="Handwriting"/></Labels>
-  <Rectangle name="bbox" toName="image"/>
-  <Polygon name="poly" toName="image"/>
-  <TextArea name="transcription" toName="image" perRegion="true" editable="true"
-            maxSubmissions="1" rows="1" displayMode="region-list"/>
-</View>
-"""
-_LOCAL_FILE = "/data/local-files/?d="
 _UPLOAD_PREFIX = re.compile(r"^[0-9a-f]{8}-")
 _OWN_COLUMNS = {"id", "annotation_id", "annotator", "created_at", "updated_at", "lead_time"}
 _TEXT_COLUMNS = ("transcription", "text", "caption", "answer")
@@ -194,35 +179,3 @@ def _outlined(shape: dict[str, Any], text: str, size: list[float]) -> OutlinedTe
     corners = np.reshape(rectangle(0, 0, box[2], box[3]), (4, 2)) * scale
     corners = corners @ [[cosine, sine], [-sine, cosine]] + box[:2] * scale
     return OutlinedText(name, text, corners.ravel().tolist(), box[4])
-
-
-def encode_tasks(pages: Iterable[PageReading]) -> str:
-    """Each page's `image` is its path below the folder whose files Label Studio serves."""
-    tasks = []
-    for page in pages:
-        url = _LOCAL_FILE + quote(page.image.lstrip("/"))
-        results = [x for n, line in enumerate(page.lines, 1) for x in _results(page, line, n)]
-        prediction = {"model_version": f"hctr {__version__}", "score": page.confidence}
-        data = {"ocr": url, "image": url}
-        tasks.append({"data": data, "predictions": [prediction | {"result": results}]})
-    return json.dumps(tasks, ensure_ascii=False, indent=1) + "\n"
-
-
-def _results(page: PageReading, line: PageLine, number: int) -> Iterator[dict[str, Any]]:
-    corners, percent = np.array(line.outline, float), 100 / np.array([page.width, page.height])
-    tool, kind = "poly", "polygon"
-    shape: dict[str, Any] = {"points": (corners * percent).round(3).tolist(), "closed": True}
-    if len(corners) == 4:
-        across = (corners[1] - corners[0] + corners[2] - corners[3]) / 2
-        down = (corners[3] - corners[0] + corners[2] - corners[1]) / 2
-        corner = (corners.mean(axis=0) - (across + down) / 2).clip(0) * percent
-        sides = np.linalg.norm([across, down], axis=1) * percent
-        values = *corner, *sides.clip(None, 100), np.degrees(np.arctan2(across[1], across[0])) % 360
-        names, tool, kind = ("x", "y", "width", "height", "rotation"), "bbox", "rectangle"
-        shape = dict(zip(names, np.round(values, 3).tolist(), strict=True))
-    shared = {"id": f"line{number}", "to_name": "image", "score": line.confidence}
-    shared |= {"original_width": page.width, "original_height": page.height, "image_rotation": 0}
-    yield shared | {"from_name": tool, "type": kind, "value": shape}
-    label, text = {"labels": ["Handwriting"]}, {"text": [line.text]}
-    yield shared | {"from_name": "label", "type": "labels", "value": shape | label}
-    yield shared | {"from_name": "transcription", "type": "textarea", "value": shape | text}

@@ -1,19 +1,19 @@
 """PaddleOCR's lists for detection, which PPOCRLabel keeps as `Label.txt`: a row for each page."""
 
-import json
 import logging
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from pathlib import PurePosixPath
 
 from hctr.errors import DataError
 from hctr.formats.common.crop_lines import crop_lines, legible, page_images
 from hctr.formats.common.json_files import objects_in, parse_json, text_of
 from hctr.formats.common.layout import Layout, OutlinedText, flat_numbers
-from hctr.records import PageReading, Record, Skip
+from hctr.records import Record, Skip
 from hctr.storage.data_files import DataFile
+from hctr.writers.ppocrlabel import LABELS, UNCHECKED_LABELS
 
-LABELS, UNCHECKED_LABELS, CHECKED_IMAGES = "Label.txt", "Cache.cach", "fileState.txt"
+CHECKED_IMAGES = "fileState.txt"
 _ROW = re.compile(r"(?P<image>[^\t]+?)\s+(?P<lines>\[\s*(\{.*|\]\s*))")
 _RANK = re.compile(r"^rank\d+_")
 log = logging.getLogger(__name__)
@@ -71,21 +71,3 @@ def is_checked_images(file: DataFile) -> bool:
 
 def refuse_checked_images(file: DataFile) -> Iterator[Record]:
     raise DataError(f"{file.label} is PPOCRLabel's list of checked images. Give its {LABELS}.")
-
-
-def ranked_name(name: str, rank: int) -> str:
-    """PPOCRLabel shows images in the order of their names."""
-    return f"rank{rank:04}_{name}"
-
-
-def encode_page_list(pages: Iterable[PageReading]) -> str:
-    """PPOCRLabel knows an image by its folder's name and its own."""
-    rows = []
-    for page in pages:
-        lines = [
-            {"transcription": line.text, "points": line.outline, "difficult": False}
-            for line in page.lines
-        ]
-        image = "/".join(PurePosixPath(page.image).parts[-2:])
-        rows.append(f"{image}\t{json.dumps(lines, ensure_ascii=False)}\n")
-    return "".join(rows)

@@ -4,10 +4,9 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
-from hctr.errors import DataError
 from hctr.formats.dgr import read_page_image
 from hctr.imaging.documents import pages_of
-from hctr.imaging.loading import IMAGE_SUFFIXES, count_pages
+from hctr.imaging.loading import IMAGE_SUFFIXES
 from hctr.records import PageImage
 from hctr.storage.data_files import DiskFile
 
@@ -23,10 +22,3 @@ def open_pages(path: Path) -> Iterator[Callable[[], PageImage]]:
         yield partial(read_page_image, file)
         return
     yield from pages_of(file.read(_LARGEST_DOCUMENT), str(path))
-
-
-def is_one_image(path: Path) -> bool:
-    try:
-        return count_pages(DiskFile(path).read(_LARGEST_DOCUMENT), str(path)) == 1
-    except DataError:
-        return False

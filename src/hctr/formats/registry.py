@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import PurePosixPath
 
+from hctr.entry_points import registered
 from hctr.errors import DataError
 from hctr.formats import (
     alto,
@@ -156,3 +157,8 @@ IMAGE_FORMATS = (
     ),
     Format(IMAGE_SUFFIXES, character_folders.read_unlabelled, holds_glyphs=True),
 )
+
+
+def all_formats() -> tuple[Format, ...]:
+    """Those of plug-ins come first, since our lists take almost any text file."""
+    return *registered("formats", Format).values(), *FORMATS

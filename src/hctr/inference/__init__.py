@@ -1,1 +1,1 @@
-"""The model bundle, and reading lines with it."""
+"""Every registered model stores a program that imports names from here."""

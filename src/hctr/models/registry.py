@@ -6,6 +6,7 @@ from typing import Any
 
 import torch
 
+from hctr.entry_points import registered
 from hctr.errors import SettingsError, suggest
 from hctr.models.base import Network, NetworkOptions
 from hctr.models.cnn_ctc import ResNetOptions, VggOptions, build_cnn_ctc
@@ -42,18 +43,22 @@ ARCHITECTURES = {
 }
 
 
+def all_architectures() -> dict[str, Architecture]:
+    """Ours come first, and no plug-in replaces one."""
+    return ARCHITECTURES | registered("architectures", Architecture) | ARCHITECTURES
+
+
 def network_options(values: Mapping[str, Any], where: str = "network") -> NetworkOptions:
     """Checks a `network` section and fills in its architecture's defaults."""
     name = str(values.get("architecture", ""))
-    if name not in ARCHITECTURES:
+    if name not in (known := all_architectures()):
         problem = f"unknown architecture '{name}'" if name else "missing"
-        raise SettingsError(f"{where}.architecture: {problem}. {suggest(name, ARCHITECTURES)}")
-    architecture = ARCHITECTURES[name]
-    return validated(architecture.options, {**architecture.defaults, **values}, where)
+        raise SettingsError(f"{where}.architecture: {problem}. {suggest(name, known)}")
+    return validated(known[name].options, {**known[name].defaults, **values}, where)
 
 
 def create_network(options: NetworkOptions, classes: int) -> Network:
-    return ARCHITECTURES[options.architecture].build(options, classes)
+    return all_architectures()[options.architecture].build(options, classes)
 
 
 def count_parameters(options: NetworkOptions, classes: int) -> int:

@@ -13,8 +13,8 @@ from typing import Any
 import optuna
 from optuna.trial import FrozenTrial, TrialState
 
+from hctr.bundle.model_bundle import Bundle
 from hctr.errors import HctrError
-from hctr.inference.bundle import Bundle
 from hctr.settings.model import Overrides
 from hctr.storage.atomic_files import read_json, replacing_folder, write_atomically, write_json
 

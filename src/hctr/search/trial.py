@@ -12,7 +12,7 @@ from optuna.trial import Trial
 
 from hctr.data.store import Dataset
 from hctr.errors import DataError, SettingsError, TrainingDiverged
-from hctr.inference.devices import choose_device, is_out_of_memory
+from hctr.models.devices import choose_device, is_out_of_memory
 from hctr.search.ablations import grid_points
 from hctr.search.spaces import SearchSpace, apply_overrides
 from hctr.search.study import Study, TrialFailed
@@ -23,8 +23,8 @@ from hctr.synthesis.synthetic_set import SyntheticSet
 from hctr.training.distillation import Teacher
 from hctr.training.distributed import Distributed
 from hctr.training.finetuning import Start
+from hctr.training.pseudo_labels import Material, with_pseudo_labels
 from hctr.training.state import Epoch
-from hctr.training.taught_lines import Material, with_taught_lines
 from hctr.training.trainer import Trainer
 
 _RANDOM_TRIALS = 5
@@ -56,7 +56,7 @@ class Objective:
         """Only once a trial runs: a finished study is opened without any images."""
         dist = Distributed(choose_device(self._settings.train.device))
         return self.resources.enter_context(
-            with_taught_lines(self._settings, *self._stored, self._teacher, dist, self._cache)
+            with_pseudo_labels(self._settings, *self._stored, self._teacher, dist, self._cache)
         )
 
     def _choose(self, study: Study, trial: Trial, place: int) -> Overrides:

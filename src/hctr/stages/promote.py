@@ -5,19 +5,21 @@ from contextlib import nullcontext
 from dataclasses import asdict, replace
 from pathlib import Path
 
+from hctr.bundle.model_bundle import Bundle
+from hctr.bundle.pretrained import open_pretrained
 from hctr.data.store import Dataset
 from hctr.errors import HctrError
 from hctr.evaluation.comparison import BASELINE_ROW, compare_models, render_comparison
 from hctr.evaluation.results import Candidate, read_figures
 from hctr.evaluation.speed import lines_per_second
-from hctr.inference.bundle import Bundle
-from hctr.inference.pretrained import open_pretrained
+from hctr.promotion.challenge import PREVIOUS_TAG, Challenge, Decision
+from hctr.promotion.fast_alias import Contender, FastAlias
+from hctr.readers import open_reader
+from hctr.reading.options import ReadingOptions
 from hctr.settings.params import PromoteSettings
 from hctr.storage.atomic_files import write_atomically, write_json
-from hctr.tracking.challenge import PREVIOUS_TAG, ROLLED_BACK_TAG, Challenge, Decision
-from hctr.tracking.fast_alias import Contender, FastAlias
 from hctr.tracking.model_runs import SPEED, record_baseline, record_model
-from hctr.tracking.registry import FAST, Registry
+from hctr.tracking.registry import FAST, ROLLED_BACK_TAG, Registry
 from hctr.tracking.runs import Run
 from hctr.tracking.tracker import Tracker
 
@@ -102,9 +104,9 @@ def roll_back(tracker: Tracker, pages: bool = False) -> str:
                     "To choose a model yourself, run `hctr promote NAME --force`."
                 )
             with registry.bundle(previous) as bundle:
-                bundle.reader("cpu")  # it must still open
+                open_reader(bundle, ReadingOptions("cpu"))  # it must still open
             registry.annotate(champion, {ROLLED_BACK_TAG: f"to version {previous.number}"})
-            registry.crown(previous)
+            registry.set_alias(previous)
             if (fast := registry.aliased(FAST)) and fast.number == champion.number:
-                registry.crown(previous, FAST)
+                registry.set_alias(previous, FAST)
     return f"The champion is version {previous.number} again, in place of {champion.number}."

@@ -9,7 +9,7 @@ from hctr.data.store import Dataset, write_manifest
 from hctr.data.tables import Table, TableWriter
 from hctr.errors import DataError
 from hctr.imaging.loading import encode_png
-from hctr.pages.overlay import draw_overlay
+from hctr.layout.overlay import draw_overlay
 from hctr.progress import progress_bar
 from hctr.settings.data import SynthesizeSettings
 from hctr.storage.atomic_files import fingerprint, replacing_folder

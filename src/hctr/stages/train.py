@@ -9,13 +9,13 @@ from pathlib import Path
 import torch
 
 from hctr import __version__
+from hctr.bundle.lineage import Lineage, TrainingSummary
+from hctr.bundle.model_bundle import NOTICE, WEIGHTS, Bundle
 from hctr.data.store import Dataset
 from hctr.errors import HctrError, TrainingDiverged
-from hctr.inference.bundle import NOTICE, WEIGHTS, Bundle
-from hctr.inference.devices import is_out_of_memory
-from hctr.inference.lineage import Lineage, TrainingSummary
-from hctr.inference.reader import Reader
-from hctr.inference.torch_engine import encode_tensors, restore_network, to_device
+from hctr.models.devices import is_out_of_memory
+from hctr.models.torch_engine import encode_tensors, restore_network, to_device
+from hctr.reading.reader import Reader
 from hctr.search.results import read_best
 from hctr.search.spaces import apply_overrides
 from hctr.settings.model import ModelSettings
@@ -25,13 +25,12 @@ from hctr.synthesis.synthetic_set import SyntheticSet
 from hctr.tracking.earlier_models import open_start, open_teacher
 from hctr.tracking.model_runs import LiveCurves, record_model
 from hctr.tracking.tracker import Tracker
-from hctr.training.borrowed_outputs import Learnt, with_borrowed_outputs
-from hctr.training.carry_on import RUN_KEY, Origin, carry_on, retire
 from hctr.training.checkpoint_key import data_hashes, family_key, training_key
 from hctr.training.distributed import Distributed, init_distributed
-from hctr.training.page_feed import PageFeed
+from hctr.training.head_from_teacher import TrainedWeights, extend_head_from_teacher
+from hctr.training.pseudo_labels import PSEUDO_LABELS, with_pseudo_labels
+from hctr.training.resume import RUN_KEY, Origin, resume_or_extend, retire
 from hctr.training.suspect_labels import write_suspects
-from hctr.training.taught_lines import TAUGHT_TEXT, with_taught_lines
 from hctr.training.trainer import Trainer
 
 _NAMED_LINES = 5
@@ -65,7 +64,7 @@ def train(
 
     with (
         init_distributed(settings.train.device) as dist,
-        with_taught_lines(settings, *inputs, teacher, dist, checkpoint_dir) as material,
+        with_pseudo_labels(settings, *inputs, teacher, dist, checkpoint_dir) as material,
     ):
         # A checkpoint lies under the hash of what made it, where no other training looks.
         key = training_key(settings, *inputs, start, dist.world_size, teacher=teacher)
@@ -73,7 +72,7 @@ def train(
             origin = Origin.of(
                 family_key(settings, *inputs, start, teacher), settings.train, dist.world_size
             )
-            carry_on(checkpoint_dir / "train" / name, key, origin, f"models.{name}")
+            resume_or_extend(checkpoint_dir / "train" / name, key, origin, f"models.{name}")
         checkpoint = f"train/{name}/{key}"
         trainer = Trainer(
             settings, *material[:2], dist, checkpoint_dir / checkpoint, start, teacher=teacher
@@ -111,35 +110,34 @@ def train(
         with curves.ended_on_failure():
             _fit(trainer, name, curves)
         lineage.training = _summary(trainer, dist)
-        learnt = Learnt(trainer.alphabet, trainer.best_weights)
+        learnt = TrainedWeights(trainer.alphabet, trainer.best_weights)
         if teacher:
             lineage.training.figures["train/taught_lines"] = len(material.taught)
         if teacher and settings.teacher and settings.teacher.characters:
             reader_of = partial(_reader, trainer, dist.device)
-            learnt = with_borrowed_outputs(
+            learnt = extend_head_from_teacher(
                 learnt, teacher, dataset.val, reader_of, dataset.fold_full_width
             )
 
     with replacing_folder(output) as folder:
         facts = trainer.options.plain(), learnt.alphabet, settings.preprocess
-        line_height = trainer.feed.line_height() if isinstance(trainer.feed, PageFeed) else None
-        bundle = Bundle(folder, *facts, dataset.fold_full_width, lineage, line_height)
+        bundle = Bundle(folder, *facts, dataset.fold_full_width, lineage, trainer.task.line_height)
         if notice := (start and start.notice) or (teacher and teacher.notice):
             (folder / NOTICE).write_text(notice, "utf-8")
         if material.taught:
-            (folder / TAUGHT_TEXT).write_text("\n".join(material.taught), "utf-8")
+            (folder / PSEUDO_LABELS).write_text("\n".join(material.taught), "utf-8")
         (folder / WEIGHTS).write_bytes(encode_tensors(learnt.weights))
         replace(bundle, drops_cjk_spaces=bool(start and start.drops_cjk_spaces)).describe()
-        write_suspects(folder, trainer.ledger, dataset.train.strings("name"))
+        write_suspects(folder, trainer.task.ledger, dataset.train.strings("name"))
     dist.barrier()
     bundle = Bundle.open(output)
-    curves.courier.finish(lambda: record_model(tracker, bundle))
+    curves.logger.finish(lambda: record_model(tracker, bundle))
     if not keep_checkpoint:
         retire(checkpoint_dir, checkpoint)
     return bundle
 
 
-def _reader(trainer: Trainer, device: torch.device, learnt: Learnt) -> Reader:
+def _reader(trainer: Trainer, device: torch.device, learnt: TrainedWeights) -> Reader:
     network = restore_network(trainer.options, learnt.alphabet.classes, learnt.weights)
     return trainer.reader_of(to_device(network, device), learnt.alphabet)
 

@@ -4,6 +4,7 @@ import hashlib
 import json
 import os
 import shutil
+import tempfile
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -54,6 +55,21 @@ def replacing_folder(folder: Path) -> Iterator[Path]:
         shutil.rmtree(partial, ignore_errors=True)
 
 
+@contextmanager
+def scratch_file(content: bytes) -> Iterator[Path]:
+    """A temporary file. A library that then overwrites it would not say that there is no room."""
+    with tempfile.TemporaryDirectory() as folder:
+        try:
+            (path := Path(folder, "file")).write_bytes(content)
+        except OSError as error:
+            raise HctrError(
+                f"A temporary file of {len(content) >> 20} MB cannot be written in "
+                f"{tempfile.gettempdir()} ({error.strerror}). Free some space, raise `ulimit -f`, "
+                "or set TMPDIR to another folder."
+            ) from None
+        yield path
+
+
 def write_json(path: Path, content: Any) -> None:
     text = json.dumps(content, ensure_ascii=False, indent=2, allow_nan=False)
     write_atomically(path, f"{text}\n".encode(errors="backslashreplace"))
@@ -69,11 +85,11 @@ def read_json(path: Path, remedy: str) -> Any:
 
 
 def read_versioned(path: Path, kind: str, version: int, remedy: str) -> dict[str, Any]:
-    """Reads the JSON file that describes something stored, and checks its format and version."""
+    """Reads the JSON file that describes something stored, in any version up to this one."""
     content = read_json(path, remedy)
     if not isinstance(content, dict) or content.get("format") != kind:
         raise HctrError(f"{path} does not describe a {kind}. {remedy}")
-    if content.get("version") != version:
+    if content.get("version") not in range(1, version + 1):
         raise HctrError(
             f"{path} has format version {content.get('version')}, and this hctr reads version "
             f"{version}. Upgrade hctr."

@@ -8,8 +8,8 @@ from hctr.data.augment import distort
 from hctr.data.tables import Table
 from hctr.imaging.crop_and_scale import crop_to_ink
 from hctr.imaging.loading import WHITE
-from hctr.pages.bands import Band, band_of
-from hctr.pages.sheets import Sheet, page_scale
+from hctr.layout.bands import Band, band_of
+from hctr.layout.sheets import Sheet, page_scale
 from hctr.records import Page
 from hctr.synthesis.line_synthesizer import LineSynthesizer
 

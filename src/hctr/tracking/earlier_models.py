@@ -4,10 +4,10 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TypeVar
 
+from hctr.bundle.model_bundle import Bundle
+from hctr.bundle.pretrained import open_local
 from hctr.data.store import Dataset
 from hctr.errors import HctrError
-from hctr.inference.bundle import Bundle
-from hctr.inference.pretrained import open_local
 from hctr.models.registry import network_options
 from hctr.settings.model import ModelSettings
 from hctr.tracking.registry import fetch_bundle

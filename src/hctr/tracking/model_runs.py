@@ -8,14 +8,14 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from hctr.bundle.lineage import Lineage
+from hctr.bundle.model_bundle import Bundle
+from hctr.bundle.outside_weights import RECOGNIZER
 from hctr.evaluation.results import read_figures, read_hashes
-from hctr.inference import pretrained
-from hctr.inference.bundle import Bundle
-from hctr.inference.lineage import Lineage
 from hctr.settings.base import flatten
 from hctr.settings.model import PRETRAINED
 from hctr.storage.atomic_files import fingerprint
-from hctr.tracking.courier import Courier
+from hctr.tracking.async_logger import AsyncLogger
 from hctr.tracking.runs import Run
 from hctr.tracking.tracker import Tracker
 
@@ -44,12 +44,12 @@ class LiveCurves:
     """Logs epochs as they end. Whatever a server misses is sent once it answers again."""
 
     def __init__(self, tracker: Tracker, lineage: Lineage) -> None:
-        self._tracker, self._lineage, self.courier = tracker, lineage, Courier(tracker)
+        self._tracker, self._lineage, self.logger = tracker, lineage, AsyncLogger(tracker)
         self._run: Run | None = None
         self._next_attempt = 0.0
 
     def update(self, history: Sequence[Mapping[str, float]]) -> None:
-        self.courier.send(partial(self._log, list(history)))
+        self.logger.send(partial(self._log, list(history)))
 
     def _log(self, history: Sequence[Mapping[str, float]]) -> None:
         if time.monotonic() < self._next_attempt:
@@ -67,7 +67,7 @@ class LiveCurves:
             yield
         except BaseException as error:
             status = "FAILED" if isinstance(error, Exception) else "KILLED"
-            self.courier.finish(lambda: self._run.finish(status) if self._run else None)
+            self.logger.finish(lambda: self._run.finish(status) if self._run else None)
             raise
 
 
@@ -94,7 +94,7 @@ def record_baseline(tracker: Tracker, bundle: Bundle, evaluation: Path) -> Run |
     if baseline := {name: own[PRETRAINED] for name, own in figures.items() if PRETRAINED in own}:
         tags = {f"data.{name}": digest for name, digest in read_hashes(evaluation).items()}
         name = f"{PRETRAINED}-pages" if bundle.reads_pages else PRETRAINED
-        tags |= {"outside_weights": pretrained.NAME, "baseline": "true"}
+        tags |= {"outside_weights": RECOGNIZER.name, "baseline": "true"}
         run = Run(tracker, fingerprint(name, tags), name, {}, tags)
         run.log_figures(_as_metrics(baseline))
         run.finish()

@@ -18,19 +18,19 @@ from mlflow.exceptions import MlflowException
 from mlflow.models import ModelSignature
 from mlflow.types import ColSpec, ParamSchema, ParamSpec, Schema
 
+from hctr.bundle.model_bundle import Bundle, DamagedBundle
 from hctr.errors import HctrError
-from hctr.inference.bundle import Bundle, DamagedBundle
 from hctr.storage.atomic_files import fingerprint
 from hctr.tracking.promotion_lock import promotion_lock
 from hctr.tracking.runs import Run
 from hctr.tracking.tracker import URI_VARIABLE, Tracker
 
 CHAMPION, FAST = "champion", "fast"
-HASH_TAG, _FILES_TAG = "bundle", "files"
+HASH_TAG, _WEIGHTS_TAG, _FILES_TAG, ROLLED_BACK_TAG = "bundle", "weights", "files", "rolled_back"
 _REFERENCE = re.compile(r"models:/(?P<name>[^/@]+)(?:@(?P<alias>[^/@]+)|/(?P<number>\d+))")
-_READING_NEEDS = ("numpy", "opencv-python-headless", "pillow", "pi-heif", "pydantic", "safetensors")
-_PAGE_NEEDS = ("onnxruntime", "pyclipper", "rapidocr")
-_TORCH_NEEDS = ("torch", "scipy")
+# By the names under which they are imported, since several have builds of other names.
+_READING_NEEDS = "mlflow pandas numpy cv2 PIL pi_heif pydantic safetensors"
+_PAGE_NEEDS, _TORCH_NEEDS = "onnx onnxruntime pyclipper rapidocr", "torch scipy"
 _SIGNATURE = ModelSignature(
     Schema([ColSpec("binary", "image")]),
     Schema([ColSpec("string", "text"), ColSpec("double", "confidence")]),
@@ -46,6 +46,13 @@ class Version:
 
 def _version(found: ModelVersion) -> Version:
     return Version(str(found.version), found.tags)
+
+
+def requirements_of(bundle: Bundle) -> list[str]:
+    modules = f"{_READING_NEEDS} {_PAGE_NEEDS} {'' if bundle.onnx else _TORCH_NEEDS}".split()
+    providers = metadata.packages_distributions()
+    names = (min(providers[module], key=len) for module in modules)  # mlflow, not mlflow-tracing
+    return [f"{name}=={metadata.version(name).partition('+')[0]}" for name in names]
 
 
 class Registry:
@@ -77,7 +84,16 @@ class Registry:
         return self.version(str(number)) if number else None
 
     def holding(self, bundle: Bundle) -> Version | None:
-        query = f"name = '{self.name}' and tags.{HASH_TAG} = '{bundle.hash}'"
+        return self._latest(HASH_TAG, bundle.hash)
+
+    def rolled_back(self, bundle: Bundle) -> Version | None:
+        """Its weights count, however they were exported. Older versions have only that hash."""
+        found = (self._latest(tag, bundle.weights_hash) for tag in (_WEIGHTS_TAG, HASH_TAG))
+        version = next(filter(None, found), None)
+        return version if version and ROLLED_BACK_TAG in version.tags else None
+
+    def _latest(self, tag: str, digest: str) -> Version | None:
+        query = f"name = '{self.name}' and tags.{tag} = '{digest}'"
         found = self._client.search_model_versions(query)
         return self.version(str(max(int(own.version) for own in found))) if found else None
 
@@ -96,24 +112,22 @@ class Registry:
     def register(self, bundle: Bundle, run: Run) -> Version:
         with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings():
             warnings.simplefilter("ignore", UserWarning)  # advice to authors of untyped models
-            model, engine = Path(scratch, "model"), () if bundle.onnx else _TORCH_NEEDS
+            model = Path(scratch, "model")
             mlflow.pyfunc.save_model(
                 str(model),
                 python_model=str(Path(__file__).with_name("served_model.py")),
                 artifacts={"bundle": str(shutil.copytree(bundle.folder, Path(scratch, "bundle")))},
                 # hctr travels with the model, which so loads where hctr is not installed.
                 code_paths=[str(Path(__file__).parents[1])],
-                pip_requirements=[
-                    f"{name}=={metadata.version(name).partition('+')[0]}"
-                    for name in ("mlflow", "pandas", *_READING_NEEDS, *_PAGE_NEEDS, *engine)
-                ],
+                pip_requirements=requirements_of(bundle),
                 signature=_SIGNATURE,
             )
             # A run's model gets a new bundle when, say, its language model changes.
             place = f"model-{fingerprint(digests := bundle.digests())}"
             run.log_folder(model, place)
         source = f"{run.artifact_uri}/{place}"
-        tags = {HASH_TAG: bundle.hash, _FILES_TAG: json.dumps(digests)}
+        tags = {HASH_TAG: bundle.hash, _WEIGHTS_TAG: bundle.weights_hash}
+        tags[_FILES_TAG] = json.dumps(digests)
         return _version(self._client.create_model_version(self.name, source, run.id, tags))
 
     def annotate(self, version: Version, tags: Mapping[str, str], description: str = "") -> None:
@@ -125,7 +139,7 @@ class Registry:
     def delete(self, version: Version) -> None:
         self._client.delete_model_version(self.name, version.number)
 
-    def crown(self, version: Version, alias: str = CHAMPION) -> None:
+    def set_alias(self, version: Version, alias: str = CHAMPION) -> None:
         """Only while it is `locked`."""
         self._check_lock()
         self._client.set_registered_model_alias(self.name, alias, version.number)

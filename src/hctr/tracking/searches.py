@@ -8,7 +8,7 @@ from pathlib import Path
 from optuna.trial import FrozenTrial, TrialState
 
 from hctr.settings.model import SearchSettings
-from hctr.tracking.courier import Courier
+from hctr.tracking.async_logger import AsyncLogger
 from hctr.tracking.runs import Run
 from hctr.tracking.tracker import Tracker
 
@@ -20,7 +20,7 @@ class SearchLog:
     def __init__(self, tracker: Tracker, key: str, model: str, settings: SearchSettings) -> None:
         self._tracker, self._key, self._model, self._settings = tracker, key, model, settings
         self._logged: set[int] = set()
-        self._courier = Courier(tracker)
+        self._courier = AsyncLogger(tracker)
 
     def _parent(self) -> Run:
         params = self._settings.plain()

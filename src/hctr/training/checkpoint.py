@@ -9,7 +9,7 @@ from safetensors import SafetensorError
 from torch import Tensor
 
 from hctr.errors import HctrError
-from hctr.inference.torch_engine import encode_tensors
+from hctr.models.torch_engine import encode_tensors
 from hctr.training.state import TrainingState
 
 _VERSION = 1

@@ -8,14 +8,16 @@ from torch import Tensor
 from torch.nn import functional
 
 from hctr.alphabet import Alphabet
+from hctr.bundle.lineage import Lineage
+from hctr.bundle.model_bundle import Bundle
+from hctr.decoding.decoder import Decoder
 from hctr.errors import SettingsError
-from hctr.inference.bundle import Bundle
-from hctr.inference.lineage import Lineage
-from hctr.inference.reader import Reader
-from hctr.inference.torch_engine import network_reader, to_device
 from hctr.models.base import LineNetwork
 from hctr.models.padding import Padding
 from hctr.models.registry import create_network, network_options
+from hctr.models.torch_engine import to_device
+from hctr.models.torch_readers import load_network, network_reader
+from hctr.reading.reader import Reader
 from hctr.settings.model import ModelSettings, PreprocessSettings
 from hctr.training.feed import Batch, Order
 
@@ -35,12 +37,13 @@ class Teacher:
 
     @classmethod
     def of(cls, bundle: Bundle) -> "Teacher":
-        network, options = bundle.load_network()
+        network, options = load_network(bundle)
         if not isinstance(network, LineNetwork):
             raise SettingsError("a page model cannot teach. Name a line model.")
-        reader = network_reader(network, options, bundle.alphabet, bundle.preprocess)
+        decoder = Decoder(bundle.alphabet, bundle.drops_cjk_spaces)
+        reader = network_reader(network, options, decoder, bundle.preprocess)
         reader = replace(
-            reader, drops_cjk_spaces=bundle.drops_cjk_spaces, keeps_rules=bundle.keeps_rules
+            reader, predictor=replace(reader.predictor, keeps_rules=bundle.keeps_rules)
         )
         notice = bundle.read_notice()
         facts = bundle.hash, bundle.lineage, notice and _NOTICE + notice, options.reads_squeezed
@@ -52,7 +55,7 @@ class Teacher:
         options = network_options(settings.network)
         network = create_network(options, alphabet.classes).requires_grad_(False)
         assert isinstance(network, LineNetwork)
-        reader = network_reader(network, options, alphabet, settings.preprocess)
+        reader = network_reader(network, options, Decoder(alphabet), settings.preprocess)
         return cls(network, reader, "", Lineage(), None, options.reads_squeezed)
 
     def move_to(self, device: torch.device) -> None:
@@ -72,8 +75,9 @@ class Distillation:
         normal = np.random.RandomState(0).normal(size=(max(ours, theirs), min(ours, theirs)))
         directions = torch.from_numpy(np.linalg.qr(normal)[0]).float()
         self._directions = directions if ours >= theirs else directions.T
+        sees = teacher.reader.predictor
         frames = (  # in the width of a line's height
-            teacher.reader.height * teacher.reader.preprocess.stretch / teacher.network.stride,
+            sees.height * sees.preprocess.stretch / teacher.network.stride,
             height * settings.preprocess.stretch / student.stride,
         )
         ratio = frames[0] / frames[1]
@@ -87,9 +91,9 @@ class Distillation:
         self._features = features if torch.is_grad_enabled() else None
 
     @torch.no_grad()
-    def start_head(self, alphabet: Alphabet) -> None:
+    def init_head_from_teacher(self, alphabet: Alphabet) -> None:
         """Characters that the teacher finds alike start with alike outputs, and learn together."""
-        known = self._teacher.reader.alphabet
+        known = self._teacher.reader.decoder.alphabet
         shared = "".join(character for character in alphabet.characters if character in known)
         rows = self._teacher.network.head.weight.cpu()[known.encode(shared)]
         if len(rows) > 1:
@@ -118,11 +122,11 @@ class Distillation:
     @torch.no_grad()
     def _teachers_features(self, batch: Batch, device: torch.device) -> Tensor:
         """Of the student's own images, as augmented, at each of the student's frames."""
-        network, reader = self._teacher.network.eval(), self._teacher.reader
+        network, sees = self._teacher.network.eval(), self._teacher.reader.predictor
         total = max(1, round(batch.total_frames * self._frame_ratio))
         images = batch.images.to(device, non_blocking=True)
-        images = _normalized(images, self._settings.preprocess, reader.preprocess)
-        size = reader.height, total * network.stride
+        images = _normalized(images, self._settings.preprocess, sees.preprocess)
+        size = sees.height, total * network.stride
         images = functional.interpolate(images, size, mode="bilinear")
         frames = -(-batch.frames * total // batch.total_frames)
         features = network.features(images, Padding.of(frames, total, device)).float()

@@ -13,7 +13,7 @@ import torch
 from torch import distributed, nn
 from torch.nn.parallel import DistributedDataParallel
 
-from hctr.inference.devices import choose_device
+from hctr.models.devices import choose_device
 
 Value = TypeVar("Value")
 

@@ -11,12 +11,14 @@ from typing import Any
 import torch
 
 from hctr.alphabet import BLANK, Alphabet, is_cjk
+from hctr.bundle.lineage import OutsideWeights
+from hctr.bundle.model_bundle import Bundle
+from hctr.bundle.outside_weights import RECOGNIZER
 from hctr.data.store import Dataset
 from hctr.errors import SettingsError, suggest
-from hctr.inference.bundle import Bundle
-from hctr.inference.lineage import OutsideWeights
 from hctr.models.base import Network, NetworkOptions
-from hctr.settings.model import PRETRAINED_ARCHITECTURE, StartSettings
+from hctr.models.torch_readers import load_network
+from hctr.settings.model import StartSettings
 
 # These leave the weights' shapes and their meaning alone.
 _FREE = {
@@ -30,8 +32,6 @@ _FREE = {
 }
 _NEW_OUTPUT_PACE = 50  # a rate that is safe for the pretrained weights teaches new ones nothing
 _LARGEST_CLOSED_SET, _LARGEST_UNSEEN_SHARE = 500, 0.0005
-# Most of what the pretrained network knows of other hands lies in these stages.
-_OPEN_TEXT_FROZEN, _OPEN_TEXT_BLEND = ("stage2", "stage3"), 0.5
 
 
 def is_closed_set(texts: Sequence[str]) -> bool:
@@ -73,7 +73,7 @@ class Start:
             settings,
             bundle.network,
             bundle.alphabet,
-            bundle.load_network()[0].state_dict(),
+            load_network(bundle)[0].state_dict(),
             bundle.hash,
             bundle.lineage.writers,
             bundle.lineage.pretrained,
@@ -89,7 +89,7 @@ class Start:
     @property
     def is_pretrained_network(self) -> bool:
         """A student of it has outside weights too, but knows only its own data."""
-        return bool(self.pretrained) and self.network["architecture"] == PRETRAINED_ARCHITECTURE
+        return bool(self.pretrained) and self.network["architecture"] == RECOGNIZER.architecture
 
     @property
     def alphabet_mode(self) -> str:
@@ -105,7 +105,7 @@ class Start:
     @property
     def frozen_stages(self) -> list[str]:
         if self.settings.freeze is None:
-            return list(_OPEN_TEXT_FROZEN if self._keeps_knowledge else ())
+            return list(RECOGNIZER.frozen_stages if self._keeps_knowledge else ())
         return self.settings.freeze
 
     @property
@@ -118,7 +118,7 @@ class Start:
     @property
     def blend(self) -> float:
         """The tuned weights' share in those that are validated and saved."""
-        return self.settings.blend or (_OPEN_TEXT_BLEND if self._keeps_knowledge else 1.0)
+        return self.settings.blend or (RECOGNIZER.blend if self._keeps_knowledge else 1.0)
 
     def choices(self) -> dict[str, Any]:
         return {

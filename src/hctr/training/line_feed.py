@@ -12,7 +12,10 @@ from hctr.data import store
 from hctr.data.augment import augment
 from hctr.data.batching import shuffled_batches
 from hctr.data.paper_augment import empty_paper, vary_paper
-from hctr.data.preprocess import (
+from hctr.data.tables import Table
+from hctr.errors import DataError
+from hctr.imaging.crop_and_scale import resize
+from hctr.imaging.preprocess import (
     LEVELLING_HEIGHT,
     count_frames,
     frame_step,
@@ -20,9 +23,6 @@ from hctr.data.preprocess import (
     padded_to,
     stack_lines,
 )
-from hctr.data.tables import Table
-from hctr.errors import DataError
-from hctr.imaging.crop_and_scale import resize
 from hctr.records import Gray
 from hctr.settings.model import ModelSettings
 from hctr.synthesis.synthetic_set import SyntheticSet

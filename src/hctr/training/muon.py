@@ -6,8 +6,8 @@ torch.optim.Muon takes only two-dimensional weights, so it cannot train a convol
 import torch
 from torch import Tensor
 
-from hctr.inference.devices import choose_precision
 from hctr.models.base import Network
+from hctr.models.devices import choose_precision
 
 _NEWTON_SCHULZ = (3.4445, -4.7750, 2.0315)
 _ITERATIONS = 5

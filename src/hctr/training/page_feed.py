@@ -14,10 +14,10 @@ from hctr.data.augment import vary_ink
 from hctr.data.batching import shuffled_batches
 from hctr.data.spotter_inputs import stack_pages, strip_frames, strip_grids
 from hctr.errors import DataError
+from hctr.layout.bands import Band, band_of
+from hctr.layout.kernels import kernel_map
+from hctr.layout.sheets import Sheet, outlined_shape, page_scale, writing_shape
 from hctr.models.spotter import SpotterOptions
-from hctr.pages.bands import Band, band_of
-from hctr.pages.kernels import kernel_map
-from hctr.pages.sheets import Sheet, outlined_shape, page_scale, writing_shape
 from hctr.settings.model import ModelSettings
 from hctr.synthesis.page_synthesizer import PageSynthesizer
 from hctr.synthesis.synthetic_set import SyntheticSet

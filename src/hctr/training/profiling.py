@@ -10,7 +10,7 @@ import psutil
 import torch
 
 from hctr.data.tables import Table
-from hctr.inference.devices import is_out_of_memory
+from hctr.models.devices import is_out_of_memory
 from hctr.training.feed import Order
 from hctr.training.trainer import Trainer
 

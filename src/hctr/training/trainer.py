@@ -7,7 +7,6 @@ import math
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
-from dataclasses import replace
 
 import cv2
 import numpy as np
@@ -17,45 +16,32 @@ from torch.nn.parallel import DistributedDataParallel
 from hctr.alphabet import Alphabet
 from hctr.data.store import Dataset
 from hctr.data.tables import Table
+from hctr.decoding.decoder import Decoder
 from hctr.errors import TrainingDiverged
 from hctr.evaluation.page_matching import score_table
-from hctr.inference.devices import approximate_floats, choose_precision
-from hctr.inference.reader import Reader
-from hctr.inference.torch_engine import network_reader
 from hctr.machine import usable_cores
-from hctr.models.base import LineNetwork, Network
+from hctr.models.base import Network
+from hctr.models.devices import approximate_floats, choose_precision
 from hctr.models.registry import create_network, network_options
-from hctr.models.spotter import SpotterOptions
+from hctr.models.torch_readers import network_reader
 from hctr.progress import expected_end, progress_bar
+from hctr.reading.reader import Reader
 from hctr.settings.model import ModelSettings
 from hctr.storage.directory import StorageDir
 from hctr.synthesis.synthetic_set import SyntheticSet
-from hctr.training.carry_on import CHECKPOINT
 from hctr.training.checkpoint import Checkpoint
 from hctr.training.compiled import Compiled
-from hctr.training.distillation import Distillation, Teacher
+from hctr.training.distillation import Teacher
 from hctr.training.distributed import Distributed
-from hctr.training.feed import Batch, Feed, Loader, Order
+from hctr.training.feed import Batch, Loader, Order
 from hctr.training.finetuning import Anchor, Start, freeze
-from hctr.training.frozen_head import FrozenHead
-from hctr.training.line_feed import LineFeed
-from hctr.training.loss import Loss, batch_loss, page_loss
-from hctr.training.mixup import Mix, draw_mix
 from hctr.training.optimization import learning_rate, make_optimizer, rate_scale
-from hctr.training.page_feed import PageBatch, PageFeed
+from hctr.training.resume import CHECKPOINT
 from hctr.training.state import Epoch, TrainingState
-from hctr.training.suspect_labels import LossLedger
+from hctr.training.tasks import Setup, task_for, training_rows_read
 
 _STEPS_BETWEEN_GPU_WAITS = 20
-_SAMPLED_LINES, _SAMPLED_PAGES = 100, 5
 log = logging.getLogger(__name__)
-
-
-def training_rows_read(rows: int, val_rows: int, pages: bool) -> range:
-    """For the training CER of each epoch."""
-    return range(
-        0, rows, max(1, rows // min(val_rows, _SAMPLED_PAGES if pages else _SAMPLED_LINES))
-    )
 
 
 class Trainer:
@@ -82,21 +68,12 @@ class Trainer:
         self._frozen = freeze(self.network, start.frozen_stages if start else [])
         if start:
             start.load_into(self.network, self.alphabet)
-        self._distillation = self._distilling(teacher, is_fresh=not start)
-        learner, labels = self._learner(start, synthetic.alphabet)
+        inputs = settings, dataset, synthetic, self.options, self.network, self.alphabet
+        self.task = task_for(self.options)(Setup(*inputs, dist.device), start, teacher)
+        learner, self.feed, self._start = self.task.learner, self.task.feed, start
         learner.to(dist.device, memory_format=torch.channels_last)  # type: ignore[call-overload]
-        self._start = start
         self._anchor = Anchor(self.network, start, self.alphabet) if start else None
-        sources, stride = (dataset, synthetic, settings, labels), self.network.stride
-        self.feed: Feed = (
-            PageFeed(*sources, self.options, stride)
-            if isinstance(self.options, SpotterOptions)
-            else LineFeed(*sources, self.options.height, stride)
-        )
-        # On a processor, padding whole pages would cost more than their kernels do.
-        self.feed.few_shapes = dist.device.type != "cpu" or not self.options.reads_pages
         self.feed.share = self._share
-        self.ledger = LossLedger(0 if self.options.reads_pages else len(dataset.train), dist.device)
         self.precision = choose_precision(self._train.precision, dist.device)
         self._optimizer = make_optimizer(self.network, self._train)
         self._scaler = torch.GradScaler(dist.device.type, enabled=self.precision == torch.float16)
@@ -107,22 +84,6 @@ class Trainer:
         self._forward: torch.nn.Module = self._shared_network
         if self._train.compile:
             self._forward = Compiled(self._shared_network)
-
-    def _distilling(self, teacher: Teacher | None, is_fresh: bool) -> Distillation | None:
-        if not (teacher and self._settings.teacher and isinstance(self.network, LineNetwork)):
-            return None
-        distillation = Distillation(teacher, self.network, self._settings, self.options.height)
-        if is_fresh and self._settings.teacher.head:
-            distillation.start_head(self.alphabet)
-        teacher.move_to(self._dist.device)
-        return distillation
-
-    def _learner(self, start: Start | None, labels: Alphabet) -> tuple[torch.nn.Module, Alphabet]:
-        """What the loss runs, and the alphabet of its scores."""
-        if start and start.freezes_head and isinstance(self.network, LineNetwork):
-            alphabets = self.alphabet, start.alphabet, labels
-            return FrozenHead(self.network, *alphabets, self._dataset.fold_full_width), labels
-        return self.network, self.alphabet
 
     @property
     def workers(self) -> int:
@@ -206,17 +167,11 @@ class Trainer:
             # Seeded by its place, a batch gets the same dropout and mixup after a resume.
             rng = np.random.default_rng([*order.seed, 1])
             torch.manual_seed(int(rng.integers(2**63)))
-            mix = draw_mix(self._settings.mixup, self.options.mix_points, len(batch.frames), rng)
             shared = isinstance(network, DistributedDataParallel)
             with network.no_sync() if shared and number < len(group) else nullcontext():  # type: ignore[operator]
                 with torch.autocast(device.type, self.precision, self.precision != torch.float32):
-                    loss, by_line = self._loss(batch, mix)
-                    total = loss
-                    if self._distillation and not mix:
-                        total = loss + self._distillation.loss(order, batch)
+                    loss, total = self.task.losses(self._forward, order, batch, rng, self.spent())
                 self._scaler.scale(total * len(batch.frames) / lines).backward()
-            if not self.options.reads_pages:
-                self.ledger.add(order, batch, by_line, mix, self.spent())
             loss_sum += loss.detach() * len(batch.frames)
         if self._train.clip_norm:
             self._scaler.unscale_(self._optimizer)
@@ -226,13 +181,6 @@ class Trainer:
             self._scaler.step(self._optimizer)
         self._scaler.update()
         return loss_sum
-
-    def _loss(self, batch: Batch, mix: Mix | None) -> Loss:
-        device, per_character = self._dist.device, self._train.loss_per == "character"
-        if isinstance(batch, PageBatch) and isinstance(self.options, SpotterOptions):
-            weight = self.options.kernel_weight
-            return page_loss(self._forward, batch, device, weight, per_character)
-        return batch_loss(self._forward, batch, device, mix, per_character)
 
     def _account(self, loss_sum: float, lines: int, too_narrow: int) -> None:
         """Adds up all processes' work. They go by the primary's clock, and so stop together."""
@@ -249,20 +197,12 @@ class Trainer:
         self.state.seconds = totals[3]
 
     def validate(self) -> float:
-        table = self._dataset.validation(self.options.reads_pages)
-        return self.cer(table, round(1 / self._share))
-
-    def _training_cer(self) -> float:
-        """Of a fixed few of the real lines or pages, as they are."""
-        pages = self.options.reads_pages
-        table = self._dataset.train_pages if pages else self._dataset.train
-        rows = training_rows_read(len(table), len(self._dataset.validation(pages)), pages)
-        return self.cer(table, rows.step)
+        return self.cer(self.task.val, round(1 / self._share))
 
     def reader_of(self, network: Network, alphabet: Alphabet) -> Reader:
         """As the bundle will read."""
-        reader = network_reader(network, self.options, alphabet, self._settings.preprocess)
-        return replace(reader, drops_cjk_spaces=bool(self._start and self._start.drops_cjk_spaces))
+        decoder = Decoder(alphabet, bool(self._start and self._start.drops_cjk_spaces))
+        return network_reader(network, self.options, decoder, self._settings.preprocess)
 
     def cer(self, table: Table, every: int) -> float:
         """Each row is read by exactly one process."""
@@ -278,7 +218,9 @@ class Trainer:
 
     def _finish_epoch(self) -> None:
         cers = {"val_cer": self.validate()}
-        cers |= {} if self._is_trial else {"train_cer": self._training_cer()}
+        if not self._is_trial:
+            rows = training_rows_read(self.options, len(self.task.train), len(self.task.val))
+            cers["train_cer"] = self.cer(self.task.train, rows.step)
         self._account(0.0, 0, 0)  # validation counts against the budget
         epoch = self.state.finish_epoch(cers, self._train.decay_epochs)
         if epoch is self.state.best:
@@ -301,7 +243,7 @@ class Trainer:
 
     def _save(self) -> None:
         self._saved_at = self.state.seconds
-        self._dist.reduce_to_primary(self.ledger.sums)
+        self._dist.reduce_to_primary(self.task.ledger.sums)
         if self._checkpoint_dir and self._dist.is_primary:
             self._checkpoint_dir.put(CHECKPOINT, self.checkpoint().encode())
 
@@ -312,7 +254,7 @@ class Trainer:
             self.best_weights,
             self._optimizer.state_dict()["state"],
             self._scaler.state_dict(),
-            self.ledger.sums,
+            self.task.ledger.sums,
         )
 
     def _resume(self) -> None:
@@ -333,7 +275,7 @@ class Trainer:
             for name, moment in moments.items():
                 if moment.shape == weights.shape:
                     moments[name] = torch.empty_like(weights).copy_(moment)
-        self.ledger.sums.copy_(saved.line_losses * self._dist.is_primary)
+        self.task.ledger.sums.copy_(saved.line_losses * self._dist.is_primary)
         if saved.scaler:
             self._scaler.load_state_dict(saved.scaler)
         log.info("Resuming in epoch %d, after batch %d.", saved.state.epoch + 1, saved.state.batch)

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import torch
 
+from hctr.bundle.model_bundle import DESCRIPTION
+from hctr.bundle.outside_weights import RECOGNIZER
 from hctr.errors import SettingsError, suggest
-from hctr.inference.bundle import DESCRIPTION
-from hctr.inference.pretrained import NETWORK
 from hctr.models.registry import create_network, network_options
 from hctr.search.ablations import grid_points
 from hctr.search.spaces import SearchSpace, apply_overrides
@@ -28,7 +28,7 @@ def _check_earlier_networks(params: Params, name: str, root: Path) -> None:
     if params.names_own_model(name, "start_from", root):
         check_same_layers(ours, network_options(params.models[start].network).plain(), start, where)
     elif start == PRETRAINED and not (root / start / DESCRIPTION).exists():
-        check_same_layers(ours, NETWORK, start, where)
+        check_same_layers(ours, RECOGNIZER.network, start, where)
     if not model.teacher:
         return
     teacher, is_own = model.teacher.model, params.names_own_model(name, "teacher", root)

@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
+from hctr.bundle.model_bundle import DESCRIPTION, Bundle
 from hctr.data.store import Dataset
 from hctr.errors import HctrError
-from hctr.inference.bundle import DESCRIPTION, Bundle
 from hctr.search.results import BEST
 from hctr.settings.params import Params
 from hctr.storage.atomic_files import read_json

@@ -14,7 +14,7 @@ import torch
 
 from hctr.data.store import Dataset
 from hctr.errors import HctrError
-from hctr.inference.devices import choose_device
+from hctr.models.devices import choose_device
 from hctr.models.registry import network_options
 from hctr.search.ablations import grid_points
 from hctr.settings.model import ModelSettings
@@ -27,7 +27,8 @@ from hctr.tracking.tracker import Tracker
 from hctr.training.distillation import Teacher
 from hctr.training.distributed import Distributed
 from hctr.training.profiling import Profile, profile
-from hctr.training.trainer import Trainer, training_rows_read
+from hctr.training.tasks import training_rows_read
+from hctr.training.trainer import Trainer
 from hctr.workspace.paths import PARAMS, Workspace
 
 _STAND_IN_LINES, _STAND_IN_PAGES = 160, 4
@@ -134,17 +135,18 @@ def _measure(
     device = choose_device(settings.train.device)
     stored = SyntheticSet(synthetic, dataset)
     trainer = Trainer(settings, dataset, stored, Distributed(device), start=start, teacher=teacher)
-    return profile(trainer, dataset.validation(trainer.options.reads_pages), device, seconds)
+    return profile(trainer, trainer.task.val, device, seconds)
 
 
 def _costs(name: str, model: ModelSettings, measured: Profile, sizes: Sizes) -> dict[str, Any]:
-    pages, train, search = network_options(model.network).reads_pages, model.train, model.search
+    options, train, search = network_options(model.network), model.train, model.search
+    pages = options.reads_pages
     samples = (
         sizes.train[pages] + sizes.stored[pages] * model.synthetic.stored + model.synthetic.fresh
     )
     samples += sizes.unlabelled if model.teacher else 0
     trial_epoch = samples * measured.sample_seconds + sizes.val[pages] * measured.read_seconds
-    read_again = training_rows_read(sizes.train[pages], sizes.val[pages], pages)
+    read_again = training_rows_read(options, sizes.train[pages], sizes.val[pages])
     epoch = trial_epoch + len(read_again) * measured.read_seconds + measured.checkpoint_seconds
 
     def hours(seconds: float, epochs: int | None, minutes: float | None) -> float:

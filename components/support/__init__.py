@@ -1,1 +1,0 @@
-"""What the components call inside their pods."""

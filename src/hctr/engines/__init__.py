@@ -1,0 +1,1 @@
+"""Running networks with ONNX Runtime, which needs no torch."""

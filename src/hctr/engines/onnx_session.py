@@ -1,0 +1,83 @@
+"""Opening a network in ONNX Runtime."""
+
+import os
+from functools import cache
+from typing import TYPE_CHECKING
+
+from hctr.machine import usable_threads
+from hctr.storage.atomic_files import scratch_file
+
+if TYPE_CHECKING:
+    from onnxruntime import InferenceSession, SessionOptions
+
+PROCESSOR = "CPUExecutionProvider"
+# Those that let several threads share a session, and take any width without compiling anew.
+_GPU_PROVIDERS = ("CUDAExecutionProvider", "ROCMExecutionProvider")
+PAIRS_FIT = "int8_pairs_fit"  # in the metadata of a graph whose sums cannot overflow
+_ERRORS_ONLY = 3
+
+
+def gpu_provider() -> str | None:
+    """Only a GPU build of ONNX Runtime has one, and it may still find no device."""
+    import onnxruntime
+
+    return next((x for x in _GPU_PROVIDERS if x in onnxruntime.get_available_providers()), None)
+
+
+def open_session(
+    content: bytes, threads: int, provider: str = PROCESSOR, optimizes: bool = True
+) -> "InferenceSession":
+    import onnxruntime  # a model that torch runs reads lines without it
+
+    options = _options(threads)
+    if _may_overflow(content):  # the way that widens every weight takes twice as long
+        options.add_session_config_entry("session.x64quantprecision", "1")
+    if not optimizes:
+        options.graph_optimization_level = onnxruntime.GraphOptimizationLevel.ORT_DISABLE_ALL
+    # TF32 and a search for kernels at every width would make readings vary, and slow.
+    exact = {"use_tf32": "0", "cudnn_conv_algo_search": "HEURISTIC"}
+    gpu = [(provider, exact if provider.startswith("CUDA") else {})] * (provider != PROCESSOR)
+    return onnxruntime.InferenceSession(content, options, [*gpu, PROCESSOR])
+
+
+def shared_session(content: bytes) -> "InferenceSession":
+    """On all threads, for work that comes one piece at a time."""
+    return _session_of_process(content, os.getpid())
+
+
+@cache
+def _session_of_process(content: bytes, _process: int) -> "InferenceSession":
+    """A forked process lacks the threads of its parent's."""
+    return open_session(content, usable_threads())
+
+
+def simplified(content: bytes) -> bytes:
+    """The graph with its constants, biases and batch norms folded."""
+    import onnxruntime
+
+    options = _options(threads=1)
+    options.graph_optimization_level = onnxruntime.GraphOptimizationLevel.ORT_ENABLE_BASIC
+    with scratch_file(content) as path:  # it hands that graph over only as a file
+        options.optimized_model_filepath = str(path)
+        onnxruntime.InferenceSession(content, options, [PROCESSOR])
+        return path.read_bytes()
+
+
+def _may_overflow(content: bytes) -> bool:
+    """For a bundle whose weights take all eight bits, on an x86 processor without VNNI."""
+    from numpy._core._multiarray_umath import __cpu_features__ as features
+
+    adds_in_16_bits = features.get("AVX2") and not features.get("AVX512VNNI")
+    has_eight_bits = b"DynamicQuantizeMatMul" in content and PAIRS_FIT.encode() not in content
+    return bool(adds_in_16_bits and has_eight_bits)
+
+
+def _options(threads: int) -> "SessionOptions":
+    import onnxruntime
+
+    options = onnxruntime.SessionOptions()
+    options.intra_op_num_threads, options.log_severity_level = threads, _ERRORS_ONLY
+    options.enable_mem_pattern = False  # it is planned anew for every width
+    # Threads that spin while they wait would take the cores from the next network.
+    options.add_session_config_entry("session.force_spinning_stop", "1")
+    return options

@@ -1,0 +1,1 @@
+"""From trained weights to the bundle that ships."""

@@ -1,0 +1,1 @@
+"""What a step does in its pod, and compiling, submitting and serving."""

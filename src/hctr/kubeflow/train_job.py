@@ -1,0 +1,205 @@
+"""Training on several machines, as a TrainJob of Kubeflow Trainer.
+
+The job's pods have none of the step's artifacts. They get them through the storage, and leave the
+model there.
+"""
+
+import json
+import logging
+import os
+import shutil
+import signal
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from kubeflow.trainer import CustomTrainer, KubernetesBackendConfig, TrainerClient, options
+
+from hctr.errors import HctrError, PassingFault
+from hctr.kubeflow.pod import SECRETS, SHARED_VOLUME, environment_of, run_step
+from hctr.kubeflow.training import Training, train_in_group
+from hctr.kubeflow.zipped import get_folders, put_folders
+from hctr.settings.cluster import KubeflowSettings
+from hctr.storage.atomic_files import fingerprint
+from hctr.storage.directory import StorageDir
+
+RUNTIME = "hctr"
+_JOB = "HCTR_TRAIN_JOB"
+_FOLDERS = ("data", "synthetic", "best", "parent")
+_POLL_SECONDS, _PATIENCE_SECONDS = 5, 900
+log = logging.getLogger(__name__)
+
+
+class Backend(NamedTuple):
+    client: TrainerClient
+    runtime: Any
+    options: list[Any]
+    variables: dict[str, str]
+
+
+def kubernetes_backend(
+    cluster: KubeflowSettings, config: KubernetesBackendConfig | None = None
+) -> Backend:
+    # It warns that a profile may not read Trainer's version from another namespace.
+    logging.getLogger("kubeflow.trainer").setLevel(logging.ERROR)
+    with _explained():
+        client = TrainerClient(config or KubernetesBackendConfig())
+        runtime = client.get_runtime(RUNTIME)
+    mounts = {"shm": "/dev/shm"}
+    memory = {"medium": "Memory", "sizeLimit": cluster.training_pods.shared_memory}
+    volumes: list[dict[str, Any]] = [{"name": "shm", "emptyDir": memory}]
+    variables = environment_of(cluster)
+    if cluster.secrets:  # as files: a job can give its nodes' variables only plain values
+        sources = [
+            {"secret": {"name": name, "items": [{"key": key, "path": key} for key in keys]}}
+            for name, keys in cluster.secrets.items()
+        ]
+        volumes.append({"name": "secrets", "projected": {"sources": sources}})
+        mounts["secrets"] = variables[SECRETS] = "/var/run/hctr"
+    if claim := cluster.shared_volume:
+        volumes.append({"name": "shared", "persistentVolumeClaim": {"claimName": claim}})
+        mounts["shared"] = variables[SHARED_VOLUME] = "/mnt/shared"
+    mounted = [{"name": name, "mountPath": path} for name, path in mounts.items()]
+    pod = options.PodSpecPatch(
+        volumes=volumes,
+        containers=[options.ContainerPatch("node", volume_mounts=mounted)],
+        image_pull_secrets=[{"name": name} for name in cluster.image_pull_secrets] or None,
+        node_selector=cluster.training_pods.node_selector or None,
+        tolerations=[own.for_kubernetes() for own in cluster.training_pods.tolerations] or None,
+    )
+    job = options.JobTemplatePatch(spec=options.JobSpecPatch(options.PodTemplatePatch(spec=pod)))
+    jobs = options.JobSetSpecPatch([options.ReplicatedJobPatch("node", job)])
+    spec = options.TrainingRuntimeSpecPatch(options.JobSetTemplatePatch(spec=jobs))
+    return Backend(client, runtime, [options.RuntimePatch(spec)], variables)
+
+
+def train_on_nodes(
+    training: Training, cluster: KubeflowSettings, backend: Backend, output: Path
+) -> None:
+    """A step that is retried finds the job that its last attempt started, and waits for that."""
+    folders = {part: getattr(training, part) for part in _FOLDERS if getattr(training, part)}
+    facts = [
+        x.read_text("utf-8") for own in folders.values() for x in sorted(Path(own).rglob("m*.json"))
+    ]
+    plain = asdict(replace(training, **dict.fromkeys(folders, "")))  # type: ignore[arg-type]
+    name = f"hctr-{fingerprint(plain, facts, cluster.plain())}"
+    storage = StorageDir(training.storage) / "jobs" / name
+    if _status(backend, name) is None:
+        put_folders(storage, "inputs.zip", folders)
+        storage.put("training.json", json.dumps(plain).encode())
+        _start(backend, name, cluster, storage)
+    log.info("The TrainJob %s trains on %d nodes.", name, cluster.training_pods.nodes)
+    with _deleted_on_termination(backend, name):
+        status = _wait(backend, name)
+    with suppress(RuntimeError, TimeoutError, ValueError):
+        print(*backend.client.get_job_logs(name), sep="\n")
+    with tempfile.TemporaryDirectory() as scratch:
+        is_trained = get_folders(storage, "model.zip", Path(scratch))
+        if is_trained:
+            shutil.copytree(Path(scratch, "model"), output, dirs_exist_ok=True)
+    if status:
+        with _explained():
+            backend.client.delete_job(name)
+    storage.clear()
+    if not is_trained:
+        raise HctrError(
+            f"The TrainJob {name} {'failed. Its log is above' if status else 'was deleted'}. A "
+            "retry resumes from its checkpoint."
+        )
+
+
+def _start(backend: Backend, name: str, cluster: KubeflowSettings, storage: StorageDir) -> None:
+    pods = cluster.training_pods
+    gpu = "gpu" if pods.gpu_type == "nvidia.com/gpu" else pods.gpu_type
+    resources = {"cpu": pods.cpu, "memory": pods.memory, "storage": pods.disk, gpu: pods.gpus}
+    trainer = CustomTrainer(
+        func=_node_main,
+        image=cluster.image,
+        num_nodes=pods.nodes,
+        resources_per_node={kind: amount for kind, amount in resources.items() if amount},
+        # Not as an argument, which the SDK would paste into a shell script.
+        env=backend.variables | {_JOB: storage.location},
+    )
+    with _explained():
+        chosen = [options.Name(name), *backend.options]
+        backend.client.train(backend.runtime, trainer=trainer, options=chosen)
+
+
+def _status(backend: Backend, name: str) -> str | None:
+    with _explained():
+        try:
+            return str(backend.client.get_job(name).status)
+        except (RuntimeError, ValueError) as error:  # the container backend raises the second
+            if isinstance(error, ValueError) or getattr(error.__cause__, "status", 0) == 404:
+                return None
+            raise
+
+
+def _wait(backend: Backend, name: str) -> str | None:
+    answered = time.monotonic()
+    while True:
+        try:
+            if (status := _status(backend, name)) in ("Complete", "Failed", None):
+                return status
+            answered = time.monotonic()
+        except PassingFault:
+            if time.monotonic() - answered > _PATIENCE_SECONDS:
+                raise
+        time.sleep(_POLL_SECONDS)
+
+
+@contextmanager
+def _deleted_on_termination(backend: Backend, name: str) -> Iterator[None]:
+    """Or the job of a run that was stopped would keep its GPUs."""
+
+    def stop(number: int, _: object) -> None:
+        with suppress(RuntimeError, TimeoutError):
+            backend.client.delete_job(name)
+        sys.exit(128 + number)
+
+    earlier = signal.signal(signal.SIGTERM, stop)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, earlier)
+
+
+@contextmanager
+def _explained() -> Iterator[None]:
+    try:
+        yield
+    except (RuntimeError, TimeoutError) as error:
+        status = getattr(error.__cause__, "status", None)
+        cause = f"{error} ({getattr(error.__cause__, 'body', None) or error.__cause__})"[:600]
+        if status and status < 500 and status != 429:
+            raise HctrError(
+                f"Kubeflow Trainer: {cause}. Install it, and apply hctr's deploy/trainer in this "
+                "namespace."
+            ) from None
+        raise PassingFault(f"Kubeflow Trainer: {cause}.") from None
+
+
+def _node_main() -> None:
+    """The SDK copies this function's source to each node, and torchrun runs it."""
+    from hctr.kubeflow.train_job import train_on_this_node
+
+    train_on_this_node()
+
+
+def train_on_this_node() -> None:
+    def work() -> None:
+        storage = StorageDir(os.environ[_JOB])
+        with tempfile.TemporaryDirectory() as name:
+            if not get_folders(storage, "inputs.zip", scratch := Path(name)):
+                raise HctrError(f"{storage.location} was deleted. Retry the run.")
+            folders = {part: str(scratch / part) for part in _FOLDERS if (scratch / part).exists()}
+            training = Training(**json.loads(storage.get("training.json") or "") | folders)
+            if train_in_group(training, scratch / "model"):
+                put_folders(storage, "model.zip", {"model": scratch / "model"})
+
+    run_step(work)

@@ -1,0 +1,87 @@
+"""Reading order: column by column, and from the top down within each."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from hctr.layout.bands import Band
+from hctr.layout.merging import Rectangles
+from hctr.layout.turning import fan_of
+
+_SECTION_GAP, _NARROWEST_COLUMN, _DEEPEST_INDENT = 4, 4.5, 2.5  # line heights
+_UNLIKE_HEIGHTS, _ROW_OVERLAP, _MANY_LINES = 1.5, 0.6, 4
+
+
+def reading_order(boxes: Rectangles) -> list[int]:
+    return _order(boxes, np.argsort(boxes[:, 1::2].mean(axis=1), kind="stable").tolist())
+
+
+def order_of_bands(bands: Sequence[Band]) -> list[int]:
+    """As if the page lay straight, and were seen from above."""
+    if len(bands) < 2:
+        return list(range(len(bands)))
+    lines = [band for band in bands if not band.is_upright] or bands
+    x, y = forward = np.sum([band.middle[-1] - band.middle[0] for band in lines], axis=0)
+    level = np.array([[x, -y], [y, x]]) / max(float(np.linalg.norm(forward)), 1e-6)
+    bands = [band.moved(lambda points: points @ level) for band in bands]
+    centres = np.array([band.middle.mean(axis=0) for band in bands])
+    xs, ys = (centres - centres.mean(axis=0)).T
+    boxes = np.array([band.box for band in bands], float)
+    reach = np.array([band.length if band.is_upright else band.height for band in bands]) / 2
+    boxes[:, 1::2] = (ys - fan_of(bands) * ys * xs)[:, None] + reach[:, None] * (-1, 1)
+    return reading_order(boxes)
+
+
+def _order(boxes: Rectangles, lines: list[int]) -> list[int]:
+    """`lines` run from the top down. The longest run that stands in columns is read by column."""
+    ordered: list[int] = []
+    while lines:
+        runs = (_columns(boxes, lines[:end]) for end in range(_section(boxes[lines]), 1, -1))
+        if columns := next(filter(None, runs), None):
+            ordered += _order(boxes, columns[0]) + _order(boxes, columns[1])
+        else:
+            ordered.append(lines[0])
+        lines = lines[sum(map(len, columns)) if columns else 1 :]
+    return ordered
+
+
+def _section(boxes: Rectangles) -> int:
+    """How many lines come before the first wide gap across the page, which columns do not span."""
+    gaps = boxes[1:, 1] - np.maximum.accumulate(boxes[:-1, 3])
+    wide = np.flatnonzero(gaps > _SECTION_GAP * np.median(boxes[:, 3] - boxes[:, 1]))
+    return int(wide[0]) + 1 if len(wide) else len(boxes)
+
+
+def _columns(boxes: Rectangles, lines: list[int]) -> tuple[list[int], list[int]] | None:
+    """The lines left and right of the first gutter, if they are columns or one row."""
+    own = boxes[lines]
+    by_left = own[np.argsort(own[:, 0])]
+    is_clear = np.maximum.accumulate(by_left[:-1, 2]) < by_left[1:, 0]
+    for gutter in by_left[1:, 0][is_clear]:
+        on_left = own[:, 0] < gutter
+        if _is_one_row(own) or _are_columns(own[on_left], own[~on_left]):
+            sides = np.array(lines)[on_left], np.array(lines)[~on_left]
+            return sides[0].tolist(), sides[1].tolist()
+    return None
+
+
+def _is_one_row(boxes: Rectangles) -> bool:
+    shared, boxes = boxes[:, 3].min() - boxes[:, 1].max(), boxes[np.argsort(boxes[:, 0])]
+    are_side_by_side = (boxes[:-1, ::2].mean(axis=1) < boxes[1:, 0]).all()
+    return bool(are_side_by_side and shared > _ROW_OVERLAP * (boxes[:, 3] - boxes[:, 1]).min())
+
+
+def _are_columns(left: Rectangles, right: Rectangles) -> bool:
+    """Columns of running text. A form's labels and answers, and notes, are read by row."""
+    sides = left, right
+    lower, higher = sorted(np.median(side[:, 3] - side[:, 1]) for side in sides)
+    narrower = min(np.ptp(side[:, ::2]) for side in sides)
+    if abs(left[0, 1] - right[0, 1]) >= higher or narrower < _NARROWEST_COLUMN * lower:
+        return False
+    if not 1 < (lines := min(map(len, sides))) < _MANY_LINES:
+        return lines > 1
+    are_flush = all(np.ptp(side[:, 0]) < _DEEPEST_INDENT * higher for side in sides)
+    is_near = right[:, 0].min() - left[:, 2].max() < narrower
+    rows = np.stack([left[:lines], right[:lines]], axis=1)
+    are_alike = higher < _UNLIKE_HEIGHTS * lower and all(map(_is_one_row, rows))
+    return bool(are_flush and is_near and are_alike)

@@ -1,0 +1,33 @@
+"""Cutting a line's band out of its page, straight."""
+
+import cv2
+import numpy as np
+
+from hctr.imaging.colour import to_gray
+from hctr.imaging.crop_and_scale import WIDEST_REMAP, resize
+from hctr.layout.bands import Band, along
+from hctr.records import Gray, PageImage
+
+_LOWEST, _HIGHEST = 48, 128  # pixels; no network sees more, and fewer would be blurred twice
+
+
+def cut_strip(page: PageImage, band: Band) -> Gray:
+    """Where the band leaves the page, the strip has the colour of its own paper."""
+    height = max(_LOWEST, round(band.height))
+    width = int(np.clip(round(height * band.length / band.height), 1, WIDEST_REMAP))
+    shares, middle = (np.arange(width) + 0.5) / width, band.middle
+    top, bottom = (along(edge, shares, middle) - 0.5 for edge in (band.top, band.bottom))
+    last = np.array(page.shape[1::-1]) - 1
+    first, end = (band.polygon.min(axis=0) - 3).clip(0, last), band.polygon.max(axis=0) + 3
+    (left, upper), (right, lower) = first.astype(int), end.clip(first + 1).astype(int)
+    area = to_gray(page[upper:lower, left:right][:WIDEST_REMAP, :WIDEST_REMAP])
+    down = ((np.arange(height, dtype=np.float32) + 0.5) / height)[:, None]
+    xs, ys = (
+        (top[:, i] - corner).astype(np.float32) + down * (bottom - top)[:, i].astype(np.float32)
+        for i, corner in enumerate((left, upper))
+    )
+    paper = float(np.median(area[::4, ::4]))
+    strip = np.asarray(cv2.remap(area, xs, ys, cv2.INTER_CUBIC, borderValue=(paper,)), np.uint8)
+    if height > _HIGHEST:
+        return resize(strip, max(1, round(width * _HIGHEST / height)), _HIGHEST)
+    return strip

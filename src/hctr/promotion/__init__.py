@@ -1,0 +1,1 @@
+"""Challengers, and the aliases that they can win."""

@@ -1,0 +1,1 @@
+"""Reading lines and pages: the page pipeline, its options and its results."""

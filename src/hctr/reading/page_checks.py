@@ -1,0 +1,61 @@
+"""The steps that judge a page's lines by how well they read."""
+
+from dataclasses import replace
+
+from hctr.decoding.greedy import decode_greedy, evidence
+from hctr.layout.turning import Turn
+from hctr.reading.orientation import runs_down
+from hctr.reading.page_state import DetectedLine, PageState
+
+_SURE = 0.85  # evidence for each character, which is a mean probability of 0.925
+_FAINT_BAND, _CLEAR_BAND = 0.5, 0.85  # the detector's scores, which a reading has to make up for
+_LONGEST_MARK = 3  # characters; icons and blots are no longer
+_LINE_COST = 0.2  # so that of two equal readings the less broken one wins
+_EQUALLY_LEGIBLE = 0.8  # as a grid is by rows and by columns
+
+
+def drop_marks(page: PageState) -> None:
+    page.lines = [line for line in page.lines if not _is_mark(line)]
+
+
+def second_opinion(page: PageState) -> None:
+    """A page in doubt gets the classical finder's lines, turned or not, if they read better."""
+    if _is_beyond_doubt(page.lines):
+        return
+    rivals = []
+    for turn in dict.fromkeys([page.upright, Turn.of(page.image, 0)]):
+        lines, errors = page.read(strips := page.classical_strips(turn))
+        lines = [line for line in lines if not line.prediction.is_blank]
+        rivals.append(replace(page, strips=strips, lines=lines, errors=errors))
+    rival = max(rivals, key=lambda own: _evidence(own.lines))
+    ours, theirs = _evidence(page.lines), _evidence(rival.lines)
+    columns, is_better = [x.image for x in page.strips if x.is_vertical], theirs > max(0, ours)
+    is_close = min(ours, theirs) > _EQUALLY_LEGIBLE * max(ours, theirs)
+    if is_close and 2 * len(columns) > len(page.strips):
+        is_better = not runs_down([strip.image for strip in rival.strips], columns, page.judge)
+    if is_better:
+        page.strips, page.lines, page.errors = rival.strips, rival.lines, rival.errors
+
+
+def _characters(line: DetectedLine) -> int:
+    return len(decode_greedy(line.prediction.lattice))
+
+
+def _evidence(lines: list[DetectedLine]) -> float:
+    return sum(evidence(line.prediction.lattice) - _LINE_COST for line in lines)
+
+
+def _is_mark(line: DetectedLine) -> bool:
+    """An icon or a blot: the less sure the detector was, the surer its reading has to be."""
+    band, own, characters = line.band, evidence(line.prediction.lattice), _characters(line)
+    if band.score < _FAINT_BAND:
+        return own < _SURE * max(2, characters)
+    is_short = band.length < (_LONGEST_MARK + 1) * band.height
+    return is_short and (not characters or (band.score < _CLEAR_BAND and own < characters / 2))
+
+
+def _is_beyond_doubt(lines: list[DetectedLine]) -> bool:
+    """Whole lines, surely read. Columns and scattered characters may be rows that are set wide."""
+    characters = sum(map(_characters, lines))
+    in_rows = sum(n for x in lines if not x.is_vertical and (n := _characters(x)) > 2)
+    return in_rows > 0.9 * characters and _evidence(lines) > _SURE * characters

@@ -1,0 +1,125 @@
+"""From images of lines to what a network sees in them, before any decoding."""
+
+from abc import ABC, abstractmethod
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
+from functools import partial
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from hctr.alphabet import BLANK
+from hctr.decoding.greedy import evidence
+from hctr.decoding.lattice import Lattice
+from hctr.engines.onnx_engine import Finish
+from hctr.imaging.preprocess import prepare_line
+from hctr.machine import usable_threads
+from hctr.parallel import map_on_threads
+from hctr.reading.line_views import View, line_views
+from hctr.records import Box, Gray
+from hctr.settings.model import PreprocessSettings
+
+_NOTHING = Lattice(np.array([BLANK]), np.ones(1, np.float32), [[(BLANK, 1.0)]])
+_SPENT = np.empty((0, 0), np.uint8)  # in place of an image that the network has taken
+
+
+class Prediction(NamedTuple):
+    """A line before decoding. Its frames start at the left of `area`."""
+
+    lattice: Lattice
+    area: Box
+    frame_width: float
+    to_image: Callable[[Box], Box] | None = None
+    """For a box, if the line was turned to be read."""
+    has_several_lines: bool = False
+
+    @property
+    def is_blank(self) -> bool:
+        return self.lattice is _NOTHING
+
+
+class Engine(Protocol):
+    """Runs a line network, and gives the results in order."""
+
+    @property
+    def stride(self) -> int: ...
+
+    @property
+    def processes(self) -> int: ...
+
+    def run(self, lines: Iterable[Gray], finish: Finish[Lattice]) -> Iterator[Lattice]: ...
+
+
+@dataclass(frozen=True)
+class Predictor(ABC):
+    height: int
+    preprocess: PreprocessSettings
+    keeps_rules: bool = field(default=False, kw_only=True)
+    keeps_candidates: bool = field(default=False, kw_only=True)
+    """Scorers need them."""
+
+    @property
+    def processes(self) -> int:
+        """How many are worth forking for many lines. With 1, it uses the cores by itself."""
+        return 1
+
+    @property
+    def _finish(self) -> Finish[Lattice]:
+        return partial(Lattice.of, with_candidates=self.keeps_candidates)
+
+    @abstractmethod
+    def _run(self, lines: Iterable[Gray]) -> Iterator[tuple[Lattice, float]]:
+        """For each clean line in order, its frames and the share of its width that one takes."""
+
+    def predict(self, images: Iterable[Gray]) -> Iterator[Prediction]:
+        """One for each line's image, in order. Holds a bounded number of them at a time."""
+        # Cleaning is partly Python, so a thread of it is worth while only for several of a network.
+        cleaning = partial(line_views, keep_rules=self.keeps_rules)
+        return self.predict_best(map_on_threads(cleaning, images, usable_threads() // 2))
+
+    def predict_best(self, lines: Iterable[list[View]]) -> Iterator[Prediction]:
+        """Of each line's views, the one that reads best. A blank line has none."""
+        waiting = deque[list[View]]()
+
+        def images() -> Iterator[Gray]:
+            for views in lines:
+                waiting.append([view._replace(image=_SPENT) for view in views])
+                yield from (view.image for view in views)
+
+        def blanks() -> Iterator[Prediction]:
+            while waiting and not waiting[0]:
+                waiting.popleft()
+                yield Prediction(_NOTHING, (0, 0, 1, 1), 1)
+
+        results = self._run(images())
+        for first in results:
+            yield from blanks()
+            views = waiting.popleft()
+            own = [first, *(next(results) for _ in views[1:])]
+            scores = [evidence(x) + view.lead for (x, _), view in zip(own, views, strict=True)]
+            view, (lattice, share) = views[best := int(np.argmax(scores))], own[best]
+            frame_width = share * (view.area[2] - view.area[0])
+            yield Prediction(lattice, view.area, frame_width, view.to_image, view.has_several_lines)
+        yield from blanks()
+
+
+@dataclass(frozen=True)
+class LinePredictor(Predictor):
+    engine: Engine
+
+    @property
+    def processes(self) -> int:
+        return self.engine.processes
+
+    def _run(self, lines: Iterable[Gray]) -> Iterator[tuple[Lattice, float]]:
+        widths = deque[int]()
+
+        def prepared() -> Iterator[Gray]:
+            for line in lines:
+                line = prepare_line(line, self.height, self.preprocess)
+                widths.append(line.shape[1])
+                yield line
+
+        for lattice in self.engine.run(prepared(), self._finish):
+            yield lattice, self.engine.stride / widths.popleft() / lattice.squeeze

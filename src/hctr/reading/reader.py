@@ -1,0 +1,67 @@
+"""Reading lines and pages with a model. Validation, evaluation and users all go through this."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from hctr.decoding.decoder import Decoder, Scorer
+from hctr.decoding.lattice import Peak
+from hctr.layout.bands import Band
+from hctr.layout.turning import Turn
+from hctr.reading.orientation import Judge
+from hctr.reading.page_state import PageState, Pipeline
+from hctr.reading.predictor import Prediction, Predictor
+from hctr.records import Gray, PageImage, PageLine, Reading, outline_of
+
+
+@dataclass(frozen=True)
+class Reader:
+    predictor: Predictor
+    decoder: Decoder
+    pipeline: Pipeline
+    judge: Judge = field(default_factory=Judge)
+
+    def with_scorers(self, *scorers: Scorer) -> "Reader":
+        """In place of its own. It keeps the lattices' candidates, so that others can be tried."""
+        predictor = replace(self.predictor, keeps_candidates=True)
+        return replace(self, predictor=predictor, decoder=replace(self.decoder, scorers=scorers))
+
+    def read(self, images: Iterable[Gray]) -> Iterator[Reading]:
+        return (self.decode([own])[0] for own in self.predictor.predict(images))
+
+    def decode(self, lines: Sequence[Prediction]) -> list[Reading]:
+        """Of lines that follow each other."""
+        return list(map(self._reading, lines, self.decoder.decode([x.lattice for x in lines])))
+
+    def _reading(self, line: Prediction, peaks: list[Peak]) -> Reading:
+        if line.is_blank:
+            return Reading("", 1.0)
+        reading = line.lattice.reading(peaks, self.decoder.alphabet, line.area, line.frame_width)
+        if line.to_image is None:
+            return reading
+        placed = (replace(own, box=line.to_image(own.box)) for own in reading.characters)
+        return replace(reading, characters=tuple(placed))
+
+    def run_pipeline(self, image: PageImage, bands: Sequence[Band] | None = None) -> PageState:
+        """Up to decoding, for the lines that it finds or for those at `bands`."""
+        page = PageState(image, self.predictor, self.judge, Turn.of(image, 0), bands or ())
+        for step in self.pipeline.steps if bands is None else self.pipeline.at_bands:
+            step(page)
+        return page
+
+    def read_page(self, image: PageImage, errors: list[str] | None = None) -> list[PageLine]:
+        """Lines that cannot be read go to `errors`."""
+        page, lines, last = self.run_pipeline(image), [], np.array(image.shape[1::-1]) - 1
+        if errors is not None:
+            errors += page.errors
+        readings = self.decode([line.prediction for line in page.lines])
+        for (band, width, _, is_vertical), read in zip(page.lines, readings, strict=True):
+            spans = np.array([own.box[::2] for own in read.characters]) / width
+            boxes = zip(read.characters, band.boxes_of_parts(spans, last), strict=True)
+            characters = tuple(replace(own, box=box) for own, box in boxes)
+            # A column's band starts at its top right.
+            outline = outline_of(np.roll(band.polygon.clip(0, last), int(is_vertical), axis=0))
+            if read.text or self.pipeline.keeps_empty_lines:
+                lines.append(PageLine(read.text, read.confidence, outline, characters, is_vertical))
+        return lines
