@@ -2,7 +2,10 @@ import functools
 import logging
 import os
 import shutil
+import socket
+import subprocess
 import sys
+import tempfile
 import uuid
 from pathlib import Path
 from types import SimpleNamespace
@@ -21,9 +24,30 @@ for variable in ("MLFLOW_TRACKING_URI", "DVC_ROOT", "HCTR_OPTUNA_STORAGE", "AWS_
     os.environ.pop(variable, None)
 
 from hctr.machine import spare_collections  # noqa: E402
-from tests.support import SIMULATE, free_port, tiny_model  # noqa: E402
+from tests.support import REPOSITORY, SIMULATE, free_port, python_path, tiny_model  # noqa: E402
 
 spare_collections()
+
+
+def pytest_configure(config):
+    """Once for all workers. With HCTR_TEST_SERVER set to nothing, every program starts afresh."""
+    if "HCTR_CACHE" not in os.environ:
+        folder = tempfile.TemporaryDirectory()
+        config.add_cleanup(folder.cleanup)
+        os.environ["HCTR_CACHE"] = folder.name
+    if sys.platform != "linux" or "HCTR_TEST_SERVER" in os.environ:
+        return
+    folder, preload = tempfile.TemporaryDirectory(), REPOSITORY / "tests/preload"
+    with socket.socket(socket.AF_UNIX) as listener:
+        listener.bind(address := f"{folder.name}/server")
+        listener.listen()
+        server = subprocess.Popen(
+            [sys.executable, "-P", preload / "server.py", str(listener.fileno())],
+            stdin=subprocess.PIPE,
+            pass_fds=[listener.fileno()],
+        )
+    config.add_cleanup(lambda: (server.kill(), server.communicate(), folder.cleanup()))
+    os.environ.update(HCTR_TEST_SERVER=address, PYTHONPATH=python_path(preload))
 
 
 def pytest_collection_modifyitems(items):

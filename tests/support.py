@@ -11,8 +11,11 @@ import threading
 import time
 import urllib.error
 import urllib.request
+from importlib import metadata
 from pathlib import Path
 
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
 from ruamel.yaml import YAML
 
 from hctr.imaging.loading import encode_png
@@ -76,6 +79,30 @@ def write_list(folder, count=4, name="lines.txt", writer=900):
         rows[f"images/w{writer}-{number}.png"] = line.text
     (folder / name).write_text("".join(f"{k}\t{v}\n" for k, v in rows.items()), "utf-8")
     return folder / name, list(rows.values())
+
+
+def python_path(folder):
+    """PYTHONPATH with this folder first."""
+    return os.pathsep.join(filter(None, [str(folder), os.environ.get("PYTHONPATH")]))
+
+
+def only_installed(requirements, folder):
+    """A command and an environment for a Python that has just these and what they require."""
+    folder.mkdir()
+    seen, pending = set(), [(Requirement(own), "") for own in requirements]
+    while pending:
+        wanted, extra = pending.pop()
+        key = canonicalize_name(wanted.name), frozenset(wanted.extras)
+        if key in seen or (wanted.marker and not wanted.marker.evaluate({"extra": extra})):
+            continue
+        seen.add(key)
+        package = metadata.distribution(wanted.name)
+        for top in {file.parts[0] for file in package.files} - {"..", "__pycache__"}:
+            if not (folder / top).exists():
+                (folder / top).symlink_to(package.locate_file(top))
+        extras = wanted.extras or [""]
+        pending += [(Requirement(own), x) for own in package.requires or [] for x in extras]
+    return [sys.executable, "-S"], {"PYTHONPATH": str(folder)}
 
 
 def run(*command, cwd, check=True, **environment):

@@ -5,8 +5,10 @@ import re
 import shutil
 import sys
 
+import jiwer
 import pytest
 
+from hctr import Recognizer
 from hctr.bundle.model_bundle import Bundle
 from hctr.settings.params import TrackingSettings
 from hctr.tracking.model_runs import SPEED
@@ -54,9 +56,14 @@ def test_a_second_repro_does_nothing_and_the_champion_reads(workspace, tmp_path)
     assert "simulated.cer" in run("dvc", "metrics", "show", "--md", cwd=workspace)
     plots = json.loads(run("dvc", "plots", "show", "--json", "-o", tmp_path, cwd=workspace))
     assert (len(plots["data"]), plots.get("errors")) == (4, None)
-    _, texts = write_list(tmp_path, 1)
-    read = run("hctr", "read", tmp_path / "images/w900-0.png", cwd=workspace / "outputs")
-    assert set(read.strip()) & set(texts[0])
+    _, texts = write_list(tmp_path, 8)
+    read = run("hctr", "read", tmp_path / "images", cwd=workspace / "outputs").splitlines()
+    champion = json.loads((workspace / "outputs/promotion.json").read_bytes())["lines"][
+        "challenger"
+    ]
+    own = Recognizer.load(workspace / "outputs/models" / champion)
+    assert read == [line.text for line in own.read(sorted(tmp_path.glob("images/*")))]
+    assert jiwer.cer(texts, read) < 0.15
 
 
 def test_kubeflow_gives_the_same_figures_and_survives_a_failed_model(workspace, tmp_path):
@@ -85,7 +92,7 @@ def test_kubeflow_gives_the_same_figures_and_survives_a_failed_model(workspace, 
     bundles = [Bundle.open(file.parent) for file in tmp_path.rglob("train*/model/model.json")]
     a, _, child = sorted(bundles, key=lambda bundle: bundle.lineage.name)
     assert child.lineage.started_from == a.hash
-    assert figures(workspace)["a"]["val/cer"] < 1
+    assert figures(workspace)["a"]["val/cer"] < 0.15, "equal figures should not be two failures"
     assert all("| simulated |" in file.read_text() for file in tmp_path.rglob("summary"))
 
     edit_params(tmp_path, models=MODELS)

@@ -1,4 +1,4 @@
-"""A workspace that the first release made, with a champion and an interrupted training."""
+"""A workspace that a release made, with a champion and an interrupted training."""
 
 import json
 import subprocess
@@ -13,17 +13,12 @@ from tests.support import (
     background,
     edit_params,
     model_values,
+    python_path,
     run,
     wait_for,
     write_list,
 )
 
-RELEASE = "7283b42"
-SPARE_COLLECTIONS = """
-import atexit, gc
-gc.set_threshold(20_000, 20, 50)
-atexit.register(gc.freeze)
-"""
 SERVE = """
 import sys, hctr, mlflow, pandas
 mlflow.set_tracking_uri("sqlite:///mlflow.db")
@@ -32,20 +27,15 @@ print(model.predict(pandas.DataFrame({"image": [open(sys.argv[1], "rb").read()]}
 """
 
 
-@pytest.fixture
-def released(tmp_path):
+@pytest.fixture(params=["7283b42", "ae14fe8"])
+def released(request, tmp_path):
     """The environment in which `hctr` is the released code."""
-    command = ["git", "archive", "--output", tmp_path / "release.tar", RELEASE, "src"]
+    command = ["git", "archive", "--output", tmp_path / "release.tar", request.param, "src"]
     if subprocess.run(command, cwd=REPOSITORY, capture_output=True).returncode:
-        pytest.skip(f"this checkout's history lacks the release {RELEASE}")
+        pytest.skip(f"this checkout's history lacks the release {request.param}")
     with tarfile.open(tmp_path / "release.tar") as archive:
         archive.extractall(tmp_path / "release", filter="data")
-    # Fewer collections shorten the start of each of its stages.
-    (tmp_path / "release/src/sitecustomize.py").write_text(SPARE_COLLECTIONS)
-    environment = {"PYTHONPATH": str(tmp_path / "release/src")}
-    where = run(sys.executable, "-c", "import hctr; print(hctr)", cwd=tmp_path, **environment)
-    assert str(tmp_path) in where
-    return environment
+    return {"PYTHONPATH": python_path(tmp_path / "release/src")}
 
 
 @pytest.mark.slow
@@ -56,6 +46,8 @@ def test_todays_code_reads_and_resumes_it(released, tmp_path):
     models = {"a": model_values(train__epochs=4, synthetic__fresh=100)}
     edit_params(workspace, ingest__simulate=SIMULATE, synthesize__lines=20, models=models)
     run("dvc", "repro", cwd=workspace, **released)
+    described = json.loads((workspace / "outputs/models/a/model.json").read_bytes())
+    assert described["version"] == 1, "the released code should have made it"
     reading = run("hctr", "read", image, "--format", "json", cwd=workspace, **released)
     assert (text := json.loads(reading)[0]["text"])
     assert "up to date" in run("dvc", "status", cwd=workspace)
@@ -67,7 +59,8 @@ def test_todays_code_reads_and_resumes_it(released, tmp_path):
     pipeline = (workspace / "dvc.yaml").read_bytes()
 
     assert run("hctr", "read", image, "--format", "json", cwd=workspace) == reading
-    assert text in run(sys.executable, "-c", SERVE, image, cwd=workspace)
+    assert run(sys.executable, "-c", SERVE, image, cwd=workspace).split()[-1] == text
+    assert "is the champion already" in run("hctr", "promote", "a", cwd=workspace)
     assert "Trial" not in run("hctr", "search", "b", cwd=workspace), "the study should be found"
     printed = run("dvc", "repro", cwd=workspace)
     assert "Resuming in epoch" in printed

@@ -1,5 +1,6 @@
 import json
 import shutil
+import sys
 from dataclasses import replace
 
 import pytest
@@ -70,3 +71,10 @@ def test_only_spaces_between_latin_words_stay(read, kept):
 def test_it_reads_real_handwriting(samples, tmp_path, source, most):
     command = "evaluate", "--model", "pretrained", "--data", samples / source, "--json"
     assert json.loads(run("hctr", *command, cwd=tmp_path))["cer"] <= most
+
+
+def test_a_temporary_file_that_cannot_be_written_is_named(tmp_path):
+    command = "bash", "-c", f'ulimit -f 4000; "{sys.executable}" -E -m hctr read "{EXAMPLE}"'
+    printed = run(*command, cwd=tmp_path, check=False, HCTR_CACHE=str(tmp_path))
+    assert "A temporary file of 20 MB cannot be written" in printed
+    assert "damaged" not in printed

@@ -1,5 +1,6 @@
 """The spotter, from its gradients to a promoted model that reads pages."""
 
+from pathlib import Path
 import json
 import shutil
 
@@ -102,7 +103,7 @@ def test_a_spotter_trains_is_promoted_apart_and_reads_pages(
     assert crowned == ["good", "spotter"]
 
     monkeypatch.chdir(tracker.workspace)
-    shutil.copy(own.evaluation / "metrics.json", "params.yaml")  # any mapping makes a workspace
+    Path("params.yaml").write_text("tracking: {registered_model: hctr}")
     hctr, lines = program(main), list(open_test_sets(stored.data)["simulated"])[:4]
     (tmp_path / "p.dgrl").write_bytes(encode_page(lines))
     Image.new("L", (300, 300), 250).save(tmp_path / "blank.png")
@@ -113,4 +114,8 @@ def test_a_spotter_trains_is_promoted_apart_and_reads_pages(
     assert (len(tops), tops, blank["lines"]) == (4, sorted(tops), [])
     scored = json.loads(hctr("evaluate", "--page", "--data", tmp_path / "p.dgrl", "--json").out)
     assert scored["detection_f"] > 0.6
+    champions = Recognizer.load()
+    for model, read in ((own, "read_page"), (trained.good, "read")):
+        source = tmp_path / "p.dgrl" if model is own else lines[0].image
+        assert getattr(champions, read)(source) == getattr(Recognizer.load(model.model), read)(source)
     assert set(Recognizer.load(own.model).read(lines[0].image)[0].text) & set(lines[0].text)

@@ -16,6 +16,7 @@ from hctr.evaluation.scoring import read_and_score, score_lines
 from hctr.layout.finder import find_lines
 from hctr.readers import open_reader
 from hctr.reading.page_steps import line_pipeline
+from hctr.reading.predictor import LinePredictor
 from tests.paper import (
     POEM,
     PROSE,
@@ -174,3 +175,15 @@ def test_lines_on_plain_paper_are_cut_along_their_ink(reader):
     assert outlines("auto", PAGE) == outlines("classical", PAGE) != outlines("detector", PAGE)
     photograph = grainy(PAGE)
     assert outlines("auto", photograph) == outlines("detector", photograph)
+
+
+def test_no_strip_of_a_page_is_read_twice(reader, monkeypatch):
+    read, run = [], LinePredictor._run
+
+    def noting(self, lines):
+        return run(self, (read.append(line.tobytes()) or line for line in lines))
+
+    monkeypatch.setattr(LinePredictor, "_run", noting)
+    monkeypatch.setattr("hctr.reading.page_checks._is_beyond_doubt", lambda _: False)
+    assert len(reader.read_page(PAGE)) == len(PROSE) == len(read)
+    assert reader.judge.engine is reader.predictor.engine.engine

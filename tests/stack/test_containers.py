@@ -106,6 +106,7 @@ def test_inputs_change_the_result_of_one_compiled_pipeline(workspace, monkeypatc
     assert sorted(own.info.run_name for own in runs) == ["a", "a", "b"], "b came from the cache"
     longer, shorter = (own.data for own in runs if own.info.run_name == "a")
     assert (longer.params["train.epochs"], shorter.params["train.epochs"]) == ("5", "1")
+    assert (longer.metrics["epoch/epoch"], shorter.metrics["epoch/epoch"]) == (5, 1), "as trained"
     assert longer.metrics["held-out/cer"] < shorter.metrics["held-out/cer"] / 2
     assert "the margin of 0.2 points" in longer.tags["promotion"]
     assert any(url.endswith("/MLmodel") for url, _ in s3.list_objects("s3://stack/mlflow"))

@@ -4,6 +4,7 @@ import json
 import re
 import shutil
 
+import jiwer
 import onnx
 import pytest
 import torch
@@ -15,6 +16,7 @@ from hctr.bundle.outside_weights import RECOGNIZER
 from hctr.bundle.pretrained import open_pretrained
 from hctr.export.packaging import package
 from hctr.models.torch_readers import read_weights
+from hctr.readers import open_reader
 from hctr.settings.base import validated
 from hctr.settings.data import IngestSettings, SynthesizeSettings
 from hctr.settings.model import ModelSettings
@@ -76,15 +78,21 @@ def test_open_text_keeps_the_alphabet_and_the_bundle_carries_the_notice(
     assert "started from outside weights" in report
     assert "Reliability curve" in report
 
-    (fast := tmp_path / "fast").mkdir()
-    with caplog.at_level("INFO", "hctr"):
-        kept = package(tuned, fast, stored.dataset, int8=True).onnx == "int8"
-    tried = re.findall(r"goes from (.*)% to (.*)%", caplog.text)
-    rises, graph = [float(after) - float(before) for before, after in tried], onnx.load(fast / ONNX)
-    assert abs(rises[-1]) < 10
-    is_int8 = any(node.op_type == "DynamicQuantizeMatMul" for node in graph.graph.node)
-    assert kept == (rises[-1] < 0.2) == is_int8
-    assert (rises[0] < 0.2) == ("squeeze" in [entry.key for entry in graph.metadata_props])
+    def packaged(name, rises):
+        """The validation CER of int8 rises by so much at each squeeze."""
+        (tmp_path / name).mkdir()
+        own = package(tuned, tmp_path / name, stored.dataset, lambda x: rises[x.onnx, x.squeeze])
+        kinds = {node.op_type for node in onnx.load(own.folder / ONNX).graph.node}
+        assert ("DynamicQuantizeMatMul" in kinds) == (own.onnx == "int8")
+        return own
+
+    images, exact = [line.image for line in stored.dataset.val], {("float32", 1): 0.01}
+    fast = packaged("fast", exact | {("int8", 0.6): 0.011})
+    assert (fast.onnx, fast.squeeze) == ("int8", 0.6)
+    texts = ([own.text for own in open_reader(x).read(images)] for x in (bundle, fast))
+    assert jiwer.cer(*texts) < 0.05, "it should read as the exact graph does"
+    slow = packaged("slow", exact | {("int8", 0.6): 0.02, ("int8", 1): 0.013})
+    assert (slow.onnx, slow.squeeze) == ("float32", 1)
 
     closed = tune("closed", model=str(bundle.folder), alphabet="replace")
     assert closed.alphabet.characters == stored.dataset.alphabet.characters

@@ -2,6 +2,7 @@ import pytest
 
 from hctr.errors import HctrError
 from hctr.storage.atomic_files import read_versioned, replacing_folder, write_json
+from hctr.storage.cache import cached
 from hctr.storage.directory import StorageDir
 
 
@@ -25,3 +26,12 @@ def test_a_storage_dir_clears_only_its_own_files(place, request):
         (root / name).put("file", name.encode())
     (root / "a").clear()
     assert [(root / name).get("file") for name in ("a", "ab")] == [None, b"ab"]
+
+
+def test_a_cached_file_is_made_once_and_again_if_damaged(tmp_path, monkeypatch):
+    monkeypatch.setenv("HCTR_CACHE", str(tmp_path))
+    assert [cached("a", lambda own=own: own) for own in (b"one", b"two")] == [b"one", b"one"]
+    next(tmp_path.iterdir()).write_bytes(b"on")
+    assert cached("a", lambda: b"three") == b"three"
+    monkeypatch.setenv("HCTR_CACHE", str(next(tmp_path.iterdir())))  # no folder
+    assert cached("a", lambda: b"four") == b"four"

@@ -3,7 +3,6 @@ import io
 import json
 import multiprocessing
 import shutil
-import sys
 import urllib.error
 import urllib.request
 from concurrent.futures import ProcessPoolExecutor
@@ -18,7 +17,7 @@ from hctr.settings.params import PromoteSettings, TrackingSettings
 from hctr.stages.promote import promote
 from hctr.tracking.runs_view import save_view
 from hctr.tracking.tracker import Tracker
-from tests.support import answers, background, free_port, run, wait_for, write_list
+from tests.support import answers, background, free_port, only_installed, run, wait_for, write_list
 
 CHAMPION = "models:/hctr@champion"
 
@@ -57,16 +56,19 @@ def test_lost_artifacts_are_named(line_files, tracker, monkeypatch):
         Recognizer.load(CHAMPION)
 
 
-def test_pyfunc_loads_in_another_folder_with_its_own_copy_of_hctr(line_files, tracker, tmp_path):
+def test_pyfunc_reads_with_its_own_copy_of_hctr_and_what_it_lists(line_files, tracker, tmp_path):
     program = f"""
 import pathlib, sys, mlflow, pandas
 model = mlflow.pyfunc.load_model("{CHAMPION}")
-images = [pathlib.Path(name).read_bytes() for name in sys.argv[1:]]
-print(*model.predict(pandas.DataFrame({{"image": images}}))["text"], sys.modules["hctr"].__file__)
-assert "torch" not in sys.modules
+images = pandas.DataFrame({{"image": [pathlib.Path(name).read_bytes() for name in sys.argv[1:]]}})
+assert model.predict(images[:1], params={{"page": True}})["text"][0]
+print(*model.predict(images)["text"], sys.modules["hctr"].__file__)
 """
-    options = {"MLFLOW_TRACKING_URI": tracker.uri, "cwd": tmp_path / "images"}
-    printed = run(sys.executable, "-c", program, *line_files, **options)
+    (listed,) = tracker.workspace.rglob("requirements.txt")
+    assert "torch" not in listed.read_text()
+    python, environment = only_installed(listed.read_text().split(), tmp_path / "packages")
+    environment |= {"MLFLOW_TRACKING_URI": tracker.uri, "HCTR_CACHE": str(tmp_path / "cache")}
+    printed = run(*python, "-c", program, *line_files, cwd=tmp_path / "images", **environment)
     *texts, source = printed.splitlines()[-1].split()
     assert texts == list(line_files.values())
     assert source.endswith("/code/hctr/__init__.py")

@@ -1,0 +1,31 @@
+"""Hands the programs that tests start to `tests/preload/server.py`, which has their libraries.
+
+Python runs this file first, since its folder is on the PYTHONPATH. Any other program, and one with
+options such as `-X importtime`, starts as usual.
+"""
+
+import os
+import sys
+
+SOCKET = "HCTR_TEST_SERVER"
+_SCRIPTS, _MODULES = ("hctr", "dvc"), ("hctr", "kfp.dsl.executor_main")
+
+
+def _hand_over(arguments):
+    import _socket
+    import marshal
+
+    connection = _socket.socket(_socket.AF_UNIX)
+    connection.connect(os.environ[SOCKET])
+    request = marshal.dumps((arguments, dict(os.environ), os.getcwd()))  # noqa: PTH109
+    streams = b"".join(number.to_bytes(4, sys.byteorder) for number in range(3))
+    size = len(request).to_bytes(4)
+    connection.sendmsg([size], [(_socket.SOL_SOCKET, _socket.SCM_RIGHTS, streams)])
+    connection.sendall(request)
+    os._exit((connection.recv(1) or b"\1")[0])
+
+
+if os.environ.get(SOCKET) and len(_arguments := sys.orig_argv[1:]) > 1:
+    _is_module = _arguments[0] == "-m" and _arguments[1] in _MODULES
+    if _is_module or _arguments[0].rpartition("/")[2] in _SCRIPTS:
+        _hand_over(_arguments)

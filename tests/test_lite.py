@@ -1,0 +1,49 @@
+"""hctr-lite: the same source with only the libraries that packaging/lite lists."""
+
+import tomllib
+
+import pytest
+
+from hctr import Recognizer
+from hctr.imaging.loading import encode_png
+from tests.paper import PROSE, drawn
+from tests.support import REPOSITORY, make_workspace, only_installed, run
+
+FULL, LITE = (
+    tomllib.loads((REPOSITORY / folder / "pyproject.toml").read_text())["project"]
+    for folder in (".", "packaging/lite")
+)
+
+
+@pytest.fixture(scope="module")
+def lite(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("lite") / "packages"
+    python, environment = only_installed(LITE["dependencies"], folder)
+    (folder / "hctr").symlink_to(REPOSITORY / "src/hctr")
+    return lambda *own, **more: run(*python, "-m", "hctr", *own, **environment, **more)
+
+
+def test_it_asks_for_the_versions_that_hctr_does():
+    assert set(LITE["dependencies"]) < set(FULL["dependencies"])
+    assert LITE["scripts"] == FULL["scripts"]
+
+
+def test_it_reads_pages_and_exported_bundles(lite, trained, tmp_path):
+    (page := tmp_path / "page.png").write_bytes(encode_png(drawn(PROSE)))
+    for model in ("pretrained", trained.good.model):
+        output = tmp_path / str(len(str(model)))
+        lite("read", "--page", page, "--model", model, "--output", output, cwd=tmp_path)
+        expected = [line.text for line in Recognizer.load(model).read_page(page)[0].lines]
+        assert (output / "page.txt").read_text("utf-8").splitlines() == expected
+
+
+def test_all_else_says_what_to_install(lite, trained, tmp_path):
+    line, workspace = REPOSITORY / "docs/example.png", make_workspace(tmp_path)
+    for command in (
+        ["train"],
+        ["read", line],  # with the workspace's champion
+        ["read", line, "--model", trained.root / "good-trained"],
+    ):
+        printed = lite(*command, cwd=workspace, check=False)
+        assert "hctr-lite only reads" in printed
+        assert "Traceback" not in printed
