@@ -1,5 +1,9 @@
 """hctr-lite: the same source with only the libraries that packaging/lite lists."""
 
+import shutil
+from pathlib import Path
+from packaging.requirements import Requirement
+from hctr.bundle.outside_weights import DETECTOR, RECOGNIZER
 import tomllib
 
 import pytest
@@ -19,12 +23,15 @@ FULL, LITE = (
 def lite(tmp_path_factory):
     folder = tmp_path_factory.mktemp("lite") / "packages"
     python, environment = only_installed(LITE["dependencies"], folder)
-    (folder / "hctr").symlink_to(REPOSITORY / "src/hctr")
+    (weights := shutil.copytree(REPOSITORY / "src/hctr", folder / "hctr") / "bundle/weights").mkdir()
+    for record in (RECOGNIZER, DETECTOR):  # as the wheel's build does
+        (weights / Path(record.file).name).write_bytes(record.read())
     return lambda *own, **more: run(*python, "-m", "hctr", *own, **environment, **more)
 
 
-def test_it_asks_for_the_versions_that_hctr_does():
-    assert set(LITE["dependencies"]) < set(FULL["dependencies"])
+def test_it_asks_for_nothing_that_hctr_does_not():
+    lite, full = ({Requirement(x).name for x in own["dependencies"]} for own in (LITE, FULL))
+    assert lite < full
     assert LITE["scripts"] == FULL["scripts"]
 
 

@@ -38,7 +38,9 @@ class PackagedWeights:
 
     def read(self) -> bytes:
         try:
-            path = Path(str(metadata.distribution(self.package).locate_file(self.file)))
+            path = Path(__file__).with_name("weights") / Path(self.file).name  # in hctr-lite
+            if not path.exists():
+                path = Path(str(metadata.distribution(self.package).locate_file(self.file)))
             content = path.read_bytes()
         except (metadata.PackageNotFoundError, FileNotFoundError):
             raise self._not_installed(f"{self.file} is not installed") from None
