@@ -22,6 +22,7 @@ from hctr.storage.yaml_files import parse_yaml
 from hctr.synthesis.synthetic_set import SyntheticSet
 from hctr.training.distributed import Distributed
 from hctr.training.feed import Order
+from hctr.training.inputs import TrainingInputs
 from hctr.training.profiling import counting_activations
 from hctr.training.trainer import Trainer
 from hctr.workspace.plan import stand_in
@@ -45,7 +46,7 @@ def main(preset: str, folder: Path) -> None:
                 ),
             }
         )
-        trainer = Trainer(model, *sets, Distributed(torch.device("cpu")))
+        trainer = Trainer(TrainingInputs(model, *sets), Distributed(torch.device("cpu")))
         orders, pages = (
             sorted(trainer.feed.plan(0), key=trainer.feed.pixels),
             trainer.options.reads_pages,

@@ -25,6 +25,7 @@ from hctr.synthesis.simulated import SimulatedWriter, simulated_alphabet
 from hctr.synthesis.synthetic_set import SyntheticSet
 from hctr.training.distributed import Distributed
 from hctr.training.feed import FRESH
+from hctr.training.inputs import TrainingInputs
 from hctr.training.trainer import Trainer
 from hctr.workspace.load_params import load_params
 from tests.casia_files import encode_gnt, encode_page
@@ -40,9 +41,8 @@ def _stored() -> tuple[Dataset, SyntheticSet]:
 
 
 def first_step() -> None:
-    trainer = Trainer(
-        load_params(Path("params.yaml")).models["swift"], *_stored(), Distributed(CPU)
-    )
+    settings = load_params(Path("params.yaml")).models["swift"]
+    trainer = Trainer(TrainingInputs(settings, *_stored()), Distributed(CPU))
     order = next(order for order in trainer.feed.plan(0) if FRESH in order.sources)
     trainer.step([(order, trainer.feed[order])], 1e-3)
 

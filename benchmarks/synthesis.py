@@ -25,6 +25,7 @@ from hctr.synthesis.parallel import Maker
 from hctr.synthesis.synthetic_set import SyntheticSet
 from hctr.training.distillation import Teacher
 from hctr.training.distributed import Distributed
+from hctr.training.inputs import TrainingInputs
 from hctr.training.trainer import Trainer
 from hctr.workspace.load_params import load_params
 
@@ -73,7 +74,9 @@ def shares_of_a_step(folder: Path) -> tuple[float, float]:
     synthetic = SyntheticSet(folder / "outputs/synthetic", dataset)
     models, seconds = load_params(folder / "params.yaml").models, np.zeros(3)
     teacher = Teacher.untrained(models["tuned"], synthetic.alphabet)
-    trainer = Trainer(models["swift"], dataset, synthetic, Distributed(CPU), teacher=teacher)
+    trainer = Trainer(
+        TrainingInputs(models["swift"], dataset, synthetic, teacher=teacher), Distributed(CPU)
+    )
 
     def timed(part: int, work: Any) -> Any:
         def run(*arguments: Any) -> Any:

@@ -28,6 +28,7 @@ from hctr.stages.synthesize import synthesize
 from hctr.synthesis.synthetic_set import SyntheticSet
 from hctr.training.distributed import Distributed
 from hctr.training.feed import encode_texts
+from hctr.training.inputs import TrainingInputs
 from hctr.training.trainer import Trainer
 
 CPU, STEPS, WARM_UP, CLASSES = torch.device("cpu"), 50, 5, 7375
@@ -68,7 +69,7 @@ def plain_loop(settings: ModelSettings, dataset: Dataset, alphabet: Alphabet) ->
 
 
 def our_loop(settings: ModelSettings, dataset: Dataset, synthetic: SyntheticSet) -> float:
-    trainer = Trainer(settings, dataset, synthetic, Distributed(CPU))
+    trainer = Trainer(TrainingInputs(settings, dataset, synthetic), Distributed(CPU))
     orders = itertools.cycle(trainer.feed.plan(0))
 
     def step() -> int:

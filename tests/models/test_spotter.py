@@ -22,6 +22,7 @@ from hctr.stages.train import train
 from hctr.storage.directory import StorageDir
 from hctr.tracking.registry import Registry
 from hctr.training.distributed import Distributed
+from hctr.training.inputs import TrainingInputs
 from hctr.training.loss import page_loss
 from hctr.training.page_feed import PageFeed
 from hctr.training.trainer import Trainer
@@ -51,7 +52,7 @@ def test_the_ctc_gradient_reaches_the_backbone(stored, size):
     options, alphabet = network_options(values), stored.dataset.alphabet
     network, feed = (
         create_network(options, alphabet.classes),
-        PageFeed(*stored.sets, settings, alphabet, options, options.stride),
+        PageFeed(TrainingInputs(settings, *stored.sets), alphabet, options, options.stride),
     )
     batch = feed[next(order for order in feed.plan(0) if order.sources[0] == 2)]
     with torch.autocast("cpu", torch.bfloat16, enabled=size == "small"):
@@ -63,7 +64,7 @@ def test_the_ctc_gradient_reaches_the_backbone(stored, size):
 def test_lines_alone_are_refused(stored, monkeypatch):
     monkeypatch.setattr(stored.dataset, "train_pages", [])
     with pytest.raises(DataError, match="needs whole pages"):
-        Trainer(tiny_spotter(), *stored.sets, Distributed(CPU))
+        Trainer(TrainingInputs(tiny_spotter(), *stored.sets), Distributed(CPU))
 
 
 def test_a_spotter_trains_is_promoted_apart_and_reads_pages(

@@ -10,6 +10,7 @@ import torch
 from hctr.data.store import Dataset
 from hctr.synthesis.synthetic_set import SyntheticSet
 from hctr.training.distributed import init_distributed
+from hctr.training.inputs import TrainingInputs
 from hctr.training.trainer import Trainer
 from tests.support import tiny_model
 
@@ -20,7 +21,7 @@ NETWORK = {"architecture": "vgg16", "height": 32, "width": 0.125, "dropout": 0, 
 def one_step(data, synthetic, dist):
     dataset = Dataset(data)
     settings = tiny_model(network=NETWORK, train__batch_size=4 // dist.world_size)
-    trainer = Trainer(settings, dataset, SyntheticSet(synthetic, dataset), dist)
+    trainer = Trainer(TrainingInputs(settings, dataset, SyntheticSet(synthetic, dataset)), dist)
     with torch.no_grad():
         trainer.network.head.bias.zero_()  # so that it reads something, and errors vary by line
     trainer.network.eval()  # so that convolutions do not see the padding, which differs

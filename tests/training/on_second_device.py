@@ -21,6 +21,7 @@ from hctr.models.torch_readers import network_reader
 from hctr.storage.directory import StorageDir
 from hctr.synthesis.synthetic_set import SyntheticSet
 from hctr.training.distributed import Distributed
+from hctr.training.inputs import TrainingInputs
 from hctr.training.trainer import Trainer
 from tests.models.test_networks import SMALL
 from tests.support import tiny_model, tiny_spotter
@@ -45,7 +46,9 @@ def try_out(settings, sets, folder, backend):
         own = settings.model_copy(
             update={"train": settings.train.model_copy(update={"epochs": epochs})}
         )
-        return Trainer(own, *sets, Distributed(DEVICE), StorageDir(str(folder)), is_trial=True)
+        return Trainer(
+            TrainingInputs(own, *sets), Distributed(DEVICE), StorageDir(str(folder)), is_trial=True
+        )
 
     trainer(1).fit("first")
     resumed = trainer(2)

@@ -20,10 +20,10 @@ from hctr.stages.synthesize import synthesize
 from hctr.stages.train import train
 from hctr.storage.directory import StorageDir
 from hctr.synthesis.simulated import SimulatedWriter
-from hctr.training.checkpoint_key import training_key
 from hctr.training.distillation import Teacher
 from hctr.training.distributed import Distributed
 from hctr.training.finetuning import Start
+from hctr.training.inputs import TrainingInputs
 from hctr.training.trainer import Trainer
 from hctr.workspace.load_params import check_params
 from tests.support import ALPHABET, model_values, tiny_model, tiny_spotter, write_list
@@ -38,7 +38,7 @@ def teacher(trained):
 
 def student(stored, teacher, **changes):
     settings = tiny_model(**{"teacher__model": "t"} | changes)
-    return Trainer(settings, *stored.sets, CPU, teacher=teacher)
+    return Trainer(TrainingInputs(settings, *stored.sets, teacher=teacher), CPU)
 
 
 def likeness(head):
@@ -74,7 +74,7 @@ def test_a_student_takes_on_its_teachers_features(stored, teacher, changes):
 
 def test_another_teacher_is_another_training(stored, trained, teacher):
     settings, other = tiny_model(teacher="t"), Teacher.of(Bundle.open(trained.poor.model))
-    keys = {training_key(settings, *stored.sets, None, teacher=own) for own in (teacher, other)}
+    keys = {TrainingInputs(settings, *stored.sets, teacher=own).key() for own in (teacher, other)}
     assert len(keys) == 2
     assert "teacher" not in tiny_model().model_dump()
 

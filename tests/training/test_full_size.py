@@ -23,6 +23,7 @@ from hctr.storage.yaml_files import parse_yaml
 from hctr.training import distributed
 from hctr.training.distributed import Distributed
 from hctr.training.feed import REAL
+from hctr.training.inputs import TrainingInputs
 from hctr.training.loss import batch_loss
 from hctr.training.optimization import make_optimizer, rate_scale
 from hctr.training.trainer import Trainer
@@ -74,7 +75,7 @@ def test_a_low_line_is_padded_and_a_high_one_scaled(stored):
     assert prepare_line(line, 40, settings).shape == (40, 200)
 
     model = tiny_model(network__height=256, preprocess=settings.plain(), synthetic__fresh=8)
-    feed = Trainer(model, *stored.sets, ALONE).feed
+    feed = Trainer(TrainingInputs(model, *stored.sets), ALONE).feed
     for order in feed.plan(0):
         batch = feed[order]
         assert batch.images[..., :32, :].max() < 0.5, "no ink reaches the top"
@@ -86,7 +87,9 @@ def test_the_spotter_scales_a_page_by_its_writing(stored):
     page = np.full((3500, 2400), 255, np.uint8)
     page[600:1800:20, 200:2200] = page[600:1800, 200:2200:20] = 0
     assert page_scale(writing_shape(page), 1600) == pytest.approx(0.8, rel=0.02)
-    feed = Trainer(tiny_spotter(network__scale_by="writing"), *stored.sets, ALONE).feed
+    feed = Trainer(
+        TrainingInputs(tiny_spotter(network__scale_by="writing"), *stored.sets), ALONE
+    ).feed
     assert 256 <= max(feed[feed.plan(0)[0]].images.shape[2:]) <= 256 + 32
     spotter = CASIA.models["spotter"]
     assert (spotter.network["scale_by"], spotter.augment.geometry > 0) == ("writing", True)
@@ -128,7 +131,7 @@ def test_the_gpus_masked_batch_norm_equals_the_processors():
 
 
 def test_validation_allows_tf32_and_reading_does_not(stored):
-    trainer, allowed = Trainer(tiny_model(), *stored.sets, ALONE), []
+    trainer, allowed = Trainer(TrainingInputs(tiny_model(), *stored.sets), ALONE), []
     note = lambda *_: allowed.append(torch.backends.cudnn.allow_tf32)  # noqa: E731
     trainer.network.register_forward_pre_hook(note)
     trainer.validate()
@@ -142,7 +145,7 @@ def test_a_gpus_batches_have_few_shapes_and_the_same_loss(stored):
     assert len({common_frames(frames) for frames in range(100, 800)}) == 25
     assert all(frames <= common_frames(frames) <= 1.125 * frames for frames in range(1, 800))
     trainer, widths, losses = (
-        Trainer(tiny_model(preprocess__stretch=4), *stored.sets, ALONE),
+        Trainer(TrainingInputs(tiny_model(preprocess__stretch=4), *stored.sets), ALONE),
         [],
         [],
     )
@@ -157,7 +160,9 @@ def test_a_gpus_batches_have_few_shapes_and_the_same_loss(stored):
 @pytest.mark.parametrize("model", [tiny_model, tiny_spotter])
 def test_a_trial_sees_the_same_share_of_the_data_in_each_epoch(stored, model):
     def rows(is_trial, epoch):
-        trainer = Trainer(model(search__share=0.25), *stored.sets, ALONE, is_trial=is_trial)
+        trainer = Trainer(
+            TrainingInputs(model(search__share=0.25), *stored.sets), ALONE, is_trial=is_trial
+        )
         return {place for order in trainer.feed.plan(epoch) for place in order.places()}
 
     assert rows(True, 0) == rows(True, 1)
@@ -171,7 +176,7 @@ def test_a_compiled_network_learns_the_same_without_compiling_for_each_width(sto
     for compiled in (False, True):
         changes = {"train__compile": compiled, "network__dropout": 0, "train__epochs": 1}
         model = tiny_model(**changes, train__optimizer="sgd", train__learning_rate=1e-4)
-        (trainer := Trainer(model, *stored.sets, ALONE)).fit("test")
+        (trainer := Trainer(TrainingInputs(model, *stored.sets), ALONE)).fit("test")
         losses.append(trainer.state.history[0]["loss"])
     assert losses[1] == pytest.approx(losses[0], rel=1e-2)
     assert len({trainer.feed[order].total_frames for order in trainer.feed.plan(0)}) > 6

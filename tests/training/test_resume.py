@@ -7,6 +7,7 @@ from hctr.storage.directory import StorageDir
 from hctr.tracking.model_runs import LiveCurves
 from hctr.training.checkpoint import Checkpoint
 from hctr.training.distributed import Distributed
+from hctr.training.inputs import TrainingInputs
 from hctr.training.resume import CHECKPOINT, Origin, resume_or_extend
 from hctr.training.trainer import Trainer
 from tests.support import tiny_model
@@ -72,7 +73,7 @@ def test_more_epochs_do_not_repeat_the_search(trained_for, caplog):
 
 def test_another_number_of_processes_goes_on_at_the_same_part_of_the_epoch(stored, tmp_path):
     model, folder = tiny_model(), StorageDir(str(tmp_path))
-    trainer = Trainer(model, *stored.sets, Distributed(torch.device("cpu")))
+    trainer = Trainer(TrainingInputs(model, *stored.sets), Distributed(torch.device("cpu")))
     trainer.state.epoch, trainer.state.batch = 1, 6
     resume_or_extend(folder, "one", Origin.of("family", model.train, 1), "a")
     (folder / "one").put(CHECKPOINT, trainer.checkpoint().encode())

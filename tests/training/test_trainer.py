@@ -9,6 +9,7 @@ from hctr.settings.model import TrainSettings
 from hctr.storage.directory import StorageDir
 from hctr.training.distributed import Distributed
 from hctr.training.feed import Order, frames_needed
+from hctr.training.inputs import TrainingInputs
 from hctr.training.optimization import learning_rate
 from hctr.training.resume import CHECKPOINT
 from hctr.training.state import TrainingState
@@ -24,7 +25,7 @@ EVERYTHING_RANDOM = {
 
 
 def trainer(stored, checkpoint_dir=None, **changes):
-    return Trainer(tiny_model(**changes), *stored.sets, ALONE, checkpoint_dir)
+    return Trainer(TrainingInputs(tiny_model(**changes), *stored.sets), ALONE, checkpoint_dir)
 
 
 def fitted(stored, checkpoint_dir=None, **changes):

@@ -10,20 +10,17 @@ from optuna.pruners import MedianPruner
 from optuna.samplers import PartialFixedSampler, TPESampler
 from optuna.trial import Trial
 
-from hctr.data.store import Dataset
 from hctr.errors import DataError, SettingsError, TrainingDiverged
 from hctr.models.devices import choose_device, is_out_of_memory
 from hctr.search.ablations import grid_points
 from hctr.search.spaces import SearchSpace, apply_overrides
 from hctr.search.study import Study, TrialFailed
-from hctr.settings.model import ModelSettings, Overrides
+from hctr.settings.model import Overrides
 from hctr.storage.atomic_files import fingerprint
 from hctr.storage.directory import StorageDir
-from hctr.synthesis.synthetic_set import SyntheticSet
-from hctr.training.distillation import Teacher
 from hctr.training.distributed import Distributed
-from hctr.training.finetuning import Start
-from hctr.training.pseudo_labels import Material, with_pseudo_labels
+from hctr.training.inputs import TrainingInputs
+from hctr.training.pseudo_labels import with_pseudo_labels
 from hctr.training.state import Epoch
 from hctr.training.trainer import Trainer
 
@@ -34,30 +31,18 @@ log = logging.getLogger(__name__)
 
 
 class Objective:
-    def __init__(
-        self,
-        name: str,
-        settings: ModelSettings,
-        dataset: Dataset,
-        synthetic: SyntheticSet,
-        start: Start | None,
-        teacher: Teacher | None,
-        cache: StorageDir,
-    ) -> None:
-        self._name, self._settings, self._stored = name, settings, (dataset, synthetic)
-        self._start, self._teacher, self._cache = start, teacher, cache
+    def __init__(self, name: str, inputs: TrainingInputs, cache: StorageDir) -> None:
+        self._name, self._inputs, self._settings, self._cache = name, inputs, inputs.settings, cache
         self.resources = ExitStack()
         """To be closed after the last trial."""
-        self.grid = grid_points(settings, f"models.{name}")
-        self._space = SearchSpace(settings)
+        self.grid = grid_points(inputs.settings, f"models.{name}")
+        self._space = SearchSpace(inputs.settings)
 
     @cached_property
-    def _material(self) -> Material:
+    def _taught_inputs(self) -> TrainingInputs:
         """Only once a trial runs: a finished study is opened without any images."""
         dist = Distributed(choose_device(self._settings.train.device))
-        return self.resources.enter_context(
-            with_pseudo_labels(self._settings, *self._stored, self._teacher, dist, self._cache)
-        )
+        return self.resources.enter_context(with_pseudo_labels(self._inputs, dist, self._cache))
 
     def _choose(self, study: Study, trial: Trial, place: int) -> Overrides:
         if self.grid:
@@ -102,10 +87,8 @@ class Objective:
 
         try:
             settings = apply_overrides(self._settings, budget | overrides, f"models.{self._name}")
-            start = self._start and self._start.with_settings(settings.start_from)
-            trainer = Trainer(
-                settings, *self._material[:2], dist, checkpoint_dir, start, True, self._teacher
-            )
+            inputs = self._taught_inputs.with_settings(settings)
+            trainer = Trainer(inputs, dist, checkpoint_dir, is_trial=True)
             for epoch in trainer.state.history:
                 trial.report(epoch["val_cer"], int(epoch["epoch"]))
             trainer.fit(f"{self._name}, trial {trial.number}", on_epoch)

@@ -6,7 +6,6 @@ from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Any
 
-from hctr.data.store import Dataset
 from hctr.errors import HctrError
 from hctr.search.results import BEST, tabulate, write_trials, write_without_search
 from hctr.search.study import STORAGE_VARIABLE, open_study, shared_on_this_machine
@@ -14,11 +13,9 @@ from hctr.search.trial import Objective
 from hctr.settings.model import ModelSettings
 from hctr.storage.atomic_files import write_json
 from hctr.storage.directory import StorageDir
-from hctr.synthesis.synthetic_set import SyntheticSet
-from hctr.tracking.earlier_models import open_start, open_teacher
+from hctr.tracking.earlier_models import open_inputs
 from hctr.tracking.searches import SearchLog
 from hctr.tracking.tracker import Tracker
-from hctr.training.checkpoint_key import family_key, training_key
 
 
 def search(
@@ -39,16 +36,12 @@ def search(
     if not settings.search.is_on:
         write_without_search(output, parent)
         return {"overrides": {}, "table": []}
-    dataset = Dataset(data)
-    start = open_start(name, settings, dataset, tracker, parent)
-    teacher = open_teacher(name, settings, tracker, parent)
-    inputs = settings, dataset, SyntheticSet(synthetic, dataset)
-    objective = Objective(name, *inputs, start, teacher, checkpoint_dir)
-    key = training_key(*inputs, start, teacher=teacher)
+    inputs = open_inputs(name, settings, data, synthetic, tracker, parent)
+    objective, key = Objective(name, inputs, checkpoint_dir), inputs.key()
     places = len(objective.grid) or settings.search.trials
     checkpoint_dir, study_key = checkpoint_dir / "search" / name, key
     if settings.search.epochs or settings.search.minutes:  # then the training's budget is no matter
-        family = f"{family_key(*inputs, start, teacher)}.txt"
+        family = f"{inputs.family_key()}.txt"
         study_key = (checkpoint_dir.get(family) or key.encode()).decode()
         checkpoint_dir.put(family, study_key.encode())
     search_log = SearchLog(tracker, study_key, name, settings.search)

@@ -11,7 +11,6 @@ import torch
 from hctr import __version__
 from hctr.bundle.lineage import Lineage, TrainingSummary
 from hctr.bundle.model_bundle import NOTICE, WEIGHTS, Bundle
-from hctr.data.store import Dataset
 from hctr.errors import HctrError, TrainingDiverged
 from hctr.models.devices import is_out_of_memory
 from hctr.models.torch_engine import encode_tensors, restore_network, to_device
@@ -21,13 +20,12 @@ from hctr.search.spaces import apply_overrides
 from hctr.settings.model import ModelSettings
 from hctr.storage.atomic_files import replacing_folder
 from hctr.storage.directory import StorageDir
-from hctr.synthesis.synthetic_set import SyntheticSet
-from hctr.tracking.earlier_models import open_start, open_teacher
+from hctr.tracking.earlier_models import open_inputs
 from hctr.tracking.model_runs import LiveCurves, record_model
 from hctr.tracking.tracker import Tracker
-from hctr.training.checkpoint_key import data_hashes, family_key, training_key
 from hctr.training.distributed import Distributed, init_distributed
 from hctr.training.head_from_teacher import TrainedWeights, extend_head_from_teacher
+from hctr.training.inputs import data_hashes
 from hctr.training.pseudo_labels import PSEUDO_LABELS, with_pseudo_labels
 from hctr.training.resume import RUN_KEY, Origin, resume_or_extend, retire
 from hctr.training.suspect_labels import write_suspects
@@ -51,41 +49,29 @@ def train(
     parent: Path | None = None,
 ) -> Bundle | None:
     """Returns the bundle, or None in all but the primary process of torchrun."""
-    dataset = Dataset(data)
-    synthetic_set = SyntheticSet(synthetic, dataset)
-    start = open_start(name, settings, dataset, tracker, parent)
-    teacher, inputs = open_teacher(name, settings, tracker, parent), (dataset, synthetic_set)
-    search_key = ""
-    if settings.search.is_on:
-        search_key = training_key(settings, *inputs, start, teacher=teacher)
-    overrides, study = read_best(search, search_key) if search_key else ({}, "")
+    inputs = open_inputs(name, settings, data, synthetic, tracker, parent)
+    overrides, study = read_best(search, inputs.key()) if settings.search.is_on else ({}, "")
     settings = apply_overrides(settings, overrides, f"models.{name}")
-    start = start and start.with_settings(settings.start_from)
+    inputs = inputs.with_settings(settings)
+    dataset, start, teacher = inputs.dataset, inputs.start, inputs.teacher
 
     with (
         init_distributed(settings.train.device) as dist,
-        with_pseudo_labels(settings, *inputs, teacher, dist, checkpoint_dir) as material,
+        with_pseudo_labels(inputs, dist, checkpoint_dir) as material,
     ):
         # A checkpoint lies under the hash of what made it, where no other training looks.
-        key = training_key(settings, *inputs, start, dist.world_size, teacher=teacher)
+        key = inputs.key(dist.world_size)
         if dist.is_primary:
-            origin = Origin.of(
-                family_key(settings, *inputs, start, teacher), settings.train, dist.world_size
-            )
+            origin = Origin.of(inputs.family_key(), settings.train, dist.world_size)
             resume_or_extend(checkpoint_dir / "train" / name, key, origin, f"models.{name}")
         checkpoint = f"train/{name}/{key}"
-        trainer = Trainer(
-            settings, *material[:2], dist, checkpoint_dir / checkpoint, start, teacher=teacher
-        )
+        trainer = Trainer(material, dist, checkpoint_dir / checkpoint)
         if not dist.is_primary:
             _fit(trainer, name, None)
             dist.barrier()  # the next model may start from the bundle that the primary writes
             return None
         writers = material.dataset.training_writers()
-        writers |= {
-            *(start.writers if start else ()),
-            *(teacher.lineage.writers if teacher else ()),
-        }
+        writers.update(start.writers if start else (), teacher.lineage.writers if teacher else ())
         lineage = Lineage(
             name=name,
             run_key=_run_key(checkpoint_dir / checkpoint),
@@ -94,13 +80,13 @@ def train(
             commit=commit,
             search=study,
             simulated=dataset.simulated,
-            data=data_hashes(*inputs),
+            data=data_hashes(dataset, inputs.synthetic),
             writers=sorted(writers),
             started_from=start.hash if start else None,
             taught_by=teacher.hash if teacher else None,
             pretrained=(start and start.pretrained) or (teacher and teacher.lineage.pretrained),
             start=start.choices() if start else None,
-            data_settings={"synthesize": synthetic_set.manifest["settings"]},
+            data_settings={"synthesize": inputs.synthetic.manifest["settings"]},
             settings=settings.model_dump(mode="json", exclude={"search"}),
         )
         if start and start.is_pretrained_network:

@@ -56,16 +56,15 @@ def add_sources(stored: SyntheticSet, dataset: Dataset, lines: Table, folder: Pa
     settings = SynthesizeSettings.model_validate(stored.manifest["settings"] | {"fonts": []})
     samples = dataset.glyphs.counts("text") + stored.tables["glyphs"].counts("text")
     cuts, wanted = cuts_characters(settings, dataset), set(lines.characters())
-    entries = write_sources(
-        settings, lines if len(stored.templates) else None, cuts, samples, wanted, folder
-    )
+    real = lines if len(stored.templates) else None
+    entries = write_sources(settings, real, cuts, samples, wanted, folder)
     joined = copy.copy(stored)
     joined.tables = stored.tables | {
         name: stored.tables[name].followed_by(Table(folder, own)) for name, own in entries.items()
     }
     joined.templates = joined.tables["templates"]
-    joined.alphabet = Alphabet(
-        dict.fromkeys(stored.alphabet.characters + dataset.alphabet.characters)
-    )
-    vars(joined).pop("synthesizer", None)
+    characters = stored.alphabet.characters + dataset.alphabet.characters
+    joined.alphabet = Alphabet(dict.fromkeys(characters))
+    for cached in ("synthesizer", "page_synthesizer"):
+        vars(joined).pop(cached, None)
     return joined

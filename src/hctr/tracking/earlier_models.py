@@ -1,8 +1,8 @@
 """Opening the earlier models that a training starts from and learns from."""
 
-from collections.abc import Callable
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import TypeVar
 
 from hctr.bundle.model_bundle import Bundle
 from hctr.bundle.pretrained import open_local
@@ -10,55 +10,45 @@ from hctr.data.store import Dataset
 from hctr.errors import HctrError
 from hctr.models.registry import network_options
 from hctr.settings.model import ModelSettings
+from hctr.synthesis.synthetic_set import SyntheticSet
 from hctr.tracking.registry import fetch_bundle
 from hctr.tracking.tracker import Tracker
 from hctr.training.distillation import Teacher
 from hctr.training.finetuning import Start, check_same_layers
+from hctr.training.inputs import TrainingInputs
 
-T = TypeVar("T")
 
-
-def open_start(
+def open_inputs(
     name: str,
     settings: ModelSettings,
-    dataset: Dataset,
+    data: Path,
+    synthetic: Path,
     tracker: Tracker,
     parent: Path | None = None,
-) -> Start | None:
+) -> TrainingInputs:
     """`parent` is the trained model of the same workspace that this one waits for, if any."""
-    if not (wanted := settings.start_from):
-        return None
-    where = f"models.{name}"
-    start = _opened(
-        settings, where, "start_from", tracker, parent, lambda x: Start.of(wanted, x, dataset)
-    )
-    check_same_layers(network_options(settings.network), start.network, wanted.model, where)
-    return start
+    dataset, where = Dataset(data), f"models.{name}"
+    synthetic_set, start, teacher = SyntheticSet(synthetic, dataset), None, None
 
+    @contextmanager
+    def opened(setting: str) -> Iterator[Bundle]:
+        reference, is_alone = settings.earlier_models[setting], len(settings.earlier_models) == 1
+        try:
+            if reference.startswith("models:"):
+                with fetch_bundle(tracker, reference) as bundle:
+                    yield bundle
+            elif parent and ((own := Bundle.open(parent)).lineage.name == reference or is_alone):
+                yield own
+            else:
+                yield open_local(reference)
+        except HctrError as error:
+            raise HctrError(f"{where}.{setting}: {error}") from None
 
-def open_teacher(
-    name: str, settings: ModelSettings, tracker: Tracker, parent: Path | None = None
-) -> Teacher | None:
-    if not settings.teacher:
-        return None
-    return _opened(settings, f"models.{name}", "teacher", tracker, parent, Teacher.of)
-
-
-def _opened(
-    settings: ModelSettings,
-    where: str,
-    setting: str,
-    tracker: Tracker,
-    parent: Path | None,
-    load: Callable[[Bundle], T],
-) -> T:
-    reference = settings.earlier_models[setting]
-    try:
-        if reference.startswith("models:"):
-            with fetch_bundle(tracker, reference) as bundle:
-                return load(bundle)
-        own = Bundle.open(parent) if parent else None
-        is_meant = own and (own.lineage.name == reference or len(settings.earlier_models) == 1)
-        return load(own if own and is_meant else open_local(reference))
-    except HctrError as error:
-        raise HctrError(f"{where}.{setting}: {error}") from None
+    if wanted := settings.start_from:
+        with opened("start_from") as bundle:
+            start = Start.of(wanted, bundle, dataset)
+        check_same_layers(network_options(settings.network), start.network, wanted.model, where)
+    if settings.teacher:
+        with opened("teacher") as bundle:
+            teacher = Teacher.of(bundle)
+    return TrainingInputs(settings, dataset, synthetic_set, start, teacher)

@@ -8,7 +8,6 @@ import torch
 from numpy.typing import NDArray
 
 from hctr.alphabet import Alphabet
-from hctr.data import store
 from hctr.data.augment import augment
 from hctr.data.batching import shuffled_batches
 from hctr.data.paper_augment import empty_paper, vary_paper
@@ -24,9 +23,8 @@ from hctr.imaging.preprocess import (
     stack_lines,
 )
 from hctr.records import Gray
-from hctr.settings.model import ModelSettings
-from hctr.synthesis.synthetic_set import SyntheticSet
 from hctr.training.feed import FRESH, REAL, Batch, Feed, Order, encode_texts, frames_needed
+from hctr.training.inputs import TrainingInputs
 
 _LARGEST_STRETCH = 1.3
 _EMPTY_CHANCE = 0.005  # for each line, at an augment.paper of 1
@@ -36,14 +34,9 @@ _KEPT_BYTES = 256 << 20
 
 class LineFeed(Feed):
     def __init__(
-        self,
-        dataset: store.Dataset,
-        synthetic: SyntheticSet,
-        settings: ModelSettings,
-        alphabet: Alphabet,
-        height: int,
-        stride: int,
+        self, inputs: TrainingInputs, alphabet: Alphabet, height: int, stride: int
     ) -> None:
+        dataset, synthetic, settings = inputs.dataset, inputs.synthetic, inputs.settings
         super().__init__(dataset.train, synthetic.lines, synthetic, settings, alphabet)
         self._height, self._stride = height, stride
         self._texts = {source: table.strings("text") for source, table in self._tables.items()}

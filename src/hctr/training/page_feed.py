@@ -2,14 +2,12 @@
 
 import logging
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 import torch
 from numpy.typing import NDArray
 
 from hctr.alphabet import Alphabet
-from hctr.data import store
 from hctr.data.augment import vary_ink
 from hctr.data.batching import shuffled_batches
 from hctr.data.spotter_inputs import stack_pages, strip_frames, strip_grids
@@ -18,10 +16,8 @@ from hctr.layout.bands import Band, band_of
 from hctr.layout.kernels import kernel_map
 from hctr.layout.sheets import Sheet, outlined_shape, page_scale, writing_shape
 from hctr.models.spotter import SpotterOptions
-from hctr.settings.model import ModelSettings
-from hctr.synthesis.page_synthesizer import PageSynthesizer
-from hctr.synthesis.synthetic_set import SyntheticSet
 from hctr.training.feed import FRESH, REAL, Batch, Feed, Order, encode_texts, frames_needed
+from hctr.training.inputs import TrainingInputs
 
 # How far a strip's corners move, in line heights: up or down, inward, and outward.
 _JITTER = (0.15, 0.15, 0.4)
@@ -44,14 +40,9 @@ class PageBatch(Batch):
 
 class PageFeed(Feed):
     def __init__(
-        self,
-        dataset: store.Dataset,
-        synthetic: SyntheticSet,
-        settings: ModelSettings,
-        alphabet: Alphabet,
-        options: SpotterOptions,
-        stride: int,
+        self, inputs: TrainingInputs, alphabet: Alphabet, options: SpotterOptions, stride: int
     ) -> None:
+        dataset, synthetic, settings = inputs.dataset, inputs.synthetic, inputs.settings
         if not (len(dataset.train_pages) and len(dataset.val_pages)):
             raise DataError(
                 "The spotter needs whole pages, at least one to train on and one to validate. Give "
@@ -78,10 +69,6 @@ class PageFeed(Feed):
                 100 * share,
                 min(4, 1.3 * self._settings.preprocess.stretch * np.percentile(lacks, 95)),
             )
-
-    @cached_property
-    def _synthesizer(self) -> PageSynthesizer:
-        return self._synthetic.page_synthesizer()
 
     def _scale_of(self, index: int) -> float:
         """Of a real page, without opening its image."""
@@ -115,17 +102,13 @@ class PageFeed(Feed):
         use, augment = self._settings.synthetic, self._settings.augment
         if source == FRESH:
             shape = use.fresh_lines, use.fresh_characters
-            sheet, texts = self._synthesizer.make(
-                index, self._scale_of(index), rng, *shape, augment.geometry
-            )
+            synthesizer, scale = self._synthetic.page_synthesizer, self._scale_of(index)
+            sheet, texts = synthesizer.make(index, scale, rng, *shape, augment.geometry)
         else:
             page = self._tables[source].page(index)
             bands, texts = list(map(band_of, page.outlines)), list(page.texts)
-            size = (
-                writing_shape(page.image)
-                if self._options.scale_by == "writing"
-                else page.image.shape
-            )
+            by_writing = self._options.scale_by == "writing"
+            size = writing_shape(page.image) if by_writing else page.image.shape
             sheet = Sheet.scaled(page.image, bands, page_scale(size, self._options.page_size))
         sheet = sheet.distorted(augment.geometry, rng).trimmed()[0]
         if augment.ink:

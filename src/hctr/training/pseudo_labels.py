@@ -8,44 +8,30 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
 
 from hctr.alphabet import Alphabet, normalize_text
 from hctr.data.ingesting import as_row
-from hctr.data.store import Dataset
 from hctr.data.tables import Table, TableWriter, to_row
 from hctr.progress import track
-from hctr.settings.model import ModelSettings
 from hctr.storage.atomic_files import fingerprint
 from hctr.storage.directory import StorageDir
 from hctr.synthesis.sources import add_sources
-from hctr.synthesis.synthetic_set import SyntheticSet
 from hctr.training.distillation import Teacher
 from hctr.training.distributed import Distributed
+from hctr.training.inputs import TrainingInputs
 
 PSEUDO_LABELS = "taught.txt"
 log = logging.getLogger(__name__)
 
 
-class Material(NamedTuple):
-    dataset: Dataset
-    synthetic: SyntheticSet
-    taught: list[str]
-    """The teacher's texts among the training lines, which come last."""
-
-
 @contextmanager
 def with_pseudo_labels(
-    settings: ModelSettings,
-    dataset: Dataset,
-    synthetic: SyntheticSet,
-    teacher: Teacher | None,
-    dist: Distributed,
-    cache: StorageDir,
-) -> Iterator[Material]:
+    inputs: TrainingInputs, dist: Distributed, cache: StorageDir
+) -> Iterator[TrainingInputs]:
     """Their characters join the alphabet, and they feed synthesis as labelled lines do."""
+    settings, dataset, teacher = inputs.settings, inputs.dataset, inputs.teacher
     if not (settings.teacher and teacher and (unlabelled := dataset.unlabelled)):
-        yield Material(dataset, synthetic, [])
+        yield inputs
         return
     readings = _readings(teacher, unlabelled, dataset.fold_full_width, dist, cache)
     with tempfile.TemporaryDirectory() as scratch:
@@ -62,7 +48,8 @@ def with_pseudo_labels(
         texts, joined = lines.strings("text"), copy.copy(dataset)
         joined.train = dataset.train.followed_by(lines)
         joined.alphabet = Alphabet(sorted(set(dataset.alphabet.characters).union(*texts)))
-        yield Material(joined, add_sources(synthetic, joined, lines, Path(scratch)), texts)
+        synthetic = add_sources(inputs.synthetic, joined, lines, Path(scratch))
+        yield replace(inputs, dataset=joined, synthetic=synthetic, taught=texts)
 
 
 def read_pseudo_labels(trained: Path) -> list[str]:

@@ -8,15 +8,12 @@ import torch
 from torch import Tensor, nn
 
 from hctr.alphabet import Alphabet
-from hctr.data.store import Dataset
 from hctr.models.base import LineNetwork, Network, NetworkOptions
 from hctr.models.spotter import SpotterOptions
-from hctr.settings.model import ModelSettings
-from hctr.synthesis.synthetic_set import SyntheticSet
-from hctr.training.distillation import Distillation, Teacher
+from hctr.training.distillation import Distillation
 from hctr.training.feed import Batch, Order
-from hctr.training.finetuning import Start
 from hctr.training.frozen_head import FrozenHead
+from hctr.training.inputs import TrainingInputs
 from hctr.training.line_feed import LineFeed
 from hctr.training.loss import batch_loss, page_loss
 from hctr.training.mixup import draw_mix
@@ -26,9 +23,7 @@ from hctr.training.suspect_labels import LossLedger
 
 @dataclass(frozen=True)
 class Setup:
-    settings: ModelSettings
-    dataset: Dataset
-    synthetic: SyntheticSet
+    inputs: TrainingInputs
     options: NetworkOptions
     network: Network
     alphabet: Alphabet
@@ -40,8 +35,9 @@ class LineTask:
     """Of the training data, for each epoch's CER."""
     line_height = None
 
-    def __init__(self, setup: Setup, start: Start | None, teacher: Teacher | None) -> None:
-        self._setup, settings, dataset = setup, setup.settings, setup.dataset
+    def __init__(self, setup: Setup) -> None:
+        self._setup, inputs, dataset = setup, setup.inputs, setup.inputs.dataset
+        settings, start, teacher = inputs.settings, inputs.start, inputs.teacher
         network, height = cast(LineNetwork, setup.network), setup.options.height
         self._distillation = None
         if teacher and settings.teacher:
@@ -52,9 +48,9 @@ class LineTask:
         self.learner: nn.Module = network
         labels = setup.alphabet  # of the learner's scores
         if start and start.freezes_head:
-            alphabets = setup.alphabet, start.alphabet, (labels := setup.synthetic.alphabet)
+            alphabets = setup.alphabet, start.alphabet, (labels := inputs.synthetic.alphabet)
             self.learner = FrozenHead(network, *alphabets, dataset.fold_full_width)
-        self.feed = LineFeed(dataset, setup.synthetic, settings, labels, height, network.stride)
+        self.feed = LineFeed(inputs, labels, height, network.stride)
         self.feed.few_shapes = True
         self.train, self.val = dataset.train, dataset.val
         self.ledger = LossLedger(len(dataset.train), setup.device)
@@ -63,7 +59,7 @@ class LineTask:
         self, learner: nn.Module, order: Order, batch: Batch, rng: np.random.Generator, spent: float
     ) -> tuple[Tensor, Tensor]:
         """The one to report, and the one to lower."""
-        setup, settings = self._setup, self._setup.settings
+        setup, settings = self._setup, self._setup.inputs.settings
         mix = draw_mix(settings.mixup, setup.options.mix_points, len(batch.frames), rng)
         per_character = settings.train.loss_per == "character"
         loss, by_line = batch_loss(learner, batch, setup.device, mix, per_character)
@@ -76,21 +72,21 @@ class LineTask:
 class PageTask:
     sampled_rows = 5
 
-    def __init__(self, setup: Setup, start: Start | None, teacher: Teacher | None) -> None:
+    def __init__(self, setup: Setup) -> None:
         self._setup, self._options = setup, cast(SpotterOptions, setup.options)
         self.learner: nn.Module = setup.network
-        sources = setup.dataset, setup.synthetic, setup.settings, setup.alphabet
-        self.feed = PageFeed(*sources, self._options, setup.network.stride)
+        self.feed = PageFeed(setup.inputs, setup.alphabet, self._options, setup.network.stride)
         # On a processor, padding whole pages would cost more than their kernels do.
         self.feed.few_shapes = setup.device.type != "cpu"
-        self.train, self.val = setup.dataset.train_pages, setup.dataset.val_pages
+        self.train, self.val = setup.inputs.dataset.train_pages, setup.inputs.dataset.val_pages
         self.ledger, self.line_height = LossLedger(0, setup.device), self.feed.line_height()
 
     def losses(
         self, learner: nn.Module, order: Order, batch: Batch, rng: np.random.Generator, spent: float
     ) -> tuple[Tensor, Tensor]:
-        weighing = self._options.kernel_weight, self._setup.settings.train.loss_per == "character"
-        loss = page_loss(learner, cast(PageBatch, batch), self._setup.device, *weighing).mean
+        setup, weight = self._setup, self._options.kernel_weight
+        per_character = setup.inputs.settings.train.loss_per == "character"
+        loss = page_loss(learner, cast(PageBatch, batch), setup.device, weight, per_character).mean
         return loss, loss
 
 

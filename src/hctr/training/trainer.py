@@ -14,7 +14,6 @@ import torch
 from torch.nn.parallel import DistributedDataParallel
 
 from hctr.alphabet import Alphabet
-from hctr.data.store import Dataset
 from hctr.data.tables import Table
 from hctr.decoding.decoder import Decoder
 from hctr.errors import TrainingDiverged
@@ -26,15 +25,13 @@ from hctr.models.registry import create_network, network_options
 from hctr.models.torch_readers import network_reader
 from hctr.progress import expected_end, progress_bar
 from hctr.reading.reader import Reader
-from hctr.settings.model import ModelSettings
 from hctr.storage.directory import StorageDir
-from hctr.synthesis.synthetic_set import SyntheticSet
 from hctr.training.checkpoint import Checkpoint
 from hctr.training.compiled import Compiled
-from hctr.training.distillation import Teacher
 from hctr.training.distributed import Distributed
 from hctr.training.feed import Batch, Loader, Order
-from hctr.training.finetuning import Anchor, Start, freeze
+from hctr.training.finetuning import Anchor, freeze
+from hctr.training.inputs import TrainingInputs
 from hctr.training.optimization import learning_rate, make_optimizer, rate_scale
 from hctr.training.resume import CHECKPOINT
 from hctr.training.state import Epoch, TrainingState
@@ -47,18 +44,15 @@ log = logging.getLogger(__name__)
 class Trainer:
     def __init__(
         self,
-        settings: ModelSettings,
-        dataset: Dataset,
-        synthetic: SyntheticSet,
+        inputs: TrainingInputs,
         dist: Distributed,
         checkpoint_dir: StorageDir | None = None,
-        start: Start | None = None,
         is_trial: bool = False,
-        teacher: Teacher | None = None,
     ) -> None:
         """Resumes from the checkpoint in `checkpoint_dir`, if any, and keeps later ones there."""
+        settings, synthetic, start = inputs.settings, inputs.synthetic, inputs.start
         self._settings, self._train = settings, settings.train
-        self._dataset, self._dist, self._checkpoint_dir = dataset, dist, checkpoint_dir
+        self._dataset, self._dist, self._checkpoint_dir = inputs.dataset, dist, checkpoint_dir
         self._is_trial, self._share = is_trial, settings.search.share if is_trial else 1
         self.options = network_options(settings.network)
         torch.manual_seed(self._train.seed)
@@ -68,8 +62,8 @@ class Trainer:
         self._frozen = freeze(self.network, start.frozen_stages if start else [])
         if start:
             start.load_into(self.network, self.alphabet)
-        inputs = settings, dataset, synthetic, self.options, self.network, self.alphabet
-        self.task = task_for(self.options)(Setup(*inputs, dist.device), start, teacher)
+        setup = Setup(inputs, self.options, self.network, self.alphabet, dist.device)
+        self.task = task_for(self.options)(setup)
         learner, self.feed, self._start = self.task.learner, self.task.feed, start
         learner.to(dist.device, memory_format=torch.channels_last)  # type: ignore[call-overload]
         self._anchor = Anchor(self.network, start, self.alphabet) if start else None
@@ -132,10 +126,8 @@ class Trainer:
             for layer in stage.modules():
                 if isinstance(layer, torch.nn.modules.batchnorm._BatchNorm):
                     layer.eval()
-        for step in itertools.count(1):
-            group = list(itertools.islice(batches, self._train.accumulate))
-            if not group:
-                return
+        groups = iter(lambda: list(itertools.islice(batches, self._train.accumulate)), [])
+        for step, group in enumerate(groups, start=1):
             done = state.batch / len(orders)
             state.rate = learning_rate(self._train, self.spent(done), state)
             state.rate *= rate_scale(self._train, dist.world_size, state.epoch + done)
@@ -261,10 +253,8 @@ class Trainer:
         if self._checkpoint_dir is None:
             return
         # Machines need not share a disk: the primary process reads for all.
-        content = self._dist.broadcast(
-            self._checkpoint_dir.get(CHECKPOINT) if self._dist.is_primary else None
-        )
-        if content is None:
+        content = self._checkpoint_dir.get(CHECKPOINT) if self._dist.is_primary else None
+        if (content := self._dist.broadcast(content)) is None:
             return
         saved = Checkpoint.decode(content, (self._checkpoint_dir / CHECKPOINT).location)
         self.state, self.best_weights = saved.state, saved.best_weights

@@ -42,7 +42,7 @@ def untrained_teachers(workspace: Workspace, params: Params, names: list[str]) -
 def _is_up_to_date(workspace: Workspace, params: Params, name: str) -> bool:
     # These import torch, which the stage of a model without a search or a parent can do without.
     from hctr.search.spaces import apply_overrides
-    from hctr.training.checkpoint_key import data_hashes
+    from hctr.training.inputs import data_hashes
 
     folder, settings = workspace.output("trained", name), params.models[name]
     best = workspace.output("search", name, BEST)

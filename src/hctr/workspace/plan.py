@@ -7,6 +7,7 @@ import shutil
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -22,7 +23,7 @@ from hctr.settings.params import Params
 from hctr.stages.synthesize import synthesize
 from hctr.synthesis.stand_in import write_stand_in
 from hctr.synthesis.synthetic_set import SyntheticSet
-from hctr.tracking.earlier_models import open_start, open_teacher
+from hctr.tracking.earlier_models import open_inputs
 from hctr.tracking.tracker import Tracker
 from hctr.training.distillation import Teacher
 from hctr.training.distributed import Distributed
@@ -95,10 +96,8 @@ def stand_in(params: Params, data: Path, synthetic: Path) -> Sizes:
     synthesize(wanted.model_copy(update=few | plain), data, synthetic)
     line = stated.line_width * stated.line_height
     real = (stated.lines + stated.val_lines) * (1 + bool(stated.pages)) + stated.lines  # templates
-    made = (
-        wanted.lines
-        * min(wanted.height / stated.line_height, math.inf if wanted.enlarge else 1) ** 2
-    )
+    scale = min(wanted.height / stated.line_height, math.inf if wanted.enlarge else 1)
+    made = wanted.lines * scale**2
     made += wanted.pages * stated.lines / max(1, stated.pages)
     pixels = line * (real + made + stated.isolated_characters / stated.line_characters)
     return Sizes(
@@ -124,26 +123,23 @@ def _in_own_process(name: str, *arguments: Any) -> Profile:
 def _measure(
     name: str, params: Params, data: Path, synthetic: Path, root: Path, seconds: float
 ) -> Profile:
-    settings, dataset = params.models[name], Dataset(data)
-    start = teacher = None  # a parent may not be trained yet, and its weights would cost the same
-    if not params.names_own_model(name, "start_from", root):
-        start = open_start(name, settings, dataset, Tracker(params.tracking, root))
-    if settings.teacher and params.names_own_model(name, "teacher", root):
-        teacher = Teacher.untrained(params.models[settings.teacher.model], dataset.alphabet)
-    else:
-        teacher = open_teacher(name, settings, Tracker(params.tracking, root))
-    device = choose_device(settings.train.device)
-    stored = SyntheticSet(synthetic, dataset)
-    trainer = Trainer(settings, dataset, stored, Distributed(device), start=start, teacher=teacher)
+    settings = params.models[name]
+    # A parent may not be trained yet, and its weights would cost the same.
+    parents = [own for own in settings.earlier_models if params.names_own_model(name, own, root)]
+    without_parents = settings.model_copy(update=dict.fromkeys(parents))
+    inputs = open_inputs(name, without_parents, data, synthetic, Tracker(params.tracking, root))
+    teacher, device = inputs.teacher, choose_device(settings.train.device)
+    if settings.teacher and "teacher" in parents:
+        teacher = Teacher.untrained(params.models[settings.teacher.model], inputs.dataset.alphabet)
+    trainer = Trainer(replace(inputs, settings=settings, teacher=teacher), Distributed(device))
     return profile(trainer, trainer.task.val, device, seconds)
 
 
 def _costs(name: str, model: ModelSettings, measured: Profile, sizes: Sizes) -> dict[str, Any]:
     options, train, search = network_options(model.network), model.train, model.search
     pages = options.reads_pages
-    samples = (
-        sizes.train[pages] + sizes.stored[pages] * model.synthetic.stored + model.synthetic.fresh
-    )
+    synthetic = sizes.stored[pages] * model.synthetic.stored + model.synthetic.fresh
+    samples = sizes.train[pages] + synthetic
     samples += sizes.unlabelled if model.teacher else 0
     trial_epoch = samples * measured.sample_seconds + sizes.val[pages] * measured.read_seconds
     read_again = training_rows_read(options, sizes.train[pages], sizes.val[pages])
