@@ -20,11 +20,8 @@ def export_lists(data: Path, folder: Path) -> list[Path]:
     """A list for each split. Images are named by writer and number, never by the user's text."""
     check_export_folder(folder)
     dataset, written = Dataset(data), []
-    for split, table in {
-        "train": dataset.train,
-        "val": dataset.val,
-        **open_test_sets(data),
-    }.items():
+    tables = {"train": dataset.train, "val": dataset.val, **open_test_sets(data)}
+    for split, table in tables.items():
         (folder / split).mkdir(parents=True)
         rows = []
         for index in track(range(len(table)), f"Exporting {split}"):

@@ -39,13 +39,10 @@ class Ingestion:
     def _records(self, sources: Sequence[Source], title: str) -> Iterator[Line | Glyph | Page]:
         fold = self._settings.fold_full_width
         for source in track(sources, f"Reading {title}"):
+            is_file = isinstance(source, SourceFile)
             for record in source.records(self._settings.writer_pattern):
                 # Character boxes come with an image that is cut to them already.
-                if (
-                    isinstance(source, SourceFile)
-                    and isinstance(record, Line)
-                    and record.boxes is None
-                ):
+                if is_file and isinstance(record, Line) and record.boxes is None:
                     clean = clean_line(record.image) or crop_to_ink(record.image)
                     record = replace(record, image=clean.image)
                 if isinstance(record, Line) and (invisible := INVISIBLE.findall(record.text)):
@@ -53,9 +50,8 @@ class Ingestion:
                 if isinstance(record, Skip):
                     self.skip(record)
                 elif isinstance(record, Page):
-                    yield replace(
-                        record, texts=tuple(normalize_text(t, fold) for t in record.texts)
-                    )
+                    texts = tuple(normalize_text(text, fold) for text in record.texts)
+                    yield replace(record, texts=texts)
                 elif (text := normalize_text(record.text, fold)) == record.text:
                     yield record
                 elif isinstance(record, Line) and len(text) != len(record.text):

@@ -42,9 +42,8 @@ def list_source(location: str, memo: dict[Any, Any], stack: ExitStack) -> Listin
     listing.readable = _without_copies(found)
     taken, known = ({file.label for file, _ in own} for own in (listing.readable, found))
     for file in (file for file in files if file.label not in taken):
-        listing.others[file.label] = (
-            "copy of other labels" if file.label in known else _reason(file)
-        )
+        is_copy = file.label in known
+        listing.others[file.label] = "copy of other labels" if is_copy else _reason(file)
     return listing
 
 
@@ -82,21 +81,17 @@ def unpacked(files: list[DataFile], listing: Listing, stack: ExitStack) -> Itera
         folder = file.sibling(archive_stem(file)).label
         try:
             members = open_members(file, stack)
-            places = (
-                [f"{start}{own.member}" for own in members]
-                for start in ("", f"{archive_stem(file)}/")
-            )
+            starts = "", f"{archive_stem(file)}/"
+            places = ([start + own.member for own in members] for start in starts)
             is_unpacked = any(
-                own
-                and all(file.sibling(x).label in labels for x in own)
-                and own != [file.path.name]
+                all(file.sibling(x).label in labels for x in own)
                 for own in places
+                if own and own != [file.path.name]
             )
         except DataError as error:
             members = []
-            if not (
-                is_unpacked := any(x.startswith((f"{folder}/", folder + os.sep)) for x in labels)
-            ):
+            is_unpacked = any(x.startswith((f"{folder}/", folder + os.sep)) for x in labels)
+            if not is_unpacked:
                 listing.faults.append(error)
         if is_unpacked:
             listing.others[file.label] = "archive that lies unpacked beside it"
@@ -141,11 +136,8 @@ def _without_listed_pairs(found: list[Readable]) -> list[Readable]:
             with suppress(DataError):  # reading it will say what is wrong
                 listed |= {os.path.normpath(x.label) for x in format.companions(file)}
 
-    def is_listed(pair: DataFile) -> bool:
-        return any(os.path.normpath(x.label) in listed for x in gt_pairs.paired_images(pair))
+    def is_listed_pair(file: DataFile, format: Format) -> bool:
+        images = gt_pairs.paired_images(file) if format.read is gt_pairs.read_pair else ()
+        return any(os.path.normpath(image.label) in listed for image in images)
 
-    return [
-        (file, format)
-        for file, format in found
-        if not (listed and format.read is gt_pairs.read_pair and is_listed(file))
-    ]
+    return [own for own in found if not (listed and is_listed_pair(*own))]

@@ -81,11 +81,9 @@ class SourceFile:
             line = replace(line, writer=writer_or_name(line.page, writer_pattern))
         elif not line.writer:
             line = replace(line, writer=writer_of(line.name, writer_pattern))
-        return (
-            line
-            if line.boxes is not None
-            else replace(line, text=without_spelling_spaces(line.text))
-        )
+        if line.boxes is not None:
+            return line
+        return replace(line, text=without_spelling_spaces(line.text))
 
 
 Source = SourceFile | Generated
@@ -148,9 +146,7 @@ def passed_over(sources: Iterable[OpenSource]) -> dict[str, dict[str, Any]]:
 def has_companions(location: str) -> bool:
     """Whether a file of this name refers to others."""
     suffix = PurePosixPath(location).suffix.lower()
-    return bool(suffix) and any(
-        suffix in known.suffixes and known.companions for known in all_formats()
-    )
+    return bool(suffix) and any(suffix in own.suffixes and own.companions for own in all_formats())
 
 
 def paths_read_by(location: str, root: Path, text_column: str | None = None) -> list[str]:
@@ -169,8 +165,6 @@ def paths_read_by(location: str, root: Path, text_column: str | None = None) -> 
     beside = (os.path.relpath(label, (root / location).parent) for label in labels)
     images = {Path(os.path.normpath(Path(location).parent / path)) for path in beside}
     folders = {image.parent for image in images}
-    too_wide = {
-        folder for folder in folders if root.resolve().is_relative_to((root / folder).resolve())
-    }
+    too_wide = {own for own in folders if root.resolve().is_relative_to((root / own).resolve())}
     places = (folders - too_wide) | {image for image in images if image.parent in too_wide}
     return [location, *sorted(map(str, places))]

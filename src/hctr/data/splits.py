@@ -82,9 +82,7 @@ def find_overlaps(splits: Mapping[str, Table]) -> list[dict[str, Any]]:
     }
     overlaps = []
     for first, second in itertools.combinations(contents, 2):
-        shared = {
-            kind: len(held & contents[second][kind]) for kind, held in contents[first].items()
-        }
+        shared = {kind: len(own & contents[second][kind]) for kind, own in contents[first].items()}
         if any(shared.values()):
             overlaps.append({"splits": [first, second], **shared})
     return overlaps

@@ -17,9 +17,8 @@ PAGES = ".pages"
 
 
 def write_manifest(folder: Path, tables: dict[str, Any], **facts: Any) -> None:
-    write_json(
-        folder / MANIFEST, {"format": _FORMAT, "version": _VERSION, "tables": tables} | facts
-    )
+    manifest = {"format": _FORMAT, "version": _VERSION, "tables": tables}
+    write_json(folder / MANIFEST, manifest | facts)
 
 
 class Store:
@@ -27,9 +26,7 @@ class Store:
         self.folder = folder
         remedy = f"Run `dvc repro` or `hctr {stage}` first."
         self.manifest = read_versioned(folder / MANIFEST, _FORMAT, _VERSION, remedy)
-        self.tables = {
-            name: Table(folder, entry) for name, entry in self.manifest["tables"].items()
-        }
+        self.tables = {name: Table(folder, own) for name, own in self.manifest["tables"].items()}
 
 
 class Dataset(Store):

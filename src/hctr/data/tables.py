@@ -259,9 +259,8 @@ class Table:
         return None if values is None else np.array(values, np.int32).reshape(-1, 4)
 
     def line(self, index: int) -> Line:
-        name, text, writer, page = (
-            self.string(c, index) for c in ("name", "text", "writer", "page")
-        )
+        columns = ("name", "text", "writer", "page")
+        name, text, writer, page = (self.string(column, index) for column in columns)
         return Line(name, text, self.image(index), writer, page, self.boxes(index))
 
     def outlines(self, index: int) -> tuple[Outline, ...]:

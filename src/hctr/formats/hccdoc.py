@@ -23,6 +23,5 @@ def read_layouts(file: DataFile) -> Iterator[Layout]:
             # The subsets number their photographs alike, so the folder is part of the name.
             image = text_of(page.get("file_path")).replace("\\", "/")
             path = PurePosixPath(image)
-            yield Layout(
-                image, [], lines, name=f"{path.parent.name}_{path.stem}".lstrip("_") or "?"
-            )
+            name = f"{path.parent.name}_{path.stem}".lstrip("_")
+            yield Layout(image, [], lines, name=name or "?")

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import partial
 
 from hctr.errors import DataError
@@ -42,20 +43,17 @@ def read_iam(file: DataFile) -> Iterator[Record]:
             continue
         place, name, text = entry
         form = name.rpartition("-")[0]
-        yield labelled_line(
-            partial(_image, index, name), place, name, text, writers.get(form, form)
-        )
+        find = partial(_image, index, name)
+        yield labelled_line(find, place, name, text, writers.get(form, form))
 
 
 def iam_files(file: DataFile) -> Iterator[DataFile]:
     index = _index_of(file)
     yield index
     for entry in _entries(file, index):
-        try:
+        with suppress(DataError):
             if not isinstance(entry, Skip):
                 yield _image(index, entry[1])
-        except DataError:
-            continue
 
 
 def _index_of(file: DataFile) -> DataFile:
@@ -92,6 +90,5 @@ def _entries(file: DataFile, index: DataFile) -> Iterator[tuple[str, str, str] |
 
 def _image(index: DataFile, name: str) -> DataFile:
     path = f"lines/{name[:3]}/{name.rpartition('-')[0]}/{name}.png"
-    return find_image(
-        index.sibling("../lines.txt") if index.path.parent.name == "ascii" else index, path
-    )
+    start = index.sibling("../lines.txt") if index.path.parent.name == "ascii" else index
+    return find_image(start, path)

@@ -10,8 +10,8 @@ from hctr.formats.common.columns import SAMPLED_ROWS, choose_columns
 from hctr.formats.common.image_lookup import IMAGE_SUFFIX
 from hctr.formats.common.json_files import json_items, json_pairs, parse_json, text_of
 from hctr.formats.common.rows import Row
-from hctr.formats.common.table_lines import images_of, lines_of, row_of
-from hctr.records import Record, Skip
+from hctr.formats.common.table_lines import row_of
+from hctr.records import Skip
 from hctr.storage.data_files import DataFile
 
 _NAMES_AN_IMAGE = re.compile(rf'\s*(\[\s*)?\{{[^{{]*{IMAGE_SUFFIX}"')
@@ -20,14 +20,6 @@ _TEXTS_BY_PATH = re.compile(rf'\s*\{{\s*"[^"]*{IMAGE_SUFFIX}"\s*:\s*"')
 
 def is_json_lines(file: DataFile) -> bool:
     return bool(_NAMES_AN_IMAGE.match(file.start()))
-
-
-def read_json_lines(file: DataFile) -> Iterator[Record]:
-    return lines_of(file, _rows(file))
-
-
-def named_images(file: DataFile) -> Iterator[DataFile]:
-    return images_of(file, _rows(file))
 
 
 def _entries(file: DataFile) -> Iterator[tuple[str, Any]]:
@@ -46,7 +38,7 @@ def _entries(file: DataFile) -> Iterator[tuple[str, Any]]:
     yield from ((f"{file.label}, entry {n}", own) for n, own in enumerate(entries, start=1))
 
 
-def _rows(file: DataFile) -> Iterator[Row | Skip]:
+def read_rows(file: DataFile) -> Iterator[Row | Skip]:
     entries = _entries(file)
     first = list(islice(entries, SAMPLED_ROWS))
     sample = [entry for _, entry in first if isinstance(entry, dict)]

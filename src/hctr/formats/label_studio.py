@@ -20,6 +20,7 @@ from hctr.records import Record, Skip
 from hctr.storage.data_files import DataFile
 
 _UPLOAD_PREFIX = re.compile(r"^[0-9a-f]{8}-")
+_JSON_CELL = re.compile(r'\[[{"]')
 _OWN_COLUMNS = {"id", "annotation_id", "annotator", "created_at", "updated_at", "lead_time"}
 _TEXT_COLUMNS = ("transcription", "text", "caption", "answer")
 
@@ -79,9 +80,7 @@ def _rows(file: DataFile) -> Iterator[dict[str, Any]]:
         for row in rows:
             place = f"{file.label}, line {rows.line_num}"
             yield {
-                str(title).strip().lower(): parse_json(x, place)
-                if re.match(r'\[[{"]', str(x))
-                else x
+                str(title).strip().lower(): parse_json(x, place) if _JSON_CELL.match(str(x)) else x
                 for title, x in row.items()
             }
     except csv.Error as error:
@@ -110,9 +109,7 @@ def _last_text(value: Any) -> str:
 
 
 def _flat_regions(task: dict[str, Any], place: str) -> list[_Region]:
-    own = {
-        title: x for title, x in task.items() if title not in _OWN_COLUMNS and x not in ("", None)
-    }
+    own = {name: x for name, x in task.items() if name not in _OWN_COLUMNS and x not in ("", None)}
     drawn = {
         title: shapes
         for title, x in own.items()
@@ -127,10 +124,9 @@ def _flat_regions(task: dict[str, Any], place: str) -> list[_Region]:
         raise DataError(
             f"{place} has no `transcription`, and '{titles[0]}' may be none. Export JSON."
         )
-    titles = known
-    if not titles:
+    if not known:
         return []
-    given = own[titles[0]] if isinstance(own[titles[0]], list) else [own[titles[0]]]
+    given = own[known[0]] if isinstance(own[known[0]], list) else [own[known[0]]]
     texts = [_last_text(x.get("text") if isinstance(x, dict) else x) for x in given]
     shapes = max(drawn.values(), key=len, default=[{}])
     if len(shapes) != len(texts):

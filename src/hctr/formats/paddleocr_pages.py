@@ -48,12 +48,8 @@ def _layouts(file: DataFile) -> Iterator[Layout | Skip]:
         except DataError as error:
             yield Skip("bad row", str(error))
             continue
-        lines = [
-            OutlinedText(
-                "", legible(text_of(x.get("transcription"))), flat_numbers(x.get("points"))
-            )
-            for x in entries
-        ]
+        labels = ((text_of(x.get("transcription")), x.get("points")) for x in entries)
+        lines = [OutlinedText("", legible(text), flat_numbers(points)) for text, points in labels]
         image = match["image"].replace("\\", "/")
         yield Layout(image, [], lines, name=_RANK.sub("", PurePosixPath(image).stem))
 

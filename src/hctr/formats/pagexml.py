@@ -16,14 +16,9 @@ def read_layouts(root: Element) -> Iterator[Layout]:
             stated = page.attrib | regions.get(line, page).attrib | line.attrib
             degrees = right_angle(-sum(numbers_in(stated.get("orientation"))[:1]))
             is_vertical = stated.get("readingDirection") == DOWNWARD
-            own = (
-                _page_text(line),
-                _points(line, "Coords"),
-                degrees,
-                is_vertical,
-                _points(line, "Baseline"),
-            )
-            lines.append(OutlinedText(line.get("id", ""), *own))
+            name, text = line.get("id", ""), _page_text(line)
+            points, baseline = _points(line, "Coords"), _points(line, "Baseline")
+            lines.append(OutlinedText(name, text, points, degrees, is_vertical, baseline))
         size = numbers_in(page.get("imageWidth"), page.get("imageHeight"))
         yield Layout(page.get("imageFilename", ""), size, lines)
 
@@ -35,9 +30,7 @@ def _points(line: Element, tag: str) -> list[float]:
 
 def _page_text(element: Element) -> str:
     """The element's own main text, or else that of its words or glyphs."""
-    ranked = sorted(
-        element.findall("TextEquiv"), key=lambda own: numbers_in(own.get("index")) or [0]
-    )
+    ranked = sorted(element.findall("TextEquiv"), key=lambda x: numbers_in(x.get("index")) or [0])
     texts = (own.findtext("Unicode") or own.findtext("PlainText") for own in ranked)
     if text := next(filter(None, texts), ""):
         return text

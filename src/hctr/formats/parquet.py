@@ -95,8 +95,7 @@ def _class_names(schema: pa.Schema) -> dict[tuple[str, str], str]:
         return {
             (column, str(number)): name
             for column, feature in features.items()
-            for number, name in enumerate(
-                feature.get("names", ()) if isinstance(feature, dict) else ()
-            )
+            if isinstance(feature, dict)
+            for number, name in enumerate(feature.get("names", ()))
         }
     return {}

@@ -30,11 +30,13 @@ from hctr.formats import (
 )
 from hctr.formats.common.crop_lines import crop_lines, page_images
 from hctr.formats.common.layout import Layout
+from hctr.formats.common.rows import Row
+from hctr.formats.common.table_lines import images_of, lines_of
 from hctr.formats.common.xml_files import parse_xml
 from hctr.formats.dgr import read_page
 from hctr.formats.gnt import read_gnt
 from hctr.imaging.loading import IMAGE_SUFFIXES
-from hctr.records import Record
+from hctr.records import Record, Skip
 from hctr.storage.data_files import DataFile
 
 
@@ -52,17 +54,19 @@ class Format:
     """Whether its sets are published with `train`, `validation` and `test` in their paths."""
 
 
-def _of_pages(
-    suffixes: Iterable[str],
-    layouts: Callable[[DataFile], Iterable[Layout]],
-    recognize: Callable[[DataFile], object],
-) -> Format:
+_Test = Callable[[DataFile], object]
+_Layouts = Callable[[DataFile], Iterable[Layout]]
+_Rows = Callable[[DataFile], Iterable[Row | Skip]]
+
+
+def _of_pages(suffixes: Iterable[str], layouts: _Layouts, test: _Test) -> Format:
     return Format(
-        suffixes,
-        lambda file: crop_lines(file, layouts(file)),
-        recognize,
-        lambda file: page_images(file, layouts(file)),
+        suffixes, lambda x: crop_lines(x, layouts(x)), test, lambda x: page_images(x, layouts(x))
     )
+
+
+def _of_rows(suffixes: Iterable[str], rows: _Rows, test: _Test) -> Format:
+    return Format(suffixes, lambda x: lines_of(x, rows(x)), test, lambda x: images_of(x, rows(x)))
 
 
 def _xml_layouts(file: DataFile) -> Iterator[Layout]:
@@ -83,16 +87,12 @@ def _xml_layouts(file: DataFile) -> Iterator[Layout]:
 XML_FORMATS = {"PcGts": pagexml, "alto": alto, "DocumentList": rimes}  # by their root element
 _XML_ROOT = re.compile(rf"<(?:\w+:)?({'|'.join(XML_FORMATS)})[\s>]")
 _LISTS, _JSON = (".txt", ".tsv", ".lst", ".csv", ".list", ""), (".json",)
+_EXPORTS = (*_JSON, ".csv", ".tsv")
 XML = _of_pages((".xml",), _xml_layouts, lambda file: _XML_ROOT.search(file.start()))
 LIST = Format(_LISTS, image_list.read_list, image_list.is_list, image_list.listed_images)
-_SHEETS = Format((".xlsx", ".xlsm"), xlsx.read_sheets, xlsx.is_label_sheet, xlsx.sheet_images)
-_JSON_LINES = Format(
-    (".jsonl", ".json", ".txt"),
-    json_lines.read_json_lines,
-    json_lines.is_json_lines,
-    json_lines.named_images,
-    names_splits=True,
-)
+_SHEETS = _of_rows((".xlsx", ".xlsm"), xlsx.read_rows, xlsx.is_label_sheet)
+_JSON_LINES = _of_rows((".jsonl", ".json", ".txt"), json_lines.read_rows, json_lines.is_json_lines)
+_JSON_LINES = replace(_JSON_LINES, names_splits=True)
 
 
 def _if_named(format: Format) -> Format:
@@ -110,12 +110,7 @@ FORMATS = (
     ),
     XML,
     _SHEETS,
-    Format(
-        (*_JSON, ".csv", ".tsv"),
-        label_studio.read_export,
-        label_studio.is_export,
-        label_studio.export_images,
-    ),
+    Format(_EXPORTS, label_studio.read_export, label_studio.is_export, label_studio.export_images),
     Format(_JSON, mmocr.read_mmocr, mmocr.is_mmocr, mmocr.mmocr_images, names_splits=True),
     replace(_of_pages(_JSON, hccdoc.read_layouts, hccdoc.is_hccdoc), names_splits=True),
     _of_pages(_JSON, labelme.read_layouts, labelme.is_labelme),

@@ -12,8 +12,8 @@ from hctr.errors import DataError
 from hctr.formats.common.columns import SAMPLED_ROWS, choose_columns, known_titles
 from hctr.formats.common.image_lookup import is_image
 from hctr.formats.common.rows import Row
-from hctr.formats.common.table_lines import images_of, lines_of, row_of
-from hctr.records import Record, Skip
+from hctr.formats.common.table_lines import row_of
+from hctr.records import Skip
 from hctr.storage.data_files import DataFile
 from hctr.storage.spool import Budget
 
@@ -22,14 +22,6 @@ _LONGEST_NUMBER = 15  # digits that Excel keeps
 
 _Cells = tuple[int, list[str | None]]
 """A row's number and its texts. None is a cell that does not say what was typed."""
-
-
-def read_sheets(file: DataFile) -> Iterator[Record]:
-    return lines_of(file, _rows(file))
-
-
-def sheet_images(file: DataFile) -> Iterator[DataFile]:
-    return images_of(file, _rows(file))
 
 
 def is_label_sheet(file: DataFile) -> bool:
@@ -95,7 +87,7 @@ def _header(rows: list[_Cells]) -> tuple[int, list[str]] | None:
     return None
 
 
-def _rows(file: DataFile) -> Iterator[Row | Skip]:
+def read_rows(file: DataFile) -> Iterator[Row | Skip]:
     has_labels = False
     for sheet, rows in _sheets(file):
         first, where = list(islice(rows, SAMPLED_ROWS)), f"{file.label}, sheet {sheet}"

@@ -18,9 +18,8 @@ def contact_sheet(lines: Sequence[tuple[Line, str]]) -> Gray:
     images = [scale_to_height(line.image, _LINE_HEIGHT) for line, _ in lines]
     font = packaged_fonts(_CAPTION_SIZE)[0]
     widths = [image.shape[1] for image in images] + [font.getlength(text) for _, text in lines]
-    sheet = Image.new(
-        "L", (int(max(widths)) + 2 * _MARGIN, len(lines) * _ROW_HEIGHT + _MARGIN), 225
-    )
+    size = int(max(widths)) + 2 * _MARGIN, len(lines) * _ROW_HEIGHT + _MARGIN
+    sheet = Image.new("L", size, 225)
     for row, (image, (_, caption)) in enumerate(zip(images, lines, strict=True)):
         top = _MARGIN + row * _ROW_HEIGHT
         sheet.paste(Image.fromarray(image), (_MARGIN, top))

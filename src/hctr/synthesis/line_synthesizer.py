@@ -132,8 +132,7 @@ def _fit(
 
 
 def _paste(pieces: list[_Piece], height: int, width: int, scale: float) -> Gray:
-    lefts, right = [], 0.0
-    narrower = 0.0
+    lefts, right, narrower = [], 0.0, 0.0
     for piece in pieces:
         # Neighbours may overlap as they did in the template, but never hide one another.
         lefts.append(right + max(piece.gap, -0.25 * min(narrower, piece.width)))

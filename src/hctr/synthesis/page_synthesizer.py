@@ -40,16 +40,13 @@ class PageSynthesizer:
         placed, texts, top = [], [], 0.0
         for template in rng.integers(len(self._lines.templates), size=most_lines or len(heights)):
             line = self._lines.make(int(template), height, rng, most_characters)
-            image = crop_to_ink(
-                distort(line.image, unsteadiness, rng) if unsteadiness else line.image
-            ).image
+            image = distort(line.image, unsteadiness, rng) if unsteadiness else line.image
+            image = crop_to_ink(image).image
             rows, columns = image.shape
             band = Band.of_corners(((0, 0), (columns, 0), (columns, rows), (0, rows)))
             # Its ends rise or fall by up to a sixth of a line.
-            slope = np.degrees(
-                np.arctan(rng.uniform(-1, 1) * height / 6 / max(columns, 2 * height))
-            )
-            sloped = Sheet(image, [band]).warped(slope)
+            slope = rng.uniform(-1, 1) * height / 6 / max(columns, 2 * height)
+            sloped = Sheet(image, [band]).warped(np.degrees(np.arctan(slope)))
             placed.append((sloped, np.array([int(height * rng.random() ** 3), int(top)])))
             texts.append(line.text)
             top += rows * (_PITCH[0] + np.ptp(_PITCH) * rng.random() ** 2)

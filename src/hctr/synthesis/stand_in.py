@@ -21,9 +21,8 @@ _FIRST_IDEOGRAPH = 0x4E00
 def write_stand_in(sizes: PlanSettings, data: Path) -> None:
     (folder := data / TRAINING).mkdir(parents=True)
     rng, hand = np.random.default_rng(0), SimulatedWriter(0, 0)
-    alphabet = list(
-        islice(filter(str.isprintable, map(chr, count(_FIRST_IDEOGRAPH))), sizes.classes)
-    )
+    printable = filter(str.isprintable, map(chr, count(_FIRST_IDEOGRAPH)))
+    alphabet = list(islice(printable, sizes.classes))
     step, height = max(4, sizes.line_width // sizes.line_characters), sizes.line_height
     side = min(step, height)
     shapes = [resize(hand.write(c), side, side) for c in simulated_alphabet(_SHAPES)]
@@ -44,9 +43,8 @@ def write_stand_in(sizes: PlanSettings, data: Path) -> None:
         for top, own in zip(count(0, pitch), lines):
             right, bottom = own.image.shape[1], top + height
             image[top:bottom, :right] = own.image
-            outlines.append(
-                outline_of(np.array([(0, top), (right, top), (right, bottom), (0, bottom)]))
-            )
+            corners = np.array([(0, top), (right, top), (right, bottom), (0, bottom)])
+            outlines.append(outline_of(corners))
         return Page("page", image, tuple(own.text for own in lines), tuple(outlines))
 
     records: dict[str, list[Line] | list[Page] | list[Glyph]] = {}

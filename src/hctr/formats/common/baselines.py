@@ -27,6 +27,5 @@ def outline_around(baseline: Points, text: str, others: Sequence[Points]) -> Poi
     # A column's line runs down its middle.
     above, below = ((_ABOVE + _BELOW) / 2,) * 2 if is_vertical else (_ABOVE, _BELOW)
     own[[0, -1], 0] += _BELOW * size * np.array([-1, 1])
-    return np.concatenate([own - (0, above * size), own[::-1] + np.array([0, below * size])])[
-        :, axes
-    ]
+    top, bottom = own - (0, above * size), own[::-1] + np.array([0, below * size])
+    return np.concatenate([top, bottom])[:, axes]

@@ -48,13 +48,10 @@ def _dictionaries(file: DataFile) -> list[tuple[DataFile, list[str]]]:
         if "/" in name or not name.lower().endswith((".txt", ".dict")):
             continue
         other = file.sibling(name)
-        start = other.start().split("\n")[:-1]
-        if len(start) > 1 and sum(len(row.strip()) <= 1 for row in start[1:]) > 0.9 * len(
-            start[1:]
-        ):
-            entries = [
-                row.strip() for row in other.text(_DICTIONARY_BYTES).rstrip("\n").split("\n")
-            ]
+        rows = other.start().split("\n")[1:-1]
+        if sum(len(row.strip()) <= 1 for row in rows) > 0.9 * len(rows):
+            text = other.text(_DICTIONARY_BYTES).rstrip("\n")
+            entries = [row.strip() for row in text.split("\n")]
             if any(is_cjk(own) for own in entries if len(own) == 1):
                 found.append((other, entries))
     return found

@@ -1,5 +1,6 @@
 """Finding the image that a list or an XML file names, after the files have been moved about."""
 
+import operator
 import posixpath
 import re
 import unicodedata
@@ -41,9 +42,7 @@ def find_image(file: DataFile, name: str) -> DataFile:
     found = [
         path
         for path in _index(file).get(wanted[-1], [])
-        if all(
-            a == b for a, b in zip(_folded(path).split("/")[-2::-1], wanted[-2::-1], strict=False)
-        )
+        if all(map(operator.eq, _folded(path).split("/")[-2::-1], wanted[-2::-1]))
     ]
     # ORAND-CAR keeps the images of a_train_gt.txt in a_train_images.
     own_folder = file.path.stem.removesuffix("gt").removesuffix("_")

@@ -37,9 +37,7 @@ class Layout:
 
 def numbers_in(*texts: str | None) -> list[float]:
     try:
-        numbers = [
-            float(word) for text in texts for word in (text or "?").replace(",", " ").split()
-        ]
+        numbers = [float(x) for text in texts for x in (text or "?").replace(",", " ").split()]
     except ValueError:
         return []
     return numbers if all(map(math.isfinite, numbers)) else []

@@ -68,12 +68,10 @@ def read_rows(file: DataFile, predictions: bool = False) -> Iterator[Row | Skip]
         if sum(map(bool, titles)) > 2:
             raise _untitled_columns(file, first, len(titles))
     cells = _as_spreadsheet(lines, first, delimiter, bool(header))
-    if header and any("".join(own[len(titles) :]).strip() for _, own in cells):
-        cells = []
     if header:
-        plain = (
-            line.split(delimiter, len(titles) - 1) for line in filled[filled.index(title) + 1 :]
-        )
+        if any("".join(own[len(titles) :]).strip() for _, own in cells):
+            cells = []
+        plain = (x.split(delimiter, len(titles) - 1) for x in filled[filled.index(title) + 1 :])
         sample = [own for _, own in cells[:SAMPLED_ROWS]] or list(plain)
         columns = choose_columns(file, titles, sample, predictions)
         if tuple(titles) == RESULT_COLUMNS:
@@ -89,9 +87,8 @@ def read_rows(file: DataFile, predictions: bool = False) -> Iterator[Row | Skip]
             )
         numbered = enumerate(lines[first:], first + 1)
         cells = [(n, _split(line, delimiter)) for n, line in numbered if line.strip(" \t,;")]
-        if (
-            header and delimiter in ",;|"
-        ):  # a CSV file, though not every row is quoted as it should be
+        # A CSV file, though not every row is quoted as it should be.
+        if header and delimiter in ",;|":
             cells = [(n, [_unquoted(cell) for cell in own]) for n, own in cells]
         columns = {"name": 0, "text": 1}
     width = len(titles) if header else None
@@ -123,16 +120,13 @@ def _header(file: DataFile, lines: list[str]) -> tuple[str, str] | None:
         is_above_rows = not re.search(IMAGE_SUFFIX, line) and re.search(IMAGE_SUFFIX, after)
         for delimiter in "\t,;| ":
             known = known_titles(titles := line.split(delimiter))
-            has_text = (
-                known["text"] or known["prediction"] or chosen_column(file, titles) is not None
-            )
-            is_whole = (
-                len(titles) > 1 and delimiter in after and not re.search(r"[/\\\d]", titles[0])
-            )
+            is_chosen = chosen_column(file, titles) is not None
+            has_text = known["text"] or known["prediction"] or is_chosen
+            is_title = not re.search(r"[/\\\d]", titles[0])
+            is_whole = len(titles) > 1 and delimiter in after and is_title
             is_titled = is_above_rows and is_whole and (has_text or any(known.values()))
-            if ((known["name"] and has_text) or is_titled) and (
-                delimiter != " " or len(titles) == 2
-            ):
+            is_header = (known["name"] and has_text) or is_titled
+            if is_header and (delimiter != " " or len(titles) == 2):
                 return line, delimiter
     return None
 
@@ -152,18 +146,13 @@ def _delimiter(lines: list[str]) -> str:
 def _first_row(lines: list[str], filled: list[str], delimiter: str) -> int:
     """Passes over a title, and over a header in words that are not known."""
     has_images = sum(bool(re.search(IMAGE_SUFFIX, line)) for line in filled) > len(filled) / 2
+    mark = re.escape(delimiter)
     for line in filled[:_MOST_TITLE_ROWS]:
         is_title = delimiter not in line.rstrip(",;") and not _is_only_a_name(line.strip())
-        is_path = re.match(rf"[\w/\\-]+\.\w{{2,4}}{re.escape(delimiter)}", line)
-        is_in_folder = delimiter != " " and re.match(
-            rf"[\w.-]*[/\\]\S*{re.escape(delimiter)}", line
-        )
-        if (
-            re.search(IMAGE_SUFFIX, line)
-            or is_path
-            or is_in_folder
-            or not (has_images or is_title or line.startswith("sep="))
-        ):
+        is_path = re.match(rf"[\w/\\-]+\.\w{{2,4}}{mark}", line)
+        is_in_folder = delimiter != " " and re.match(rf"[\w.-]*[/\\]\S*{mark}", line)
+        names_a_file = re.search(IMAGE_SUFFIX, line) or is_path or is_in_folder
+        if names_a_file or not (has_images or is_title or line.startswith("sep=")):
             return lines.index(line)
     return 0
 
@@ -171,9 +160,8 @@ def _first_row(lines: list[str], filled: list[str], delimiter: str) -> int:
 def _as_spreadsheet(lines: list[str], first: int, delimiter: str, titled: bool) -> list[_Cells]:
     """The cells, if all rows have as many and any quotes are a CSV writer's. Otherwise none."""
     lines = lines[first:]
-    reader = csv.reader(
-        (f"{line}\n" for line in lines), delimiter=delimiter, strict=True, skipinitialspace=True
-    )
+    ended = (f"{line}\n" for line in lines)
+    reader = csv.reader(ended, delimiter=delimiter, strict=True, skipinitialspace=True)
     try:
         rows = [(first + reader.line_num, cells) for cells in reader if "".join(cells).strip()]
     except csv.Error:
@@ -214,12 +202,8 @@ def _columns(file: DataFile, rows: list[_Cells], delimiter: str) -> dict[str, in
 def _split(line: str, delimiter: str) -> list[str]:
     if delimiter == "\t":
         return line.rstrip().split("\t")
-    after = (
-        f'{IMAGE_SUFFIX}"?[ \xa0\u3000]'
-        if delimiter == " "
-        else f'{IMAGE_SUFFIX}"? *{re.escape(delimiter)}'
-    )
-    if match := re.search(after, line):  # a path may hold the delimiter too
+    after = "[ \xa0\u3000]" if delimiter == " " else f" *{re.escape(delimiter)}"
+    if match := re.search(f'{IMAGE_SUFFIX}"?{after}', line):  # a path may hold the delimiter too
         return [line[: match.end() - 1].strip().strip('"'), line[match.end() :]]
     return [line] if is_image(line.strip()) else line.strip().split(delimiter, 1)
 
