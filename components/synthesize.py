@@ -24,8 +24,7 @@ def synthesize(
             published(synthetic.path, stores) as folder,
             fetched(content, storage),
         ):
-            return stage.synthesize(
-                SynthesizeSettings.model_validate_json(settings), dataset, folder
-            )
+            typed = SynthesizeSettings.model_validate_json(settings)
+            return stage.synthesize(typed, dataset, folder)
 
     synthetic.metadata.update(run_step(work))

@@ -84,9 +84,8 @@ class _Graph:
             # Names only: inside an exit handler, KFP compiles an item's fields into inputs that
             # nothing provides.
             with dsl.ParallelFor(names, name="each", parallelism=share) as name:
-                nominations.append(
-                    self._model(name, searches, trained.get(parent or ""))["nominate"]
-                )
+                steps = self._model(name, searches, trained.get(parent or ""))
+                nominations.append(steps["nominate"])
         return nominations
 
     def _settings(self, name: Any) -> Any:

@@ -30,9 +30,8 @@ def _start(
     variables |= {_VISIBLE: gpu, "OMP_NUM_THREADS": str(max(1, usable_threads() // sharing))}
     # Several live bars would overwrite each other.
     environment = os.environ | variables | {"TTY_COMPATIBLE": "0"}
-    return subprocess.Popen(
-        [sys.executable, "-m", "hctr", *command], env=environment, stdout=stdout
-    )
+    command = [sys.executable, "-m", "hctr", *command]
+    return subprocess.Popen(command, env=environment, stdout=stdout)
 
 
 def _stop(processes: Sequence["subprocess.Popen[bytes]"]) -> None:

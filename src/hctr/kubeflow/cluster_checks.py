@@ -22,7 +22,7 @@ def refuse_problems(problems: list[str], where: str = PARAMS) -> None:
 
 def cluster_problems(params: Params, on_this_machine: bool = False) -> list[str]:
     """Containers `on_this_machine` share its network, so for them localhost will do."""
-    problems = [*_service_problems(params), *_data_problems(params)]
+    problems = [*_service_problems(params.kubeflow), *_data_problems(params)]
     cluster = params.kubeflow
     addresses = {
         "tracking_uri": cluster.tracking_uri,
@@ -74,8 +74,7 @@ def serving_problems(params: Params) -> list[str]:
     return problems
 
 
-def _service_problems(params: Params) -> Iterator[str]:
-    cluster = params.kubeflow
+def _service_problems(cluster: KubeflowSettings) -> Iterator[str]:
     if not cluster.image:
         yield "kubeflow.image is not set. Build the Dockerfile, push the image and name it there."
     yield from _tracking_problems(cluster)

@@ -48,11 +48,10 @@ class LocalPipeline:
         local.init(runner, str(root), str(root / "scratch"), enable_caching=cluster.cache)
         place = CONTAINERS if in_containers else SUBPROCESSES
         self._last_step = "check" if is_check else "promote"
-        self._pipeline = (
-            build_graph("check", params, environment)
-            if is_check
-            else build_graph("train", params, workspace.commit(), environment, place)
-        )
+        if is_check:
+            self._pipeline = build_graph("check", params, environment)
+        else:
+            self._pipeline = build_graph("train", params, workspace.commit(), environment, place)
 
     def run(self, **inputs: Any) -> None:
         last_output = f"*/{self._last_step}/executor_output.json"

@@ -28,11 +28,8 @@ def for_training(model: ModelSettings) -> set[str]:
 
 def for_evaluation(pages: bool) -> set[str]:
     """The training lines are for quantising, and for showing the suspect labels."""
-    return {
-        *for_promotion(pages),
-        f"{TEST}/sets{PAGES * pages}",
-        *[f"{TRAINING}/train"] * (not pages),
-    }
+    tables = for_promotion(pages) | {f"{TEST}/sets{PAGES * pages}"}
+    return tables if pages else tables | {f"{TRAINING}/train"}
 
 
 def for_promotion(pages: bool) -> set[str]:

@@ -39,12 +39,11 @@ class Server:
         self._away_since: float | None = None
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", FutureWarning)
-            self._client = self._ask(
-                lambda: kfp.Client(host, namespace=namespace or "kubeflow", existing_token=token)
-            )
+            login = {"namespace": namespace or "kubeflow", "existing_token": token}
+            self._client = self._ask(kfp.Client, host, **login)
 
     def _experiment(self, name: str) -> str:
-        made = self._ask(lambda: self._client.create_experiment(name, namespace=self._namespace))
+        made = self._ask(self._client.create_experiment, name, namespace=self._namespace)
         return str(made.experiment_id)
 
     def upload(self, package: Path, pipeline: str, version: str) -> dict[str, str]:
@@ -53,35 +52,26 @@ class Server:
         # The client's own search by name looks in no namespace.
         named = {"operation": "EQUALS", "key": "display_name", "stringValue": pipeline}
         query = json.dumps({"predicates": [named]})
-        found = self._ask(lambda: client.list_pipelines(filter=query, namespace=namespace))
+        found = self._ask(client.list_pipelines, filter=query, namespace=namespace)
         if found.pipelines:
             own = found.pipelines[0].pipeline_id
-            made = self._ask(lambda: client.upload_pipeline_version(str(package), version, own))
+            made = self._ask(client.upload_pipeline_version, str(package), version, own)
         else:
-            own = self._ask(
-                lambda: client.upload_pipeline(str(package), pipeline, namespace=namespace)
-            ).pipeline_id
-            (made,) = self._ask(lambda: client.list_pipeline_versions(own)).pipeline_versions
+            new = self._ask(client.upload_pipeline, str(package), pipeline, namespace=namespace)
+            own = new.pipeline_id
+            (made,) = self._ask(client.list_pipeline_versions, own).pipeline_versions
         return {"pipeline_id": own, "version_id": made.pipeline_version_id}
 
     def start(self, experiment: str, name: str, **job: Any) -> str:
         """`job` has the pipeline, its `params` and its `pipeline_root`. Returns the run's id."""
-        experiment_id = self._experiment(experiment)
-        run = self._ask(lambda: self._client.run_pipeline(experiment_id, name, **job))
+        run = self._ask(self._client.run_pipeline, self._experiment(experiment), name, **job)
         return str(run.run_id)
 
     def schedule(self, experiment: str, name: str, cron: str, **job: Any) -> str:
         """Returns the recurring run's id."""
         experiment_id = self._experiment(experiment)
-        recurring = self._ask(
-            lambda: self._client.create_recurring_run(
-                experiment_id,
-                name,
-                cron_expression=cron,
-                no_catchup=True,
-                **job,
-            )
-        )
+        job |= {"cron_expression": cron, "no_catchup": True}
+        recurring = self._ask(self._client.create_recurring_run, experiment_id, name, **job)
         return str(recurring.recurring_run_id)
 
     def url(self, kind: str, identifier: str) -> str:
@@ -99,7 +89,7 @@ class Server:
     def _state(self, run_id: str) -> str | None:
         """None while the server is away, as it can be more than once in a run of days."""
         try:
-            state = self._ask(lambda: self._client.get_run(run_id)).state
+            state = self._ask(self._client.get_run, run_id).state
         except PassingFault as fault:
             if self._away_since is None:
                 self._away_since = time.monotonic()
@@ -110,13 +100,13 @@ class Server:
         self._away_since = None
         return str(state)
 
-    def _ask(self, request: Callable[[], Result]) -> Result:
+    def _ask(self, request: Callable[..., Result], /, *arguments: Any, **options: Any) -> Result:
         """kfp's client has no time-out of its own, so it waits in a thread that can be left."""
         answer: Future[Result] = Future()
 
         def work() -> None:
             try:
-                answer.set_result(request())
+                answer.set_result(request(*arguments, **options))
             except Exception as error:
                 answer.set_exception(error)
 
@@ -126,20 +116,14 @@ class Server:
                 threading.Thread(target=work, daemon=True).start()
                 return answer.result(self._timeout)
         except TimeoutError:
-            problem = (
-                f"did not answer in {self._timeout:g} seconds. Check --host, or raise --timeout"
-            )
+            remedy = "Check --host, or raise --timeout"
+            problem = f"did not answer in {self._timeout:g} seconds. {remedy}"
         except HTTPError as error:
             problem = f"cannot be reached ({error}). Check --host"
         except ApiException as error:
-            body = (
-                error.body.decode(errors="replace") if isinstance(error.body, bytes) else error.body
-            )
-            remedy = (
-                "--token and --namespace"
-                if error.status in (401, 403)
-                else "--host and --namespace"
-            )
+            body = error.body
+            body = body.decode(errors="replace") if isinstance(body, bytes) else body
+            remedy = f"{'--token' if error.status in (401, 403) else '--host'} and --namespace"
             kind = PassingFault if error.status >= 500 or error.status in (0, 429) else HctrError
             problem = f"refused the request ({error.status}: {str(body)[:300]}). Check {remedy}"
         except (ValueError, TypeError, AttributeError) as error:

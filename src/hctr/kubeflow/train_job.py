@@ -83,9 +83,8 @@ def train_on_nodes(
 ) -> None:
     """A step that is retried finds the job that its last attempt started, and waits for that."""
     folders = {part: getattr(training, part) for part in _FOLDERS if getattr(training, part)}
-    facts = [
-        x.read_text("utf-8") for own in folders.values() for x in sorted(Path(own).rglob("m*.json"))
-    ]
+    manifests = (file for own in folders.values() for file in sorted(Path(own).rglob("m*.json")))
+    facts = [file.read_text("utf-8") for file in manifests]
     plain = asdict(replace(training, **dict.fromkeys(folders, "")))  # type: ignore[arg-type]
     name = f"hctr-{fingerprint(plain, facts, cluster.plain())}"
     storage = StorageDir(training.storage) / "jobs" / name

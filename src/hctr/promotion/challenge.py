@@ -61,12 +61,10 @@ class Challenge:
                 tags = {"model": name, "val_cer": str(cer)}
                 # Rolling back must not lead to a champion that was replaced for being damaged.
                 is_repair = not force and champion and _holds(champion, bundle)
-                previous = champion and (
-                    champion.tags.get(PREVIOUS_TAG) if is_repair else champion.number
-                )
-                registry.annotate(
-                    version, tags | ({PREVIOUS_TAG: previous} if previous else {}), reason
-                )
+                if champion:
+                    previous = champion.tags.get(PREVIOUS_TAG) if is_repair else champion.number
+                    tags |= {PREVIOUS_TAG: previous} if previous else {}
+                registry.annotate(version, tags, reason)
                 registry.set_alias(version)
                 champion = version
         if promoted or not _holds(champion, bundle):
@@ -94,10 +92,8 @@ class Challenge:
         pages, fold = bundle.reads_pages, self.dataset.fold_full_width
         rows = slice(2 if pages else _PROOF_ROWS)
         scored = score_table(open_reader(bundle), self.dataset.validation(pages), pages, fold, rows)
-        cer, recorded = (
-            _cer(np.array(edits_by_row(scored))),
-            _cer(read_edits(self.evaluation)["val"][rows]),
-        )
+        cer = _cer(np.array(edits_by_row(scored)))
+        recorded = _cer(read_edits(self.evaluation)["val"][rows])
         if cer > recorded + _PROOF_TOLERANCE * max(1, recorded):
             raise HctrError(
                 f"As registered, it has {cer:.0%} CER on validation lines on which its evaluation "

@@ -5,6 +5,7 @@ import queue
 import threading
 import time
 from collections.abc import Callable
+from contextlib import suppress
 
 from hctr.tracking.tracker import Tracker
 
@@ -47,11 +48,9 @@ class AsyncLogger:
             time.sleep(0.02)
 
     def _drop_waiting(self) -> None:
-        try:
+        with suppress(queue.Empty):
             self._jobs.get_nowait()
             self._jobs.task_done()
-        except queue.Empty:
-            pass
 
     def _deliver(self) -> None:
         while True:

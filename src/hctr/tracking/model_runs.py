@@ -26,16 +26,14 @@ _SECONDS_BETWEEN_ATTEMPTS = 120
 def open_model_run(tracker: Tracker, lineage: Lineage) -> Run:
     tags = {f"data.{name}": digest for name, digest in lineage.data.items()}
     tags |= {"hctr.version": lineage.hctr, "data.simulated": str(lineage.simulated).lower()}
-    if lineage.commit:
-        tags["mlflow.source.git.commit"] = lineage.commit
-    if lineage.search:
-        tags["hctr.search"] = lineage.search
-    if lineage.started_from:
-        tags["started_from"] = lineage.started_from
-    if lineage.taught_by:
-        tags["taught_by"] = lineage.taught_by
-    if lineage.pretrained:
-        tags["outside_weights"] = lineage.pretrained.name
+    optional = {
+        "mlflow.source.git.commit": lineage.commit,
+        "hctr.search": lineage.search,
+        "started_from": lineage.started_from,
+        "taught_by": lineage.taught_by,
+        "outside_weights": lineage.pretrained.name if lineage.pretrained else None,
+    }
+    tags |= {name: text for name, text in optional.items() if text}
     params = lineage.settings | lineage.data_settings | {"start": lineage.start or {}}
     return Run(tracker, lineage.run_key, lineage.name, params, tags)
 

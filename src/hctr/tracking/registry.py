@@ -23,7 +23,7 @@ from hctr.errors import HctrError
 from hctr.storage.atomic_files import fingerprint
 from hctr.tracking.promotion_lock import promotion_lock
 from hctr.tracking.runs import Run
-from hctr.tracking.tracker import URI_VARIABLE, Tracker
+from hctr.tracking.tracker import URI_VARIABLE, Tracker, ignoring
 
 CHAMPION, FAST = "champion", "fast"
 HASH_TAG, _WEIGHTS_TAG, _FILES_TAG, ROLLED_BACK_TAG = "bundle", "weights", "files", "rolled_back"
@@ -64,20 +64,14 @@ class Registry:
 
     def _aliases(self) -> Mapping[str, str] | None:
         """None if the model is not registered."""
-        try:
+        with ignoring("RESOURCE_DOES_NOT_EXIST"):
             return dict(self._client.get_registered_model(self.name).aliases)
-        except MlflowException as error:
-            if error.error_code == "RESOURCE_DOES_NOT_EXIST":
-                return None
-            raise
+        return None
 
     def version(self, number: str) -> Version | None:
-        try:
+        with ignoring("RESOURCE_DOES_NOT_EXIST"):
             return _version(self._client.get_model_version(self.name, number))
-        except MlflowException as error:
-            if error.error_code == "RESOURCE_DOES_NOT_EXIST":
-                return None
-            raise
+        return None
 
     def aliased(self, alias: str = CHAMPION) -> Version | None:
         number = (self._aliases() or {}).get(alias)
@@ -100,12 +94,9 @@ class Registry:
     @contextmanager
     def locked(self) -> Iterator[None]:
         """From looking at the champion to moving the alias, no other promotion does either."""
-        try:
+        with ignoring("RESOURCE_ALREADY_EXISTS"):  # another promotion was quicker
             if self._aliases() is None:
                 self._client.create_registered_model(self.name)
-        except MlflowException as error:
-            if error.error_code != "RESOURCE_ALREADY_EXISTS":  # another promotion was quicker
-                raise
         with promotion_lock(self._client, self.name) as self._check_lock:
             yield
 

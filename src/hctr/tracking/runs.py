@@ -64,15 +64,14 @@ class Run:
 
     def log_curves(self, history: Sequence[Mapping[str, float]]) -> None:
         logged = self._metrics.get(f"{_CURVE}epoch", 0)
-        self._log(
-            [
-                (_CURVE + name, value, int(epoch["epoch"]))
-                for epoch in history
-                if epoch["epoch"] > logged
-                # Last, so that an epoch only counts as logged once all of it is.
-                for name, value in sorted(epoch.items(), key=lambda item: item[0] == "epoch")
-            ]
-        )
+        points = [
+            (_CURVE + name, value, int(epoch["epoch"]))
+            for epoch in history
+            if epoch["epoch"] > logged
+            # Last, so that an epoch only counts as logged once all of it is.
+            for name, value in sorted(epoch.items(), key=lambda item: item[0] == "epoch")
+        ]
+        self._log(points)
 
     def log_figures(self, figures: Mapping[str, float]) -> None:
         self._log([(name, x, 0) for name, x in figures.items() if self._metrics.get(name) != x])

@@ -17,6 +17,5 @@ def save_view(tracker: Tracker) -> str:
     columns = [*(f"metrics.`{name}`" for name in metrics), "tags.`outside_weights`"]
     view = {"selectedColumns": columns, "orderByKey": columns[0], "orderByAsc": True}
     client.set_experiment_tag(experiment, f"mlflow.sharedViewState.{_KEY}", json.dumps(view))
-    return (
-        f"/#/experiments/{experiment}/runs?workflowType=machine_learning&viewStateShareKey={_KEY}"
-    )
+    query = f"workflowType=machine_learning&viewStateShareKey={_KEY}"
+    return f"/#/experiments/{experiment}/runs?{query}"

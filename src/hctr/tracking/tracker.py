@@ -43,11 +43,8 @@ class Tracker:
         database = self.workspace / local.DATABASE
         own_store = local.database_uri(database)
         self.uri = os.environ.get(URI_VARIABLE) or own_store
-        self.is_local = self.uri in (
-            own_store,
-            f"sqlite:///{database}",
-            f"sqlite:///{database.name}",
-        )
+        spellings = own_store, f"sqlite:///{database}", f"sqlite:///{database.name}"
+        self.is_local = self.uri in spellings
         self._swept: set[str] = set()
         if self.is_local:
             self.uri = own_store
@@ -76,12 +73,9 @@ class Tracker:
             location = f"{local.artifact_root(self.workspace)}/{name}" if self.is_local else None
             # The tag opens MLflow's UI on the table of runs instead of on traces.
             tags = {"mlflow.experimentKind": "custom_model_development"}
-            try:
+            with ignoring("RESOURCE_ALREADY_EXISTS"):
                 return str(self.client.create_experiment(name, location, tags))
-            except MlflowException as error:
-                if error.error_code != "RESOURCE_ALREADY_EXISTS":
-                    raise
-                return self.experiment_id(suffix)  # a parallel stage was quicker
+            return self.experiment_id(suffix)  # a parallel stage was quicker
         if experiment.lifecycle_stage == "deleted":
             raise TrackingError(
                 f"The experiment '{name}' was deleted in {self.label}. Restore it with `mlflow "
@@ -121,6 +115,15 @@ class Tracker:
                 yield
         except TrackingError as error:
             log.warning("%s The work goes on and its results are kept.", error)
+
+
+@contextmanager
+def ignoring(error_code: str) -> Iterator[None]:
+    try:
+        yield
+    except MlflowException as error:
+        if error.error_code != error_code:
+            raise
 
 
 def _http_status(error: Exception) -> int:

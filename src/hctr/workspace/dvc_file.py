@@ -61,9 +61,8 @@ def _list_sources(stages: dict[str, Any], workspace: Workspace, params: Params) 
             if wanted != deps:
                 stage["deps"], changed = wanted, True
         if MARK in stage.get("deps", []) and _LINK not in stages:
-            sections = [
-                own for own in _SOURCE_SECTIONS if own in read_yaml(workspace.root / PARAMS)
-            ]
+            written = read_yaml(workspace.root / PARAMS)
+            sections = [own for own in _SOURCE_SECTIONS if own in written]
             outs = [{MARK: {"cache": False}}]  # so that a clone or a copy makes its own links
             stages[_LINK] = {"cmd": "hctr link-sources", "params": sections, "outs": outs}
             changed = True

@@ -45,10 +45,8 @@ def create_workspace(
     unlabelled: Sequence[str] = (),
 ) -> None:
     """Checks everything before it writes anything."""
-    if preset not in preset_names():
-        raise SettingsError(
-            f"--preset: unknown preset '{preset}'. {suggest(preset, preset_names())}"
-        )
+    if preset not in (known := preset_names()):
+        raise SettingsError(f"--preset: unknown preset '{preset}'. {suggest(preset, known)}")
     for name in (PARAMS, DVC_YAML):
         if (folder / name).exists():
             raise HctrError(f"{folder / name} exists already. Edit it, or choose a new folder.")

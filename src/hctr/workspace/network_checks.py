@@ -66,18 +66,14 @@ def _check_against_network(model: ModelSettings, where: str) -> None:
     options = network_options(model.network, f"{where}.network")
     if model.mixup.enabled and not options.mix_points:
         raise SettingsError(f"{where}.mixup: {options.architecture} cannot mix. Switch it off.")
-    if options.reads_pages and (
-        model.preprocess.level or model.train.batch_pixels or model.augment.paper
-    ):
+    for_lines = model.preprocess.level or model.train.batch_pixels or model.augment.paper
+    if options.reads_pages and for_lines:
         raise SettingsError(
             f"{where}: preprocess.level, augment.paper and train.batch_pixels are for line "
             "networks. Remove them."
         )
-    if (
-        (start := model.start_from)
-        and start.freeze_head
-        and (options.reads_pages or start.reset_head)
-    ):
+    start = model.start_from
+    if start and start.freeze_head and (options.reads_pages or start.reset_head):
         raise SettingsError(
             f"{where}.start_from.freeze_head needs a line network whose head is not reset. "
             "Remove it."
