@@ -99,8 +99,7 @@ def _sections(text: str, name: str) -> Iterator[list[_Entry]]:
                     f"{name}, line {number}: expected a log probability, {length} words and "
                     "perhaps a back-off. Write the model again."
                 ) from None
-            entries.append(
-                (number, fields[1 : length + 1], min(max(probability, NEVER), 0), backoff)
-            )
+            probability = min(max(probability, NEVER), 0)
+            entries.append((number, fields[1 : length + 1], probability, backoff))
     if length:
         raise DataError(f"{name} stops before \\end\\, so it is cut short. Copy it again.")

@@ -66,9 +66,8 @@ def count_ngrams(lines: Iterable[str], order: int, most: int | None) -> Counts:
         frequencies[: len(SPECIAL_TOKENS)] += 1
         codes = np.flatnonzero(frequencies)
         frequencies[: len(SPECIAL_TOKENS)] -= 1
-        characters = "".join(
-            map(chr, (codes[len(SPECIAL_TOKENS) :] - len(SPECIAL_TOKENS)).tolist())
-        )
+        code_points = codes[len(SPECIAL_TOKENS) :] - len(SPECIAL_TOKENS)
+        characters = "".join(map(chr, code_points.tolist()))
         counts = Counts(characters, frequencies[codes], [], np.zeros((order - 1, 6), np.int64), 0)
         if order > 1:
             parts = _deal(spooled, codes, counts.unigrams, order, folder)

@@ -1,5 +1,6 @@
 """What would lower a model's validation CER most, and the curves that show it."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -20,11 +21,10 @@ def advise(
     epoch = next((own for own in training.history if own["epoch"] == best), {})
     if "train_cer" not in epoch:  # the starting weights were kept, or an earlier release trained it
         return []
-    steps = count_steps(val)
-    missed: dict[str, int] = {}
-    for step, count in steps.most_common():
+    missed = Counter[str]()
+    for step, count in count_steps(val).most_common():
         if step.truth and step.kind != "equal" and not in_training.get(step.truth):
-            missed[step.truth] = missed.get(step.truth, 0) + count
+            missed[step.truth] += count
     characters = max(1, sum(len(line.truth) for line in val))
     unseen = min(epoch["val_cer"], sum(missed.values()) / characters)
     time = min(epoch["train_cer"], epoch["val_cer"] - unseen)
@@ -44,9 +44,7 @@ def curves(training: TrainingSummary) -> dict[str, Any]:
     last = history[-1]
     top = min(1.0, max(0.01, 4 * max(last["val_cer"], last.get("train_cer", 0))))
     points = {
-        key: [
-            (own["epoch"] / last["epoch"], min(1, own[key] / top)) for own in history if key in own
-        ]
+        key: [(x["epoch"] / last["epoch"], min(1, x[key] / top)) for x in history if key in x]
         for key in ("train_cer", "val_cer")
     }
     return {"points": points, "top": top, "epochs": last["epoch"]}

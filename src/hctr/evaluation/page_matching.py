@@ -10,7 +10,6 @@ from hctr.evaluation.metrics import Comparison, Detection
 from hctr.evaluation.scoring import LabelledPrediction, predict_lines, score_lines
 from hctr.layout.bands import Band, band_of
 from hctr.layout.kernels import overlap
-from hctr.reading.page_state import DetectedLine
 from hctr.reading.reader import Reader
 from hctr.records import Page
 
@@ -63,14 +62,11 @@ def _predict_page(
     reader: Reader, page: Page, row: int, boxes: Boxes
 ) -> Iterator[LabelledPrediction]:
     if not page.outlines:
-        pieces, truth = (
-            [line.prediction for line in reader.run_pipeline(page.image).lines],
-            " ".join(page.texts),
-        )
+        pieces = [line.prediction for line in reader.run_pipeline(page.image).lines]
+        truth = " ".join(page.texts)
         yield LabelledPrediction(page.name, page.writer, truth, pieces, row, is_whole_page=True)
         return
     true = [band_of(outline) for outline in page.outlines]
-    detected: list[DetectedLine] = []
     if boxes == "found":
         detected = reader.run_pipeline(page.image).lines
         *groups, spurious = group([line.band for line in detected], true)
@@ -84,9 +80,8 @@ def _predict_page(
     for number, (text, band, own) in enumerate(zip(page.texts, true, groups, strict=True), 1):
         detection = (Detection.CORRECT if own else Detection.MISSED) if boxes == "found" else None
         pieces = [detected[index].prediction for index in own]
-        yield LabelledPrediction(
-            f"{page.name}-L{number}", page.writer, text, pieces, row, band.box, detection
-        )
+        name = f"{page.name}-L{number}"
+        yield LabelledPrediction(name, page.writer, text, pieces, row, band.box, detection)
     for number, (band, _, piece, _) in enumerate((detected[index] for index in spurious), 1):
         name = f"{page.name}-spurious{number}"
         yield LabelledPrediction(name, page.writer, "", [piece], row, band.box, Detection.SPURIOUS)

@@ -6,7 +6,6 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import groupby, islice
 from pathlib import Path
-from typing import Any
 
 from hctr.alphabet import INVISIBLE, normalize_text
 from hctr.bundle.model_bundle import Bundle
@@ -80,15 +79,11 @@ def score_lines(
         if detection is Detection.CORRECT and len(text) < _LEAST_LENGTH_SHARE * len(truth):
             detection = Detection.SHORT
         confidence = min((reading.confidence for reading in readings), default=0.0)
-        facts: dict[str, Any] = {
-            "confidence": confidence,
-            "row": own.row,
-            "box": own.box,
-            "detection": detection,
-        }
         each = tuple(x.confidence for reading in readings for x in reading.characters)
-        facts["confidences"] = each if len(each) == len(text) else ()  # normalising may join some
-        comparisons.append(replace(compare(truth, text, own.name, own.writer), **facts))
+        each = each if len(each) == len(text) else ()  # normalising may join some
+        line = compare(truth, text, own.name, own.writer)
+        line = replace(line, row=own.row, box=own.box, detection=detection)
+        comparisons.append(replace(line, confidence=confidence, confidences=each))
     return comparisons
 
 

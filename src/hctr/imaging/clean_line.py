@@ -148,10 +148,8 @@ def _writing(pieces: NDArray[np.int32], shape: tuple[int, ...]) -> tuple[slice, 
     is_near = (top >= first - reach) & (bottom <= last + reach)
     is_near &= (right > left[is_main].min() - tallest) & (left < right[is_main].max() + tallest)
     own = is_main | is_near
-    return (
-        slice(int(top[own].min()), int(bottom[own].max())),
-        slice(int(left[own].min()), int(right[own].max())),
-    )
+    rows = slice(int(top[own].min()), int(bottom[own].max()))
+    return rows, slice(int(left[own].min()), int(right[own].max()))
 
 
 def has_several_lines(shades: Shades) -> bool:

@@ -46,10 +46,8 @@ def unstack(column: Gray, characters: int | None = None) -> Gray:
 def without_gaps(line: Gray) -> Gray:
     """With no more paper between its characters than `unstack` leaves."""
     darkest, paper = shades_at(line, 0.01, 0.6)
-    is_inked, columns = (
-        line.min(axis=0) < paper - 0.35 * (paper - darkest),
-        np.arange(line.shape[1]),
-    )
+    is_inked = line.min(axis=0) < paper - 0.35 * (paper - darkest)
+    columns = np.arange(line.shape[1])
     return line[:, columns - np.maximum.accumulate(columns * is_inked) <= _GAP * len(line)]
 
 

@@ -21,9 +21,8 @@ def pages_of(content: bytes, name: str) -> Iterator[Callable[[], PageImage]]:
         return
     pages = count_pages(content, name)
     for index in range(pages):
-        yield partial(
-            decode_page, content, f"{name}, page {index + 1}" if pages > 1 else name, index
-        )
+        place = f"{name}, page {index + 1}" if pages > 1 else name
+        yield partial(decode_page, content, place, index)
 
 
 def _pdf_pages(content: bytes, name: str) -> Iterator[Callable[[], PageImage]]:
@@ -32,9 +31,8 @@ def _pdf_pages(content: bytes, name: str) -> Iterator[Callable[[], PageImage]]:
     def render(index: int) -> PageImage:
         try:
             page = document[index]
-            scale = min(
-                _PDF_PIXELS_PER_POINT, math.sqrt(limits.PIXELS / math.prod(page.get_size()))
-            )
+            largest = math.sqrt(limits.PIXELS / math.prod(page.get_size()))
+            scale = min(_PDF_PIXELS_PER_POINT, largest)
             return np.asarray(page.render(scale).to_pil().convert("RGB"))
         except (pypdfium2.PdfiumError, ValueError, ZeroDivisionError) as error:
             raise DataError(f"{name}, page {index + 1}: {error} Save the PDF again.") from None

@@ -21,31 +21,21 @@ from hctr.imaging.colour import to_gray
 from hctr.records import Gray, PageImage
 
 WHITE = 255
-IMAGE_SUFFIXES = frozenset(
-    {
-        ".png",
-        ".jpg",
-        ".jpeg",
-        ".bmp",
-        ".tif",
-        ".tiff",
-        ".webp",
-        ".gif",
-        ".jfif",
-        ".pbm",
-        ".pgm",
-        ".pnm",
-        ".ppm",
-        ".heic",
-        ".heif",
-        ".avif",
-        ".jp2",
-        ".j2k",
-        ".jpx",
-    }
-)
-# Pillow would otherwise also hand PostScript to Ghostscript.
-_DECODERS = ("PNG", "JPEG", "BMP", "TIFF", "WEBP", "PPM", "GIF", "AVIF", "JPEG2000")
+# Only these decoders are used: Pillow would otherwise also hand PostScript to Ghostscript.
+_SUFFIXES_BY_DECODER = {
+    "PNG": [".png"],
+    "JPEG": [".jpg", ".jpeg", ".jfif"],
+    "BMP": [".bmp"],
+    "TIFF": [".tif", ".tiff"],
+    "WEBP": [".webp"],
+    "PPM": [".pbm", ".pgm", ".pnm", ".ppm"],
+    "GIF": [".gif"],
+    "AVIF": [".avif"],
+    "JPEG2000": [".jp2", ".j2k", ".jpx"],
+}
+IMAGE_SUFFIXES = frozenset({".heic", ".heif"}).union(*_SUFFIXES_BY_DECODER.values())
+_BROKEN_STREAM = (OSError, EOFError, SyntaxError, RuntimeError)
+_BROKEN_FIELD = (ValueError, TypeError, KeyError, OverflowError)
 _HEIF_BRANDS = (b"heic", b"heix", b"heim", b"heis", b"hevc", b"mif1", b"msf1")
 _THUMBNAIL = 1
 _TURNS = {
@@ -99,15 +89,14 @@ def pixels_of(source: object, name: str) -> PageImage:
 
 
 def decode_image(content: bytes, name: str, upright: bool = True) -> Gray:
-    if content.startswith(b"%PDF-") or (
-        content[:2] in (b"II", b"MM") and count_pages(content, name) > 1
-    ):
+    is_tiff = content[:2] in (b"II", b"MM")
+    if content.startswith(b"%PDF-") or (is_tiff and count_pages(content, name) > 1):
         raise DataError(
             f"{name}: a document of pages, where one image is needed. Save an image for each "
             "page, or use `hctr read --page`."
         )
     with _opened(content, name) as image:
-        return _to_gray(_upright(image) if upright else image)
+        return to_gray(_pixels(_upright(image) if upright else image))
 
 
 def _upright(image: Image.Image) -> Image.Image:
@@ -139,11 +128,11 @@ def decode_page(content: bytes, name: str, index: int = 0) -> PageImage:
 
 def _decoders_for(content: bytes) -> tuple[str, ...]:
     if content[4:8] != b"ftyp" or content[8:12] not in _HEIF_BRANDS:
-        return _DECODERS
+        return tuple(_SUFFIXES_BY_DECODER)
     import pi_heif  # only an iPhone's images need it
 
     pi_heif.register_heif_opener()
-    return *_DECODERS, "HEIF"
+    return *_SUFFIXES_BY_DECODER, "HEIF"
 
 
 @contextmanager
@@ -161,16 +150,7 @@ def _opened(content: bytes, name: str, index: int = 0) -> Iterator[Image.Image]:
         raise DataError(too_large) from None
     except UnidentifiedImageError:
         raise DataError(f"{name}: not an image. Use PNG, JPEG, TIFF, HEIC or WebP.") from None
-    except (
-        OSError,
-        ValueError,
-        SyntaxError,
-        EOFError,
-        TypeError,
-        KeyError,
-        OverflowError,
-        RuntimeError,
-    ) as error:
+    except (*_BROKEN_STREAM, *_BROKEN_FIELD) as error:
         raise DataError(f"{name}: the image is damaged ({error}). Save it again.") from None
 
 
@@ -183,10 +163,6 @@ def _on_paper(image: Image.Image) -> Image.Image:
     is_all_light = 0 < sum(shades[200:]) == sum(shades) < image.width * image.height
     paper = Image.new("RGBA", image.size, "black" if is_all_light else "white")
     return Image.alpha_composite(paper, layered)
-
-
-def _to_gray(image: Image.Image) -> Gray:
-    return to_gray(_pixels(image))
 
 
 def _pixels(image: Image.Image) -> PageImage:

@@ -23,9 +23,8 @@ def count_frames(width: int, stride: int) -> int:
 
 def prepare_line(image: Gray, height: int, settings: PreprocessSettings) -> Gray:
     image = level_line(image, height) if settings.level else image
-    return scale_to_height(
-        image if settings.enlarge else padded_to(image, height), height, settings.stretch
-    )
+    image = image if settings.enlarge else padded_to(image, height)
+    return scale_to_height(image, height, settings.stretch)
 
 
 def padded_to(image: Gray, height: int) -> Gray:

@@ -55,11 +55,8 @@ def erase_line_rules(shades: Shades) -> Gray:
     piece = int(np.clip(0.3 * height, 9, 31)) | 1
     is_short = 0.85 * width < _LINE_RULE * height
     least = 0.7 * width if is_short else max(_LINE_RULE * height, 0.4 * width)
-    rules = [
-        run
-        for run in _runs(ink, faintest, piece, least)
-        if run.thickness <= max(2, 0.12 * height) and run.is_rule
-    ]
+    runs = _runs(ink, faintest, piece, least)
+    rules = [run for run in runs if run.thickness <= max(2, 0.12 * height) and run.is_rule]
     if rules:
         holds = (on_rule := _near_rules(rules, ink.shape)).copy()
         holds[:, :2] = holds[:, -2:] = 1  # a wall ends on a rule or at the edge
@@ -84,8 +81,7 @@ def erase_line_rules(shades: Shades) -> Gray:
 def erase_page_rules(page: Gray) -> Gray:
     paper, ink, faintest = _ink_of(Shades(page))
     least = max(_PAGE_RULE * min(page.shape), 6 * _PAGE_PIECE)
-    rules = _runs(ink, faintest, _PAGE_PIECE, least)
-    rules = [run for run in rules if run.is_rule]
+    rules = [run for run in _runs(ink, faintest, _PAGE_PIECE, least) if run.is_rule]
     uprights = _runs(_turned(ink), faintest, _PAGE_PIECE, _PAGE_PIECE if rules else least)
     walls = [run for run in uprights if run.length >= least and run.is_rule]
     if len(walls) < 4:  # on squared paper, a short upright between two rules is a stroke
@@ -102,11 +98,8 @@ def _ink_of(shades: Shades) -> tuple[int, Gray, float]:
     """The paper's shade, each pixel's contrast with it, and the least that is not grain."""
     darkest, paper, grain = shades.at(0.001, 0.6, 0.98)
     faintest = max(4, _FAINTEST * (paper - darkest), 0.8 * (grain - paper))
-    return (
-        paper,
-        np.asarray(cv2.subtract(np.full_like(shades.image, paper), shades.image)),
-        faintest,
-    )
+    ink = cv2.subtract(np.full_like(shades.image, paper), shades.image)
+    return paper, np.asarray(ink), faintest
 
 
 def _runs(

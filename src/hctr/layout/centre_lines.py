@@ -25,10 +25,8 @@ def find_bands(kernels: NDArray[np.float32], least_cells: float) -> list[Band]:
     enlarged = cv2.resize(kernels, None, fx=MAP_STRIDE, fy=MAP_STRIDE)
     is_kernel = (enlarged > _THRESHOLD).view(np.uint8)
     # A thin bridge between two lines would make them one.
-    is_kernel = np.asarray(
-        cv2.morphologyEx(is_kernel, cv2.MORPH_OPEN, np.ones((1, _BRIDGE), np.uint8)), np.uint8
-    )
-    regions = regions_of(is_kernel, least_cells * MAP_STRIDE**2)
+    opened = cv2.morphologyEx(is_kernel, cv2.MORPH_OPEN, np.ones((1, _BRIDGE), np.uint8))
+    regions = regions_of(np.asarray(opened, np.uint8), least_cells * MAP_STRIDE**2)
     return [band_around(region, area, shrunk_by) for area, region in regions]
 
 

@@ -20,9 +20,8 @@ def dark_on_white(image: PageImage) -> Gray:
     step = max(1, min(height, width) // (6 * _MEDIAN_SAMPLES))
     margin = _MEDIAN_SAMPLES // 2
     # Mirrored, because a repeated edge would turn ink that touches it into background.
-    samples = image[::step, ::step]
-    samples = np.asarray(
-        cv2.copyMakeBorder(samples, margin, margin, margin, margin, cv2.BORDER_REFLECT)
+    samples = cv2.copyMakeBorder(
+        image[::step, ::step], margin, margin, margin, margin, cv2.BORDER_REFLECT
     )
     paper = cv2.medianBlur(samples, _MEDIAN_SAMPLES)[margin:-margin, margin:-margin]
     paper = paper.repeat(step, axis=0).repeat(step, axis=1)[:height, :width]

@@ -34,9 +34,7 @@ def _without_splinters(bands: Sequence[Band]) -> list[Band]:
 
     def is_within(band: Band, box: np.ndarray) -> bool:
         touch = ((boxes[:, :2] < box[2:]) & (boxes[:, 2:] > box[:2])).all(axis=1)
-        longer = (
-            other for other in compress(bands, np.ravel(touch)) if other.length > 2 * band.length
-        )
+        longer = (x for x in compress(bands, np.ravel(touch)) if x.length > 2 * band.length)
         return any(shared_area(band, x) > _WITHIN * band.length * band.height for x in longer)
 
     return [band for band, box in zip(bands, boxes, strict=True) if not is_within(band, box)]

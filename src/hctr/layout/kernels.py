@@ -40,9 +40,8 @@ def kernel_map(bands: Iterable[Band], height: int, width: int) -> NDArray[np.flo
     # Drawn at twice the page's size, because OpenCV also fills the pixels that an edge touches.
     drawn = np.zeros((2 * height, 2 * width), np.uint8)
     for part in (part for band in bands for part in shrink(band)):
-        cv2.fillPoly(
-            drawn, [np.array(_path(2 * part - 0.5), np.int32)], (255,), shift=_FRACTION_BITS
-        )
+        polygon = np.array(_path(2 * part - 0.5), np.int32)
+        cv2.fillPoly(drawn, [polygon], (255,), shift=_FRACTION_BITS)
     size = width // MAP_STRIDE, height // MAP_STRIDE
     return np.asarray(cv2.resize(drawn, size, interpolation=cv2.INTER_AREA) / 255, np.float32)
 

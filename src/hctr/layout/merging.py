@@ -37,12 +37,7 @@ class Strand:
 
 def find_strands(pieces: Rectangles, size: float) -> list[Strand]:
     strands = [Strand(box[None]) for box in pieces[_are_seeds(pieces, size)]]
-    for widest_gap in (
-        _ALWAYS_JOINED_GAP,
-        _ALWAYS_JOINED_GAP,
-        _NEVER_JOINED_GAP,
-        _NEVER_JOINED_GAP,
-    ):
+    for widest_gap in [_ALWAYS_JOINED_GAP] * 2 + [_NEVER_JOINED_GAP] * 2:
         strands = _join(strands, pieces, widest_gap)
     return strands
 
@@ -95,9 +90,8 @@ def is_gutter(left: float, right: float, top: float, bottom: float, pieces: Rect
     # Columns are flush left, so the strip just before the next piece is the one that stays clear.
     left = max(left, right - 1.2 * height) + 0.2 * height
     right -= 0.2 * height
-    beside = (pieces[:, 2] > left - _NEVER_JOINED_GAP * height) & (
-        pieces[:, 0] < right + 3 * height
-    )
+    beside = pieces[:, 2] > left - _NEVER_JOINED_GAP * height
+    beside &= pieces[:, 0] < right + 3 * height
     for distances in (top - middles, middles - bottom):
         rows = beside & (distances > 0) & (distances < _GUTTER_REACH * height)
         if not rows.any():

@@ -32,9 +32,8 @@ class Sheet:
 
     def trimmed(self) -> tuple["Sheet", Points]:
         """With a narrow margin around the ink, and the old place of its corner."""
-        left, top, width, height = cv2.boundingRect(
-            (self.image < WHITE - FAINTEST_INK).view(np.uint8)
-        )
+        is_ink = self.image < WHITE - FAINTEST_INK
+        left, top, width, height = cv2.boundingRect(is_ink.view(np.uint8))
         image = self.image[top : top + height, left : left + width]
         corner = np.array([left - _MARGIN, top - _MARGIN], np.float64)
         padded = np.pad(image, _MARGIN, constant_values=WHITE)
@@ -56,9 +55,8 @@ class Sheet:
         origin, size = corners.min(axis=0), np.ceil(np.ptp(corners, axis=0)).astype(int)
 
         def wave(x: np.ndarray) -> np.ndarray:
-            return np.asarray(
-                bend * np.sin(x * np.float32(2 * np.pi / wavelength) + np.float32(phase))
-            )
+            angle = x * np.float32(2 * np.pi / wavelength) + np.float32(phase)
+            return np.asarray(bend * np.sin(angle))
 
         def move(points: Points) -> Points:
             return np.asarray((points + wave(points[:, :1]) * (0, 1)) @ turn - origin)

@@ -15,6 +15,9 @@ from hctr.settings.base import Settings
 Rates = tuple[Annotated[float, Field(ge=0, lt=1)], ...]
 Counts = tuple[Annotated[int, Field(ge=1)], ...]
 
+Mixer = Callable[[str, Tensor], Tensor]
+"""Is given the name of a stage and its output, which it may blend."""
+
 
 class NetworkOptions(Settings):
     """The `network` section of a model. Each architecture's defaults are its paper's."""
@@ -80,10 +83,7 @@ class LineNetwork(Network):
             head.bias[BLANK] = math.log(2 * head.out_features)
 
     def features(
-        self,
-        images: Tensor,
-        padding: Padding | None = None,
-        mix: Callable[[str, Tensor], Tensor] | None = None,
+        self, images: Tensor, padding: Padding | None = None, mix: Mixer | None = None
     ) -> Tensor:
         x = mix("input", images) if mix else images  # N × 1 × H × W
         for name, stage in self.stages.items():
@@ -92,9 +92,6 @@ class LineNetwork(Network):
         return x.squeeze(2).transpose(1, 2)  # N × frames × C
 
     def forward(
-        self,
-        images: Tensor,
-        padding: Padding | None = None,
-        mix: Callable[[str, Tensor], Tensor] | None = None,
+        self, images: Tensor, padding: Padding | None = None, mix: Mixer | None = None
     ) -> Tensor:
         return self.head(self.features(images, padding, mix))  # N × frames × classes

@@ -47,10 +47,8 @@ class Stem(TakesPadding):
 class HardSqueezeExcitation(TakesPadding):
     def __init__(self, channels: int) -> None:
         super().__init__()
-        squeeze, excite = (
-            nn.Conv2d(channels, channels // 4, 1),
-            nn.Conv2d(channels // 4, channels, 1),
-        )
+        squeeze = nn.Conv2d(channels, channels // 4, 1)
+        excite = nn.Conv2d(channels // 4, channels, 1)
         self.gate = nn.Sequential(squeeze, nn.ReLU(), excite, nn.Hardsigmoid())
 
     def forward(self, x: Tensor, padding: Padding | None) -> Tensor:

@@ -40,15 +40,11 @@ class Backbone(nn.Module):
     def __init__(self, channels: Sequence[int], depths: Sequence[int], outputs: int) -> None:
         super().__init__()
         self.stem = conv_unit(1, channels[0], 7, stride=2, bias=False)  # 64 × H/2 × W/2
-        self.stages = nn.ModuleList(  # 64 and 128 at H/4, 256 and 512 at H/8
-            Chain(
-                basic_block(inputs, own, stride=stride),
-                *(basic_block(own, own) for _ in range(depth - 1)),
-            )
-            for inputs, own, depth, stride in zip(
-                channels[:-1], channels[1:], depths, _STAGE_STRIDES, strict=True
-            )
-        )
+        self.stages = nn.ModuleList()  # 64 and 128 at H/4, 256 and 512 at H/8
+        shapes = zip(channels[:-1], channels[1:], depths, _STAGE_STRIDES, strict=True)
+        for inputs, own, depth, stride in shapes:
+            first = basic_block(inputs, own, stride=stride)
+            self.stages.append(Chain(first, *(basic_block(own, own) for _ in range(depth - 1))))
         self.reduce = nn.ModuleList(conv_unit(own, outputs, 1, bias=False) for own in channels[1:])
 
     def forward(self, pages: Tensor) -> list[Tensor]:
@@ -131,9 +127,8 @@ class Spotter(Network):
         """`grids` are each page's lines × height × width × 2. Returns lines × frames × classes."""
         strips = []
         for page, own in zip(features.split(1), grids, strict=True):
-            rows = functional.grid_sample(
-                page.float(), own.flatten(0, 1)[None], align_corners=False
-            )
+            grid = own.flatten(0, 1)[None]
+            rows = functional.grid_sample(page.float(), grid, align_corners=False)
             strips.append(rows[0].unflatten(1, own.shape[:2]).transpose(0, 1))  # lines × C × 32 × W
         joined = torch.cat(strips).contiguous(memory_format=torch.channels_last)
         return self.stages["recognizer"](joined, padding)

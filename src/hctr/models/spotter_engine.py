@@ -66,9 +66,8 @@ class SpotterPredictor(Predictor):
         for band, lattice in zip(lines, lattices, strict=True):
             band = band.moved(lambda points: (points + corner) / scale)
             width = max(1, round(band.length))
-            prediction = Prediction(
-                lattice, (0, 0, width, round(band.height)), width / len(lattice.labels)
-            )
+            area = 0, 0, width, round(band.height)
+            prediction = Prediction(lattice, area, width / len(lattice.labels))
             detected.append(DetectedLine(band, width, prediction))
         return detected
 
@@ -81,9 +80,8 @@ class SpotterPredictor(Predictor):
             own = [frames[i] for i in batch]
             grids = strip_grids([bands[i] for i in batch], own, self.height, stride, tuple(size))
             padding = Padding.of(np.array(own), max(own), features.device)
-            scores = self.network.recognize(
-                features, [torch.from_numpy(grids).to(features)], padding
-            )
+            places = torch.from_numpy(grids).to(features)
+            scores = self.network.recognize(features, [places], padding)
             for index, row in zip(batch, scores.softmax(2).cpu().numpy(), strict=True):
                 lattices[index] = self._finish(row[: frames[index]], False)
         return [lattices[index] for index in range(len(bands))]

@@ -4,6 +4,8 @@ It halves the image at once, since wide early layers are slow for what they add,
 across neighbouring characters with cheap one-row convolutions instead of recurrence.
 """
 
+from functools import partial
+
 from torch import nn
 
 from hctr.models.base import LineNetwork, NetworkOptions, Rates
@@ -22,10 +24,7 @@ class SwiftOptions(NetworkOptions):
 def build_swift(options: SwiftOptions, classes: int) -> LineNetwork:
     stem, first, second, third, frame = map(options.scaled, (32, 64, 128, 128, 256))
 
-    def unit(
-        inputs: int, outputs: int, kernel: int | tuple[int, int] = 3, stride: int = 1
-    ) -> Chain:
-        return conv_unit(inputs, outputs, kernel, stride=stride, bias=False)
+    unit = partial(conv_unit, bias=False)
 
     stages = {
         "stem": unit(1, stem, 5, stride=2),  # 32 × 24 × W/2

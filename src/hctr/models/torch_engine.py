@@ -55,9 +55,8 @@ class TorchEngine:
         while some := list(itertools.islice(lines, _LINES_SORTED_TOGETHER)):
             lattices: dict[int, Lattice] = {}
             for batch in batches_within([line.shape[1] for line in some], pixels // len(some[0])):
-                lattices.update(
-                    zip(batch, self._run([some[i] for i in batch], finish), strict=True)
-                )
+                results = self._run([some[i] for i in batch], finish)
+                lattices.update(zip(batch, results, strict=True))
             yield from (lattices[index] for index in range(len(some)))
 
     def _run(self, lines: list[Gray], finish: Finish[Lattice]) -> list[Lattice]:

@@ -56,9 +56,8 @@ class SearchSpace:
                 choice = trial.suggest_categorical(name, list(map(json.dumps, span.choices)))
                 overrides[name] = json.loads(choice)
             elif self._is_whole(name):
-                overrides[name] = trial.suggest_int(
-                    name, int(span.low), int(span.high), log=span.log
-                )
+                low, high = int(span.low), int(span.high)
+                overrides[name] = trial.suggest_int(name, low, high, log=span.log)
             else:
                 overrides[name] = trial.suggest_float(name, span.low, span.high, log=span.log)
         return overrides

@@ -42,12 +42,10 @@ class Teacher:
             raise SettingsError("a page model cannot teach. Name a line model.")
         decoder = Decoder(bundle.alphabet, bundle.drops_cjk_spaces)
         reader = network_reader(network, options, decoder, bundle.preprocess)
-        reader = replace(
-            reader, predictor=replace(reader.predictor, keeps_rules=bundle.keeps_rules)
-        )
+        predictor = replace(reader.predictor, keeps_rules=bundle.keeps_rules)
         notice = bundle.read_notice()
         facts = bundle.hash, bundle.lineage, notice and _NOTICE + notice, options.reads_squeezed
-        return cls(network.requires_grad_(False), reader, *facts)
+        return cls(network.requires_grad_(False), replace(reader, predictor=predictor), *facts)
 
     @classmethod
     def untrained(cls, settings: ModelSettings, alphabet: Alphabet) -> "Teacher":

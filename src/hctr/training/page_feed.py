@@ -89,9 +89,7 @@ class PageFeed(Feed):
     def _batches(
         self, rng: np.random.Generator, processes: int
     ) -> tuple[dict[int, NDArray[np.int64]], list[NDArray[np.intp]]]:
-        chosen = {
-            source: self._shared(np.arange(len(table))) for source, table in self._tables.items()
-        }
+        chosen = {source: self._shared(np.arange(len(own))) for source, own in self._tables.items()}
         chosen[FRESH] = rng.integers(len(self._tables[REAL]), size=self._count(self._fresh))
         # Fresh pages may be much smaller, so they are batched among themselves.
         sizes = [np.full(len(rows), 1.0 if s == FRESH else 10.0) for s, rows in chosen.items()]

@@ -57,16 +57,12 @@ def profile(trainer: Trainer, validation: Table, device: torch.device, seconds: 
     each, base = sum(saved.values()) / len(alone.indices), _peak(device)
     base -= round(each * len(alone.indices))
     largest = int((_USABLE_SHARE * capacity - base) / each)
-    needed = base + round(
-        each * len(widest.indices) * feed.pixels(orders[-1]) / feed.pixels(widest)
-    )
+    widest_bytes = each * len(widest.indices)
+    needed = base + round(widest_bytes * feed.pixels(orders[-1]) / feed.pixels(widest))
     # On a processor, running out would kill the process.
     fits = _succeeds(lambda: step(orders[-1])) if needed < capacity else False
-    timed = (
-        orders
-        if fits
-        else [_first(order, max(len(alone.indices), largest // 2)) for order in orders]
-    )
+    fitting = max(len(alone.indices), largest // 2)
+    timed = orders if fits else [_first(order, fitting) for order in orders]
 
     started, spent, pixels = time.perf_counter(), 0.0, 0.0
     for number in range(_MOST_STEPS):  # in an order that is spread evenly wherever it stops
@@ -115,10 +111,8 @@ def counting_activations() -> Iterator[dict[int, int]]:
 
     def note(tensor: torch.Tensor) -> torch.Tensor:
         source = tensor if tensor._base is None else tensor._base
-        step = source.grad_fn
-        is_cast_weight = step and [type(x).__name__ for x, _ in step.next_functions] == [
-            "AccumulateGrad"
-        ]
+        steps = source.grad_fn.next_functions if source.grad_fn else ()
+        is_cast_weight = [type(step).__name__ for step, _ in steps] == ["AccumulateGrad"]
         if not (isinstance(source, torch.nn.Parameter) or is_cast_weight):
             sizes[tensor.untyped_storage().data_ptr()] = tensor.untyped_storage().nbytes()
         return tensor.detach()
@@ -142,6 +136,5 @@ def _peak(device: torch.device) -> int:
         return psutil.Process().memory_info().peak_wset
     import resource
 
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
-        1 if sys.platform == "darwin" else 1024
-    )
+    unit = 1 if sys.platform == "darwin" else 1024
+    return unit * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss

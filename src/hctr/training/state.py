@@ -45,15 +45,9 @@ class TrainingState:
         self.stale_epochs = 0 if improved else self.stale_epochs + 1
         self.plateaus += self.stale_epochs > 0 and self.stale_epochs % plateau_epochs == 0
         self.epoch += 1
-        self.history.append(
-            {
-                "epoch": self.epoch,
-                "loss": loss,
-                **cers,
-                "learning_rate": self.rate,
-                "minutes": self.seconds / 60,
-                "lines_per_second": self.lines / max(self.seconds - started, 1e-9),
-            }
-        )
+        epoch = {"epoch": self.epoch, "loss": loss, **cers, "learning_rate": self.rate}
+        epoch["minutes"] = self.seconds / 60
+        epoch["lines_per_second"] = self.lines / max(self.seconds - started, 1e-9)
+        self.history.append(epoch)
         self.batch, self.loss_sum, self.lines = 0, 0.0, 0
-        return self.history[-1]
+        return epoch
