@@ -32,15 +32,15 @@ log = logging.getLogger(__name__)
 
 class Ingestion:
     def __init__(self, settings: IngestSettings) -> None:
-        self._settings = settings
+        self.settings = settings
         self.skipped: Counter[str] = Counter()
         self.faults: list[str] = []
 
     def _records(self, sources: Sequence[Source], title: str) -> Iterator[Line | Glyph | Page]:
-        fold = self._settings.fold_full_width
+        fold = self.settings.fold_full_width
         for source in track(sources, f"Reading {title}"):
             is_file = isinstance(source, SourceFile)
-            for record in source.records(self._settings.writer_pattern):
+            for record in source.records(self.settings.writer_pattern):
                 # Character boxes come with an image that is cut to them already.
                 if is_file and isinstance(record, Line) and record.boxes is None:
                     clean = clean_line(record.image) or crop_to_ink(record.image)
@@ -61,7 +61,7 @@ class Ingestion:
 
     def skip(self, skip: Skip) -> None:
         if skip.is_fault:
-            if not self._settings.skip_corrupt:
+            if not self.settings.skip_corrupt:
                 raise DataError(f"{skip.message} To go on without it, set ingest.skip_corrupt.")
             log.warning("Skipped: %s", skip.message)
             self.faults.append(skip.message)
@@ -75,7 +75,7 @@ class Ingestion:
         with tempfile.TemporaryDirectory(dir=folder) as name:
             entries = self.write_split("train", train, Path(name))
             lines, pages = (Table(Path(name), entry) for entry in entries.values())
-            return _split_off_validation(lines, pages, self._settings, folder)
+            return _split_off_validation(lines, pages, self.settings, folder)
 
     def write_split(self, split: str, sources: list[Source], folder: Path) -> Entries:
         lines, pages = TableWriter(folder, split), TableWriter(folder, split + PAGES)

@@ -16,22 +16,17 @@ from hctr.imaging.clean_line import clean_line, has_several_lines
 from hctr.imaging.loading import check_line_shape, decode_image
 from hctr.progress import track
 from hctr.records import Line, Skip
-from hctr.settings.data import IngestSettings
 from hctr.storage.text_encodings import readable_path
 
 
 def write_unlabelled(
-    settings: IngestSettings,
-    ingestion: Ingestion,
-    train: Table,
-    held_out: Sequence[Table],
-    held_out_writers: set[str],
-    folder: Path,
+    ingestion: Ingestion, train: Table, held_out: Sequence[Table], folder: Path
 ) -> Entries:
     """Their folder may also hold the images of any split, which must not be taught."""
     seen = {image_digest(row) for table in (train, *held_out) for row in table.rows()}
     held_out_images = LookAlikes(line.image for table in held_out for line in table)
-    table = TableWriter(folder, UNLABELLED)
+    held_out_writers = {writer for table in held_out for writer in table.strings("writer")}
+    settings, table = ingestion.settings, TableWriter(folder, UNLABELLED)
     for location in settings.unlabelled:
         for record in _lines_at(location, settings.writer_pattern):
             if isinstance(record, Skip):

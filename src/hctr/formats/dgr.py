@@ -1,7 +1,7 @@
 """DGRL and DGR: CASIA's pages, with one bitmap per line or one per character."""
 
 import struct
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -120,28 +120,23 @@ def _joined(parts: list[_Ink], file: DataFile, offset: int) -> _Ink:
     return _Ink(labels, int(origin[0]), int(origin[1]), image, boxes.astype(np.int32))
 
 
-def _parse(
-    cursor: _Cursor, read_line: Callable[[_Cursor], _Ink]
-) -> tuple[list[_Ink], tuple[int, ...]]:
-    lines = [read_line(cursor) for _ in range(cursor.count("lines", limits.PAGE_LINES))]
-    if np.frombuffer(cursor.content[cursor.offset :], np.uint8).any():
-        raise cursor.file.fault(cursor.offset, "there is more data after the last line")
-    return lines, cursor.page_size
-
-
 def _read_lines(file: DataFile) -> tuple[list[_Ink], tuple[int, ...]]:
     """Both layouts carry the same format code, so the suffix only says which to try first."""
     likely, other = _dgrl_line, _dgr_line
     if file.path.suffix.lower() == ".dgr":
         likely, other = other, likely
     content = file.read()
-    try:
-        return _parse(_Cursor(file, content), likely)
-    except DataError as fault:
+    faults = []
+    for read_line in (likely, other):
         try:
-            return _parse(_Cursor(file, content), other)
-        except DataError:
-            raise fault from None
+            cursor = _Cursor(file, content)
+            lines = [read_line(cursor) for _ in range(cursor.count("lines", limits.PAGE_LINES))]
+            if np.frombuffer(cursor.content[cursor.offset :], np.uint8).any():
+                raise file.fault(cursor.offset, "there is more data after the last line")
+            return lines, cursor.page_size
+        except DataError as fault:
+            faults.append(fault)
+    raise faults[0]
 
 
 def _whole_page(lines: list[_Ink], size: tuple[int, ...], file: DataFile) -> _Ink:

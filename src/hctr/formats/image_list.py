@@ -7,7 +7,7 @@ from contextlib import suppress
 from hctr.errors import DataError
 from hctr.formats.common.image_lookup import find_image, is_image
 from hctr.formats.common.rows import Row, names_images, read_rows
-from hctr.formats.common.table_lines import images_of, lines_of
+from hctr.formats.common.table_lines import lines_of
 from hctr.formats.iam import is_iam_words
 from hctr.records import Record
 from hctr.storage.data_files import DataFile
@@ -24,10 +24,6 @@ def read_list(file: DataFile) -> Iterator[Record]:
                 "PaddleOCR's lists for detection and for recognition in files of their own."
             )
     return lines_of(file, rows)
-
-
-def listed_images(file: DataFile) -> Iterator[DataFile]:
-    return images_of(file, read_rows(file))
 
 
 def is_list(file: DataFile) -> bool:

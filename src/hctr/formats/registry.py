@@ -30,7 +30,7 @@ from hctr.formats import (
 )
 from hctr.formats.common.crop_lines import crop_lines, page_images
 from hctr.formats.common.layout import Layout
-from hctr.formats.common.rows import Row
+from hctr.formats.common.rows import Row, read_rows
 from hctr.formats.common.table_lines import images_of, lines_of
 from hctr.formats.common.xml_files import parse_xml
 from hctr.formats.dgr import read_page
@@ -89,7 +89,7 @@ _XML_ROOT = re.compile(rf"<(?:\w+:)?({'|'.join(XML_FORMATS)})[\s>]")
 _LISTS, _JSON = (".txt", ".tsv", ".lst", ".csv", ".list", ""), (".json",)
 _EXPORTS = (*_JSON, ".csv", ".tsv")
 XML = _of_pages((".xml",), _xml_layouts, lambda file: _XML_ROOT.search(file.start()))
-LIST = Format(_LISTS, image_list.read_list, image_list.is_list, image_list.listed_images)
+LIST = replace(_of_rows(_LISTS, read_rows, image_list.is_list), read=image_list.read_list)
 _SHEETS = _of_rows((".xlsx", ".xlsm"), xlsx.read_rows, xlsx.is_label_sheet)
 _JSON_LINES = _of_rows((".jsonl", ".json", ".txt"), json_lines.read_rows, json_lines.is_json_lines)
 _JSON_LINES = replace(_JSON_LINES, names_splits=True)

@@ -1,16 +1,13 @@
 """The alias `fast`: the fastest line model that reads nearly as well as the champion."""
 
 import logging
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping
 from typing import NamedTuple
 
-from hctr.data.store import Dataset
 from hctr.errors import HctrError
 from hctr.evaluation.speed import lines_per_second
 from hctr.promotion.challenge import Challenge
-from hctr.settings.params import PromoteSettings
-from hctr.tracking.registry import FAST, HASH_TAG, ROLLED_BACK_TAG, Registry, Version
+from hctr.tracking.registry import FAST, HASH_TAG, ROLLED_BACK_TAG, Version
 
 _CLEARLY_FASTER = 1.25  # or the noise of timing would move the alias
 _ROUNDING = 1e-12
@@ -29,13 +26,10 @@ class _Holder(NamedTuple):
     lines_per_second: float
 
 
-@dataclass(frozen=True)
 class FastAlias:
-    settings: PromoteSettings
-    dataset: Dataset
-    registry: Registry
-    contenders: Mapping[str, Contender]
-    val_cer_of: Callable[[Version], float]
+    def __init__(self, best: Challenge, contenders: Mapping[str, Contender]) -> None:
+        self.best, self.contenders = best, contenders
+        self.settings, self.registry = best.settings, best.registry
 
     def decide(self) -> str | None:
         """Returns the version that has the alias afterwards. Without a champion there is none."""
@@ -87,8 +81,8 @@ class FastAlias:
                 return _Holder(version, own.val_cer, own.lines_per_second)
         try:
             with self.registry.bundle(version) as bundle:
-                speed = lines_per_second(bundle, self.dataset.val)
-            return _Holder(version, self.val_cer_of(version), speed)
+                speed = lines_per_second(bundle, self.best.dataset.val)
+            return _Holder(version, self.best.val_cer_of(version), speed)
         except HctrError as error:
             log.warning(
                 "The alias %s is decided without version %s. %s", FAST, version.number, error

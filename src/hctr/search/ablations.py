@@ -6,6 +6,7 @@ from hctr.errors import SettingsError, suggest
 from hctr.models.registry import network_options
 from hctr.settings.model import Grid, ModelSettings, Overrides
 
+_CNN_BLOCK_ROWS = [[1, 1, 1, 1], [1, 2, 2, 1], [1, 3, 3, 1], [2, 4, 5, 1]]
 _CNN_DROPOUT_ROWS = [
     *([0, 0, 0, 0, last] for last in (0, 0.5, 0.6, 0.7, 0.8, 0.9)),
     [0, 0, 0, 0.5, 0.9],
@@ -24,9 +25,7 @@ def _tables(settings: ModelSettings) -> dict[str, Grid]:
     mixed = {"mixup.enabled": [True]}
     return {
         "cnn-dropout": [{"network.dropout": _CNN_DROPOUT_ROWS}],
-        "cnn-blocks": [
-            {"network.blocks": [[1, 1, 1, 1], [1, 2, 2, 1], [1, 3, 3, 1], [2, 4, 5, 1]]}
-        ],
+        "cnn-blocks": [{"network.blocks": _CNN_BLOCK_ROWS}],
         "gfcn-norm": [{"network.norm": ["instance", "layer", "group", "batch"]}],
         "gfcn-gates": [{"network.ending_gates": [6, 5, 4, 3, 2, 1]}],
         "mixup-positions": [

@@ -60,13 +60,10 @@ def _plot(folder: Path, study: optuna.Study) -> None:
     # Importance compares the best trials with all. The default tenth is nobody in a small study.
     completed = len(study.get_trials(deepcopy=False, states=[TrialState.COMPLETE]))
     evaluator = PedAnovaImportanceEvaluator(target_quantile=min(0.5, max(0.1, 3 / completed)))
-    plots: dict[str, Callable[..., object]] = {
-        "history": plot_optimization_history,
-        "importance": partial(plot_param_importances, evaluator=evaluator),
-    }
+    plots: dict[str, Callable[..., object]] = {"history": plot_optimization_history}
+    if completed >= _TRIALS_FOR_IMPORTANCE and study.best_params:
+        plots["importance"] = partial(plot_param_importances, evaluator=evaluator)
     for name, plot in plots.items():
-        if name == "importance" and (completed < _TRIALS_FOR_IMPORTANCE or not study.best_params):
-            continue
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", UserWarning)  # about settings that few trials used
             plot(study, target_name="Validation CER")

@@ -64,7 +64,8 @@ class Study:
         """Calls `objective(trial, place)` until all places are finished, by any worker."""
 
         def in_its_place(trial: Trial) -> float:
-            place = self._originals().index(trial.user_attrs.get(_RETRIES, trial.number))
+            original = trial.user_attrs.get(_RETRIES, trial.number)
+            place = self._originals().index(original)
             if place >= self._places:  # two workers reached for the last place at once
                 trial.set_user_attr("surplus", True)
                 raise optuna.TrialPruned
@@ -73,7 +74,6 @@ class Study:
             except (TrialFailed, optuna.TrialPruned):
                 raise
             except BaseException:  # such as Ctrl-C: not the trial's fault, so it keeps its place
-                original = trial.user_attrs.get(_RETRIES, trial.number)
                 self.optuna.enqueue_trial(trial.params, {_RETRIES: original})
                 raise
 

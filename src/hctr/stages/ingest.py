@@ -2,7 +2,7 @@
 
 import logging
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -34,7 +34,7 @@ def ingest(settings: IngestSettings, output: Path) -> dict[str, Any]:
         # All are opened before any is read, so that a wrong path fails at once.
         locations = dict.fromkeys(path for own in settings.splits.values() for path in own)
         opened = {x: stack.enter_context(open_source(x, settings.text_column)) for x in locations}
-        sources = _by_split(settings, ingestion, opened)
+        sources = _by_split(ingestion, opened)
         train, val = sources.pop("train"), sources.pop("val")
         test_folder, training_folder = folder / TEST, folder / TRAINING
         test_folder.mkdir()
@@ -45,14 +45,14 @@ def ingest(settings: IngestSettings, output: Path) -> dict[str, Any]:
         write_manifest(test_folder, test_tables)
 
         tables = ingestion.write_training(train, val, training_folder)
+        train_lines = Table(training_folder, tables["train"])
         held_out = [Table(training_folder, tables["val"]), *open_test_sets(folder).values()]
         writers = {writer for table in held_out for writer in table.strings("writer")}
         tables |= ingestion.write_glyphs(train, writers, training_folder)
         if settings.unlabelled:
-            splits = Table(training_folder, tables["train"]), held_out
-            tables |= write_unlabelled(settings, ingestion, *splits, writers, training_folder)
+            tables |= write_unlabelled(ingestion, train_lines, held_out, training_folder)
 
-        texts = Table(training_folder, tables["train"]).strings("text")
+        texts = train_lines.strings("text")
         # A line that was skipped for its image is still on its page.
         texts += Table(training_folder, tables[f"train{PAGES}"]).strings("text")
         texts += Table(training_folder, tables["glyphs"]).categories("text")[0]
@@ -69,24 +69,19 @@ def ingest(settings: IngestSettings, output: Path) -> dict[str, Any]:
     return report
 
 
-def _by_split(
-    settings: IngestSettings, ingestion: Ingestion, opened: Mapping[str, OpenSource]
-) -> dict[str, list[Source]]:
+def _by_split(ingestion: Ingestion, opened: Mapping[str, OpenSource]) -> dict[str, list[Source]]:
+    settings = ingestion.settings
     if settings.simulate:
         log.warning("This data is simulated from fonts. Its figures say nothing of handwriting.")
         return {"val": [], **simulated_sources(settings.simulate)}
     for fault in (fault for source in opened.values() for fault in source.faults):
         ingestion.skip(fault)
-    files = {
-        split: [part for path in paths for part in _parts_for(split, opened[path].parts)]
-        for split, paths in settings.splits.items()
-    }
-    held_out = [
-        _parts_for(split, opened[path].parts)
-        for split, paths in settings.splits.items()
-        for path in paths
-        if path not in settings.train
-    ]
+    files, held_out = dict[str, list[SourceFile]](), list[SourceFile]()
+    for split, paths in settings.splits.items():
+        files[split] = []
+        for path in paths:
+            files[split] += (parts := _parts_for(split, opened[path].parts))
+            held_out += parts if path not in settings.train else []
     files["train"] = _without(files["train"], held_out, ingestion)
     _add_published_splits(files, [x for path in settings.train for x in opened[path].parts])
     used = {part.file.label for own in files.values() for part in own}
@@ -119,10 +114,10 @@ def _add_published_splits(files: dict[str, list[SourceFile]], given: list[Source
 
 
 def _without(
-    train: list[SourceFile], held_out: Iterable[list[SourceFile]], ingestion: Ingestion
+    train: list[SourceFile], held_out: list[SourceFile], ingestion: Ingestion
 ) -> list[SourceFile]:
     """A training folder may also hold the files that are named for validation and test."""
-    taken = {Path(part.file.label).resolve() for parts in held_out for part in parts}
+    taken = {Path(part.file.label).resolve() for part in held_out}
     kept = [part for part in train if Path(part.file.label).resolve() not in taken]
     if len(kept) < len(train):
         ingestion.skipped["training file that is also held out"] += len(train) - len(kept)

@@ -86,8 +86,8 @@ def _with_speeds(
         speeds[name] = lines_per_second(bundle, best.dataset.val)
         run.log_figures({SPEED: speeds[name]})
     contenders = {n: Contender(x, decision.val_cer[n], speeds[n]) for n, x in challenges.items()}
-    fast = FastAlias(best.settings, best.dataset, best.registry, contenders, best.val_cer_of)
-    return replace(decision, fast_version=fast.decide(), lines_per_second=speeds)
+    fast = FastAlias(best, contenders).decide()
+    return replace(decision, fast_version=fast, lines_per_second=speeds)
 
 
 def roll_back(tracker: Tracker, pages: bool = False) -> str:

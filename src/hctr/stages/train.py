@@ -100,10 +100,8 @@ def train(
         if teacher:
             lineage.training.figures["train/taught_lines"] = len(material.taught)
         if teacher and settings.teacher and settings.teacher.characters:
-            reader_of = partial(_reader, trainer, dist.device)
-            learnt = extend_head_from_teacher(
-                learnt, teacher, dataset.val, reader_of, dataset.fold_full_width
-            )
+            reader_of, fold = partial(_reader, trainer, dist.device), dataset.fold_full_width
+            learnt = extend_head_from_teacher(learnt, teacher, dataset.val, reader_of, fold)
 
     with replacing_folder(output) as folder:
         facts = trainer.options.plain(), learnt.alphabet, settings.preprocess

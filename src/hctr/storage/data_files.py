@@ -7,7 +7,7 @@ import zipfile
 import zlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
@@ -141,12 +141,10 @@ class S3File(DataFile):
         return listing
 
     def _open(self) -> IO[bytes]:
-        stream = tempfile.TemporaryFile()  # noqa: SIM115  (a zip archive needs to seek)
-        try:
+        with ExitStack() as on_failure:
+            stream = on_failure.enter_context(tempfile.TemporaryFile())  # a zip archive must seek
             s3.download(self.url, stream)
-        except BaseException:
-            stream.close()
-            raise
+            on_failure.pop_all()
         stream.seek(0)
         return stream
 

@@ -65,6 +65,5 @@ def add_sources(stored: SyntheticSet, dataset: Dataset, lines: Table, folder: Pa
     joined.templates = joined.tables["templates"]
     characters = stored.alphabet.characters + dataset.alphabet.characters
     joined.alphabet = Alphabet(dict.fromkeys(characters))
-    for cached in ("synthesizer", "page_synthesizer"):
-        vars(joined).pop(cached, None)
+    vars(joined).pop("synthesizer", None)
     return joined

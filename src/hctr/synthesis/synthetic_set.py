@@ -34,7 +34,6 @@ class SyntheticSet(Store):
         glyphs = [self._dataset.glyphs, self.tables["glyphs"]]
         return LineSynthesizer(self.templates, glyphs, corpus, self.manifest["settings"]["writers"])
 
-    @cached_property
     def page_synthesizer(self) -> PageSynthesizer:
         return PageSynthesizer(self.synthesizer, self._dataset.train_pages)
 

@@ -22,17 +22,14 @@ class SearchLog:
         self._logged: set[int] = set()
         self._courier = AsyncLogger(tracker)
 
-    def _parent(self) -> Run:
-        params = self._settings.plain()
-        del params["trials"]  # a study goes on when this is raised, and a parameter cannot change
-        return Run(self._tracker, self._key, self._model, params, {}, _EXPERIMENT_SUFFIX)
-
     def log_trials(self, trials: list[FrozenTrial]) -> None:
         """Takes all finished trials."""
         self._courier.send(lambda: self._log_trials(trials).mark_alive())
 
     def _log_trials(self, trials: list[FrozenTrial]) -> Run:
-        parent = self._parent()
+        params = self._settings.plain()
+        del params["trials"]  # a study goes on when this is raised, and a parameter cannot change
+        parent = Run(self._tracker, self._key, self._model, params, {}, _EXPERIMENT_SUFFIX)
         for trial in trials:
             if trial.number not in self._logged:
                 self._log_trial(trial, parent)

@@ -20,6 +20,7 @@ from hctr.synthesis.synthetic_set import SyntheticSet
 
 REAL, STORED, FRESH = range(3)
 _MEASURED_ROWS = 50
+Draw = tuple[dict[int, NDArray[np.int64]], list[NDArray[np.intp]]]
 
 
 class Order(NamedTuple):
@@ -85,9 +86,7 @@ class Feed(Dataset[Batch], ABC):
         """Names of the lines that are left out for having too few frames."""
 
     @abstractmethod
-    def _batches(
-        self, rng: np.random.Generator, processes: int
-    ) -> tuple[dict[int, NDArray[np.int64]], list[NDArray[np.intp]]]:
+    def _batches(self, rng: np.random.Generator, processes: int) -> Draw:
         """An epoch's rows by their source, and batches of places among all of them in a row."""
 
     def _shared(self, rows: NDArray[np.int64]) -> NDArray[np.int64]:

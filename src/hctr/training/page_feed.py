@@ -2,10 +2,10 @@
 
 import logging
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import torch
-from numpy.typing import NDArray
 
 from hctr.alphabet import Alphabet
 from hctr.data.augment import vary_ink
@@ -16,7 +16,8 @@ from hctr.layout.bands import Band, band_of
 from hctr.layout.kernels import kernel_map
 from hctr.layout.sheets import Sheet, outlined_shape, page_scale, writing_shape
 from hctr.models.spotter import SpotterOptions
-from hctr.training.feed import FRESH, REAL, Batch, Feed, Order, encode_texts, frames_needed
+from hctr.synthesis.page_synthesizer import PageSynthesizer
+from hctr.training.feed import FRESH, REAL, Batch, Draw, Feed, Order, encode_texts, frames_needed
 from hctr.training.inputs import TrainingInputs
 
 # How far a strip's corners move, in line heights: up or down, inward, and outward.
@@ -70,6 +71,10 @@ class PageFeed(Feed):
                 min(4, 1.3 * self._settings.preprocess.stretch * np.percentile(lacks, 95)),
             )
 
+    @cached_property
+    def _synthesizer(self) -> PageSynthesizer:
+        return self._synthetic.page_synthesizer()
+
     def _scale_of(self, index: int) -> float:
         """Of a real page, without opening its image."""
         pages = self._tables[REAL]
@@ -86,9 +91,7 @@ class PageFeed(Feed):
             heights += [scale * band_of(outline).height for outline in pages.outlines(index)]
         return float(np.median(heights))
 
-    def _batches(
-        self, rng: np.random.Generator, processes: int
-    ) -> tuple[dict[int, NDArray[np.int64]], list[NDArray[np.intp]]]:
+    def _batches(self, rng: np.random.Generator, processes: int) -> Draw:
         chosen = {source: self._shared(np.arange(len(own))) for source, own in self._tables.items()}
         chosen[FRESH] = rng.integers(len(self._tables[REAL]), size=self._count(self._fresh))
         # Fresh pages may be much smaller, so they are batched among themselves.
@@ -99,9 +102,8 @@ class PageFeed(Feed):
     def _sheet(self, source: int, index: int, rng: np.random.Generator) -> tuple[Sheet, list[str]]:
         use, augment = self._settings.synthetic, self._settings.augment
         if source == FRESH:
-            shape = use.fresh_lines, use.fresh_characters
-            synthesizer, scale = self._synthetic.page_synthesizer, self._scale_of(index)
-            sheet, texts = synthesizer.make(index, scale, rng, *shape, augment.geometry)
+            scale, shape = self._scale_of(index), (use.fresh_lines, use.fresh_characters)
+            sheet, texts = self._synthesizer.make(index, scale, rng, *shape, augment.geometry)
         else:
             page = self._tables[source].page(index)
             bands, texts = list(map(band_of, page.outlines)), list(page.texts)
