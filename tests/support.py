@@ -102,7 +102,8 @@ def only_installed(requirements, folder):
                 (folder / top).symlink_to(package.locate_file(top))
         extras = wanted.extras or [""]
         pending += [(Requirement(own), x) for own in package.requires or [] for x in extras]
-    return [sys.executable, "-S"], {"PYTHONPATH": str(folder)}
+    # OpenCV puts its own folder second on the path, and must come before the link to it.
+    return [sys.executable, "-S"], {"PYTHONPATH": f"{folder / 'none'}{os.pathsep}{folder}"}
 
 
 def run(*command, cwd, check=True, **environment):

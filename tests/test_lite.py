@@ -1,14 +1,14 @@
 """hctr-lite: the same source with only the libraries that packaging/lite lists."""
 
 import shutil
-from pathlib import Path
-from packaging.requirements import Requirement
-from hctr.bundle.outside_weights import DETECTOR, RECOGNIZER
 import tomllib
+from pathlib import Path
 
 import pytest
+from packaging.requirements import Requirement
 
 from hctr import Recognizer
+from hctr.bundle.outside_weights import DETECTOR, RECOGNIZER
 from hctr.imaging.loading import encode_png
 from tests.paper import PROSE, drawn
 from tests.support import REPOSITORY, make_workspace, only_installed, run
@@ -23,7 +23,9 @@ FULL, LITE = (
 def lite(tmp_path_factory):
     folder = tmp_path_factory.mktemp("lite") / "packages"
     python, environment = only_installed(LITE["dependencies"], folder)
-    (weights := shutil.copytree(REPOSITORY / "src/hctr", folder / "hctr") / "bundle/weights").mkdir()
+    (
+        weights := shutil.copytree(REPOSITORY / "src/hctr", folder / "hctr") / "bundle/weights"
+    ).mkdir()
     for record in (RECOGNIZER, DETECTOR):  # as the wheel's build does
         (weights / Path(record.file).name).write_bytes(record.read())
     return lambda *own, **more: run(*python, "-m", "hctr", *own, **environment, **more)

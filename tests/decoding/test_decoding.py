@@ -12,7 +12,7 @@ from hctr.decoding.arpa import read_arpa, write_arpa
 from hctr.decoding.beam import BeamSearch
 from hctr.decoding.greedy import decode_greedy
 from hctr.decoding.kneser_ney import estimate
-from hctr.decoding.lattice import Lattice
+from hctr.decoding.lattice import Hypothesis, Lattice
 from hctr.decoding.ngram import START, NgramModel
 from hctr.errors import DataError
 
@@ -107,7 +107,8 @@ def test_a_characters_probability_in_context_is_its_share_among_the_rival_texts(
     lattice = Lattice.of(
         np.float32([[0.1, 0.4, 0.5, 0], [1, 0, 0, 0], [0, 0, 1, 0]]), with_candidates=True
     )
-    peaks = search.in_context(search.decode(lattice), lattice)
+    search.weighs_peaks = True
+    ((_, peaks),) = search.rescore([Hypothesis(lattice, [])])
     rivals = {
         text: p * 10 ** model.score(text) for text, p in (("b", 0.1), ("ab", 0.4), ("bb", 0.5))
     }

@@ -16,7 +16,7 @@ WIDTHS = (24, 200, 648)
 def published():
     """Three lines, and what the published file makes of each in its own input format."""
     bundle = open_pretrained()
-    session = onnxruntime.InferenceSession(bundle.published)
+    session = onnxruntime.InferenceSession(bundle.published.read())
     line = SimulatedWriter(0, 0).write_line("天地人山水").image
     greys = [resize(line, width, 48).astype(np.float32)[None, None] for width in WIDTHS]
     expected = [session.run(None, {"x": np.repeat(g / 127.5 - 1, 3, 1)})[0][0] for g in greys]

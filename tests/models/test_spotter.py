@@ -1,8 +1,7 @@
 """The spotter, from its gradients to a promoted model that reads pages."""
 
-from pathlib import Path
 import json
-import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -118,5 +117,7 @@ def test_a_spotter_trains_is_promoted_apart_and_reads_pages(
     champions = Recognizer.load()
     for model, read in ((own, "read_page"), (trained.good, "read")):
         source = tmp_path / "p.dgrl" if model is own else lines[0].image
-        assert getattr(champions, read)(source) == getattr(Recognizer.load(model.model), read)(source)
+        assert getattr(champions, read)(source) == getattr(Recognizer.load(model.model), read)(
+            source
+        )
     assert set(Recognizer.load(own.model).read(lines[0].image)[0].text) & set(lines[0].text)

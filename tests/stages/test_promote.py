@@ -11,6 +11,7 @@ from urllib.parse import urlsplit
 
 import pytest
 
+from hctr.bundle.model_bundle import Bundle
 from hctr.errors import HctrError
 from hctr.evaluation.results import Candidate
 from hctr.settings.params import PromoteSettings
@@ -105,10 +106,11 @@ def copied(candidate, folder):
 
 def as_first_release(candidate):
     """Without the hashes of its files."""
+    changes = {"version": 1, "model": Bundle.open(candidate.model).weights_hash}
     for file in (candidate.model / "model.json", candidate.evaluation / "lines/origin.json"):
         content = json.loads(file.read_bytes())
         del content["files"]
-        file.write_text(json.dumps(content))
+        file.write_text(json.dumps(content | changes))
 
 
 @pytest.mark.parametrize("name", ["model.onnx", "weights.safetensors", "model.json"])

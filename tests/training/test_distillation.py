@@ -67,7 +67,7 @@ def test_a_student_takes_on_its_teachers_features(stored, teacher, changes):
         judge.network.load_state_dict(trainer.network.state_dict())
         batch = judge.feed[order := judge.feed.plan(9)[0]]
         judge.network(batch.images)
-        return float(judge._distillation.loss(order, batch).detach())
+        return float(judge.task._distillation.loss(order, batch).detach())
 
     assert distance(1) < 0.75 * distance(0)
 

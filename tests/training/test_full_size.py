@@ -12,10 +12,10 @@ from torch._subclasses import FakeTensorMode
 from hctr.decoding.decoder import Decoder
 from hctr.imaging.preprocess import common_frames, prepare_line
 from hctr.layout.sheets import page_scale, writing_shape
-from hctr.models import torch_engine
 from hctr.models.norms import MaskedBatchNorm
 from hctr.models.padding import Padding
 from hctr.models.registry import create_network, network_options
+from hctr.models.torch_readers import network_reader
 from hctr.progress import expected_end
 from hctr.settings.model import PreprocessSettings, TrainSettings
 from hctr.settings.params import Params
@@ -137,7 +137,7 @@ def test_validation_allows_tf32_and_reading_does_not(stored):
     trainer.validate()
     assert all(allowed)
     parts = trainer.network, trainer.options, Decoder(trainer.alphabet), PreprocessSettings()
-    list(torch_engine.network_reader(*parts).read([stored.dataset.val.image(0)]))
+    list(network_reader(*parts).read([stored.dataset.val.image(0)]))
     assert allowed[-1] is False
 
 

@@ -74,7 +74,7 @@ def _is_workspace(folder: Path) -> bool:
             return ""
 
     text = text_of(PARAMS)
-    words = set(re.findall(r"(\w+)[\"']?\s*:", text))
+    words = set(re.findall(r"(\w+)[\"']?\s*:", text, re.ASCII))
     trains = {"ingest", "models"} <= words and words & {"architecture", "start_from"}
     only_reads = words - {"version", "experiment"} == {"tracking", "registered_model"}
     return bool(text and (trains or only_reads or "hctr ingest" in text_of("dvc.yaml")))
