@@ -1,4 +1,4 @@
-"""Mapping work over threads or forked processes, in order and in bounded memory."""
+"""Mapping work over threads or processes, in order and in bounded memory."""
 
 import gc
 import multiprocessing
@@ -47,6 +47,14 @@ def map_on_forks(work: Callable[[T], R], items: Iterable[T], processes: int) -> 
             "A worker process was killed, probably for lack of memory. Set OMP_NUM_THREADS to "
             "use fewer."
         ) from None
+
+
+def map_on_spawns(work: Callable[[T], R], items: Iterable[T], processes: int) -> Iterator[R]:
+    """Where a fork is not safe. `work` is pickled once for each process."""
+    from concurrent.futures import ProcessPoolExecutor
+
+    pool = ProcessPoolExecutor(processes, multiprocessing.get_context("spawn"), _start, (work,))
+    yield from _map(pool, _run_inherited, items, processes)
 
 
 def _forked(work: Callable[[T], R], processes: int) -> Executor | None:

@@ -1,16 +1,14 @@
 """Making the stored synthetic lines and pages, on as many cores as it is worth."""
 
-import multiprocessing
 from collections.abc import Iterator
-from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
-import cv2
 import numpy as np
 
 from hctr.data.tables import Row, Table, to_row
 from hctr.machine import usable_cores
+from hctr.parallel import map_on_spawns
 from hctr.records import Line, Page
 from hctr.settings.data import SynthesizeSettings
 from hctr.synthesis.line_synthesizer import LineSynthesizer
@@ -50,32 +48,12 @@ class Maker:
         return [to_row(self.page(n) if pages else self.pair(n)[1]) for n in numbers]
 
 
-_worker_maker: Maker
-
-
-def _start_worker(maker: Maker) -> None:
-    global _worker_maker
-    _worker_maker = maker
-    cv2.setNumThreads(0)
-
-
-def _worker_rows(numbers: range, pages: bool) -> list[Row]:
-    return _worker_maker.rows(numbers, pages)
-
-
 def make_rows(maker: Maker, count: int, pages: bool) -> Iterator[Row]:
     cost, numbers = _LINES_LIKE_A_PAGE if pages else 1, range(count)
     step = _CHUNK_LINES // cost
     chunks = [numbers[start : start + step] for start in numbers[::step]]
     workers = maker.settings.workers or min(usable_cores(), count * cost // _LINES_WORTH_A_PROCESS)
-    if workers <= 1 or not count:
-        for chunk in chunks:
-            yield from maker.rows(chunk, pages)
-        return
-    context = multiprocessing.get_context("spawn")
-    with ProcessPoolExecutor(workers, context, _start_worker, (maker,)) as pool:
-        # A few chunks at a time, so that finished rows cannot pile up in memory.
-        for start in range(0, len(chunks), 8 * workers):
-            some = chunks[start : start + 8 * workers]
-            for rows in pool.map(_worker_rows, some, [pages] * len(some)):
-                yield from rows
+    work = partial(maker.rows, pages=pages)
+    made = map_on_spawns(work, chunks, workers) if workers > 1 and count else map(work, chunks)
+    for rows in made:
+        yield from rows
