@@ -4,7 +4,6 @@ import json
 from pathlib import Path
 
 from hctr.errors import HctrError
-from hctr.kubeflow.zipped import get_folders, put_folders
 from hctr.settings.params import Params
 from hctr.storage.directory import StorageDir
 
@@ -34,14 +33,14 @@ class Handover:
         from hctr.training.resume import retire
 
         folders = {"data": data, "model": model, "evaluation": evaluation}
-        put_folders(self.folder, f"models/{name}.zip", folders)
+        self.folder.put_folders(f"models/{name}.zip", folders)
         # Only now is the model safely out of the pod that trained it.
         if checkpoint := Bundle.open(Path(model)).lineage.checkpoint:
             retire(self._storage, checkpoint)
 
     def get_model(self, name: str, folder: Path) -> bool:
         """Returns whether it has finished."""
-        return get_folders(self.folder, f"models/{name}.zip", folder)
+        return self.folder.get_folders(f"models/{name}.zip", folder)
 
     def has_models(self) -> bool:
         return self.folder.has("models")

@@ -23,7 +23,6 @@ from kubeflow.trainer import CustomTrainer, KubernetesBackendConfig, TrainerClie
 from hctr.errors import HctrError, PassingFault
 from hctr.kubeflow.pod import SECRETS, SHARED_VOLUME, environment_of, run_step
 from hctr.kubeflow.training import Training, train_in_group
-from hctr.kubeflow.zipped import get_folders, put_folders
 from hctr.settings.cluster import KubeflowSettings
 from hctr.storage.atomic_files import fingerprint
 from hctr.storage.directory import StorageDir
@@ -89,7 +88,7 @@ def train_on_nodes(
     name = f"hctr-{fingerprint(plain, facts, cluster.plain())}"
     storage = StorageDir(training.storage) / "jobs" / name
     if _status(backend, name) is None:
-        put_folders(storage, "inputs.zip", folders)
+        storage.put_folders("inputs.zip", folders)
         storage.put("training.json", json.dumps(plain).encode())
         _start(backend, name, cluster, storage)
     log.info("The TrainJob %s trains on %d nodes.", name, cluster.training_pods.nodes)
@@ -98,7 +97,7 @@ def train_on_nodes(
     with suppress(RuntimeError, TimeoutError, ValueError):
         print(*backend.client.get_job_logs(name), sep="\n")
     with tempfile.TemporaryDirectory() as scratch:
-        is_trained = get_folders(storage, "model.zip", Path(scratch))
+        is_trained = storage.get_folders("model.zip", Path(scratch))
         if is_trained:
             shutil.copytree(Path(scratch, "model"), output, dirs_exist_ok=True)
     if status:
@@ -194,11 +193,11 @@ def train_on_this_node() -> None:
     def work() -> None:
         storage = StorageDir(os.environ[_JOB])
         with tempfile.TemporaryDirectory() as name:
-            if not get_folders(storage, "inputs.zip", scratch := Path(name)):
+            if not storage.get_folders("inputs.zip", scratch := Path(name)):
                 raise HctrError(f"{storage.location} was deleted. Retry the run.")
             folders = {part: str(scratch / part) for part in _FOLDERS if (scratch / part).exists()}
             training = Training(**json.loads(storage.get("training.json") or "") | folders)
             if train_in_group(training, scratch / "model"):
-                put_folders(storage, "model.zip", {"model": scratch / "model"})
+                storage.put_folders("model.zip", {"model": scratch / "model"})
 
     run_step(work)

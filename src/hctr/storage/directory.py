@@ -2,6 +2,8 @@
 
 import io
 import shutil
+import zipfile
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -42,6 +44,21 @@ class StorageDir:
                 s3.upload(place, stream)
         else:
             move_atomically(file, Path(place))
+
+    def put_folders(self, name: str, folders: Mapping[str, str | Path]) -> None:
+        """Small ones, as one object. They are by the names that they get when they are unpacked."""
+        content = io.BytesIO()
+        with zipfile.ZipFile(content, "w", strict_timestamps=False) as archive:
+            for part, folder in folders.items():
+                for file in Path(folder).rglob("*"):
+                    archive.write(file, Path(part, file.relative_to(folder)))
+        self.put(name, content.getvalue())
+
+    def get_folders(self, name: str, parent: Path) -> bool:
+        """Returns whether they were there."""
+        if content := self.get(name):
+            zipfile.ZipFile(io.BytesIO(content)).extractall(parent)
+        return bool(content)
 
     def has(self, name: str) -> bool:
         place = (self / name).location
