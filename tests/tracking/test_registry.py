@@ -15,7 +15,7 @@ from hctr import HctrError, Recognizer
 from hctr.imaging.loading import encode_png
 from hctr.settings.params import PromoteSettings, TrackingSettings
 from hctr.stages.promote import promote
-from hctr.tracking.runs_view import save_view
+from hctr.tracking.model_runs import save_view
 from hctr.tracking.tracker import Tracker
 from tests.support import answers, background, free_port, only_installed, run, wait_for, write_list
 

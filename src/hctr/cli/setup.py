@@ -95,7 +95,7 @@ def architectures(
 
 def ui(port: Annotated[int, typer.Option(min=1, max=65535, help="On localhost.")] = 5000) -> None:
     """Open MLflow's UI on the workspace's runs, with its telemetry off."""
-    from hctr.tracking.runs_view import save_view
+    from hctr.tracking.model_runs import save_view
 
     tracker = open_tracker(*open_workspace())
     with tracker.explained():

@@ -16,7 +16,7 @@ from hctr.settings.params import Params
 from hctr.storage import s3
 from hctr.storage.atomic_files import fingerprint
 from hctr.storage.directory import StorageDir
-from hctr.tracking.probe import probe_server
+from hctr.tracking.runs import probe_server
 
 
 def code_fingerprint() -> str:

@@ -21,6 +21,7 @@ from hctr.tracking.tracker import Tracker
 
 SPEED = "val/lines_per_second"
 _SECONDS_BETWEEN_ATTEMPTS = 120
+_VIEW_KEY = "hctr"
 
 
 def open_model_run(tracker: Tracker, lineage: Lineage) -> Run:
@@ -102,3 +103,16 @@ def record_baseline(tracker: Tracker, bundle: Bundle, evaluation: Path) -> Run |
 
 def _as_metrics(figures: Mapping[str, Any]) -> dict[str, float]:
     return {name.replace(".", "/"): figure for name, figure in flatten(figures).items()}
+
+
+def save_view(tracker: Tracker) -> str:
+    """The runs table of `hctr ui`: each set's CER, the best first. Returns its path in the UI."""
+    client, experiment = tracker.client, tracker.experiment_id()
+    logged = {name for run in client.search_runs([experiment]) for name in run.data.metrics}
+    sets = {name for name in logged if name.count("/") == 1 and name.endswith("/cer")}
+    metrics = ["val/cer", *sorted(sets - {"val/cer"}), SPEED, "train/minutes"]
+    columns = [*(f"metrics.`{name}`" for name in metrics), "tags.`outside_weights`"]
+    view = {"selectedColumns": columns, "orderByKey": columns[0], "orderByAsc": True}
+    client.set_experiment_tag(experiment, f"mlflow.sharedViewState.{_VIEW_KEY}", json.dumps(view))
+    query = f"workflowType=machine_learning&viewStateShareKey={_VIEW_KEY}"
+    return f"/#/experiments/{experiment}/runs?{query}"

@@ -5,6 +5,7 @@ so a new store or a server that was away can be sent just what it lacks.
 """
 
 import json
+import tempfile
 import time
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -94,3 +95,14 @@ class Run:
         if self._status != status:
             self._client.set_terminated(self.id, status)
             self._status = status
+
+
+def probe_server(tracker: Tracker) -> None:
+    """Before any long work. It uploads a file, as a server can answer while its store does not."""
+    with tracker.explained(), tempfile.TemporaryDirectory() as scratch:
+        tracker.experiment_id()
+        if not tracker.is_local:
+            run = Run(tracker, "probe", "probe", {}, {}, "-checks")
+            (file := Path(scratch, "probe.txt")).write_text("hctr tries the artifact store here.\n")
+            run.log_file(file)
+            run.finish()
