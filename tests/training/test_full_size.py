@@ -12,7 +12,7 @@ from torch._subclasses import FakeTensorMode
 from hctr.decoding.decoder import Decoder
 from hctr.imaging.preprocess import common_frames, prepare_line
 from hctr.layout.sheets import page_scale, writing_shape
-from hctr.models.norms import MaskedBatchNorm
+from hctr.models.layers import MaskedBatchNorm
 from hctr.models.padding import Padding
 from hctr.models.registry import create_network, network_options
 from hctr.models.torch_readers import network_reader

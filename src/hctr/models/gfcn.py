@@ -8,8 +8,7 @@ from pydantic import Field, model_validator
 from torch import Tensor, nn
 
 from hctr.models.base import Counts, LineNetwork, NetworkOptions, Rates
-from hctr.models.layers import Conv, EvenConv
-from hctr.models.norms import GroupNorm, MaskedBatchNorm
+from hctr.models.layers import Conv, EvenConv, GroupNorm, MaskedBatchNorm
 from hctr.models.padding import Chain, Padding, TakesPadding
 
 

@@ -8,9 +8,8 @@ import torch
 from numpy.typing import NDArray
 
 from hctr.alphabet import Alphabet
-from hctr.data.augment import augment
+from hctr.data.augment import augment, empty_paper, vary_paper
 from hctr.data.batching import shuffled_batches
-from hctr.data.paper_augment import empty_paper, vary_paper
 from hctr.data.tables import Table
 from hctr.errors import DataError
 from hctr.imaging.crop_and_scale import resize

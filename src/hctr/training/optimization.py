@@ -3,11 +3,16 @@
 import math
 
 import torch
+from torch import Tensor
 
 from hctr.models.base import Network
+from hctr.models.devices import choose_precision
 from hctr.settings.model import TrainSettings
-from hctr.training.muon import Muon
 from hctr.training.state import TrainingState
+
+_NEWTON_SCHULZ = (3.4445, -4.7750, 2.0315)
+_ITERATIONS = 5
+_ADAMW_UPDATE_RMS = 0.2  # matching it lets one learning rate serve both rules
 
 
 def make_optimizer(network: Network, settings: TrainSettings) -> torch.optim.Optimizer:
@@ -53,3 +58,61 @@ def rate_scale(settings: TrainSettings, processes: int, epochs: float) -> float:
     """
     scale = {"none": 1, "linear": processes, "sqrt": math.sqrt(processes)}[settings.rate_scaling]
     return scale if settings.warmup else 1 + (scale - 1) * min(1, epochs)
+
+
+def _orthogonalized(matrix: Tensor) -> Tensor:
+    """About U Vᵀ, where the matrix is U S Vᵀ."""
+    is_tall = matrix.shape[0] > matrix.shape[1]
+    x = matrix.T if is_tall else matrix
+    can_halve = choose_precision("auto", x.device) == torch.bfloat16
+    x = (x / x.norm().clamp(min=1e-7)).to(torch.bfloat16 if can_halve else torch.float32)
+    a, b, c = _NEWTON_SCHULZ
+    if can_halve or x.shape[1] < 2 * x.shape[0]:
+        for _ in range(_ITERATIONS):
+            gram = x @ x.T
+            x = torch.addmm(x, torch.addmm(gram, gram, gram, beta=b, alpha=c), x, beta=a)
+        return x.T if is_tall else x
+    # The same steps on the small Gram matrix alone: far cheaper, but only stable in float32.
+    gram, product = x @ x.T, None
+    for step in range(1, _ITERATIONS + 1):
+        factor = torch.addmm(gram, gram, gram, beta=b, alpha=c)
+        factor.diagonal().add_(a)
+        product = factor if product is None else factor @ product
+        gram = factor @ gram @ factor if step < _ITERATIONS else gram
+    assert product is not None
+    return (product @ x).T if is_tall else product @ x
+
+
+class Muon(torch.optim.AdamW):
+    """Momentum with an orthogonalised update, which gets small networks further per minute.
+
+    torch.optim.Muon takes only two-dimensional weights, so it cannot train a convolution. AdamW
+    still trains the head, norms, biases and depthwise kernels.
+    """
+
+    def __init__(self, network: Network, rate: float, momentum: float, decay: float) -> None:
+        trained = [weights for weights in network.parameters() if weights.requires_grad]
+        super().__init__(trained, rate, (momentum, 0.999), weight_decay=decay, fused=True)
+        # Otherwise GradScaler would leave it to `step` to unscale, and to skip an overflow.
+        self._step_supports_amp_scaling = False
+        hidden = (weights for weights in trained if weights is not network.head.weight)
+        self._matrices = [w for w in hidden if w.dim() > 1 and min(w.shape[:2]) > 1]
+
+    @torch.no_grad()
+    def step(self) -> None:  # type: ignore[override]
+        options = self.param_groups[0]
+        rate, momentum = options["lr"], options["betas"][0]
+        for weights in self._matrices:
+            gradient, weights.grad = weights.grad, None  # AdamW skips weights without one
+            assert gradient is not None
+            state = self.state[weights]
+            if not state:
+                state.update(step=torch.zeros(()), momentum=torch.zeros_like(weights))
+            state["momentum"].lerp_(gradient, 1 - momentum)
+            # With channels last, this order of axes flattens without a copy.
+            direction = gradient.lerp(state["momentum"], momentum).movedim(1, -1)
+            update = _orthogonalized(direction.flatten(1))
+            weights.mul_(1 - rate * options["weight_decay"])
+            size = rate * _ADAMW_UPDATE_RMS * max(update.shape) ** 0.5
+            weights.sub_(update.reshape(direction.shape).movedim(-1, 1), alpha=size)
+        super().step()
