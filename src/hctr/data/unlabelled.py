@@ -1,11 +1,14 @@
 """Images of lines without texts, for a teacher to label."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+
 from hctr.data.ingesting import Entries, Ingestion
-from hctr.data.look_alikes import LookAlikes
 from hctr.data.source_files import Listing, files_at, unpacked
 from hctr.data.sources import writer_of
 from hctr.data.store import UNLABELLED
@@ -15,8 +18,11 @@ from hctr.formats.common.image_lookup import is_image
 from hctr.imaging.clean_line import clean_line, has_several_lines
 from hctr.imaging.loading import check_line_shape, decode_image
 from hctr.progress import track
-from hctr.records import Line, Skip
+from hctr.records import Gray, Line, Skip
 from hctr.storage.text_encodings import readable_path
+
+_THUMBNAIL = 48, 8  # width and height
+_LEAST_CORRELATION, _SHAPE_TOLERANCE = 0.85, 0.1  # different lines stay under 0.8
 
 
 def write_unlabelled(
@@ -66,3 +72,30 @@ def _lines_at(location: str, writer_pattern: str) -> Iterator[Line | Skip]:
                 yield Skip("unlabelled image that is not one line", file.label, is_fault=False)
             else:
                 yield Line(name, "", line.image, writer_of(name, writer_pattern))
+
+
+class LookAlikes:
+    """Knows a line, cropped to its ink, when scaled or saved anew, unless that moved its crop."""
+
+    def __init__(self, images: Iterable[Gray]) -> None:
+        rows = sorted(((_shape(x), _thumbnail(x)) for x in images), key=lambda row: row[0])
+        self._shapes = np.array([shape for shape, _ in rows])
+        self._thumbnails = np.array([thumbnail for _, thumbnail in rows])
+
+    def __contains__(self, image: Gray) -> bool:
+        shape = _shape(image)
+        first, end = self._shapes.searchsorted([shape - _SHAPE_TOLERANCE, shape + _SHAPE_TOLERANCE])
+        if first == end:
+            return False
+        return bool((self._thumbnails[first:end] @ _thumbnail(image)).max() > _LEAST_CORRELATION)
+
+
+def _shape(image: Gray) -> float:
+    return float(np.log(image.shape[1] / image.shape[0]))
+
+
+def _thumbnail(image: Gray) -> NDArray[np.float32]:
+    """Less each row's mean, since all lines are darkest in the middle."""
+    small = cv2.resize(image, _THUMBNAIL, interpolation=cv2.INTER_AREA).astype(np.float32)
+    small -= small.mean(axis=1, keepdims=True)
+    return np.asarray(small.ravel() / max(1.0, float(np.linalg.norm(small))), np.float32)

@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from PIL import Image
 
 from hctr import limits
+from hctr.alphabet import is_cjk
 from hctr.errors import DataError
-from hctr.formats.common.baselines import Points, outline_around
 from hctr.formats.common.image_lookup import find_image
 from hctr.formats.common.layout import Layout, OutlinedText
 from hctr.imaging.colour import to_gray
@@ -27,6 +27,10 @@ _MOST_CORNERS, _MOST_HIDDEN = 10_000, 300
 _SAME_SHAPE, _SLIGHT_TURN = 0.05, 3  # the latter in degrees
 _PPOCRLABEL_UNTYPED = ("TEMPORARY", "待识别")
 _LABEL_FOLDER = re.compile(r"(?i)(.*[_-])?(page|alto|xml|json|txt|gts?|labels?|annotations?)")
+Points = NDArray[np.float64]
+_LETTER_HEIGHT = 2.2  # in its widths, with ascenders
+_ABOVE, _BELOW = 1.15, 0.3  # of a character's size
+_CROWDED = 0.7  # of the distance to the next line, that a character takes at most
 
 
 def page_stem(file: DataFile) -> str:
@@ -115,7 +119,7 @@ def _outline(line: OutlinedText, near: list[OutlinedText], scale: Points) -> Poi
     if has_area or not 2 <= len(baseline) <= _MOST_CORNERS:
         return corners
     others = [_pairs(own.baseline) * scale for own in near if len(own.baseline) >= 4]
-    return outline_around(baseline, line.text, others)
+    return _outline_around(baseline, line.text, others)
 
 
 def _records(file: DataFile, layout: Layout, page: str) -> Iterator[Record]:
@@ -182,3 +186,21 @@ def _crop(page: Gray, corners: NDArray[np.int32], degrees: float) -> Gray:
         return crop
     level = Image.fromarray(crop).rotate(degrees, Image.Resampling.BICUBIC, True, fillcolor=paper)
     return np.asarray(level)
+
+
+def _outline_around(baseline: Points, text: str, others: Sequence[Points]) -> Points:
+    """For a line with only a baseline: as high as its characters are wide, if there is room."""
+    is_vertical = np.ptp(baseline[:, 1]) > np.ptp(baseline[:, 0])
+    axes = slice(None, None, -1 if is_vertical else 1)
+    own = baseline[:, axes][np.argsort(baseline[:, axes][:, 0])]
+    widths = sum(1 if is_cjk(character) else 1 / _LETTER_HEIGHT for character in text)
+    size, x = np.ptp(own[:, 0]) / max(widths, 1), own[:, 0].mean()
+    for other in (line[:, axes] for line in others):
+        if other[:, 0].min() < x < other[:, 0].max():
+            distance = abs(np.interp(x, *other[np.argsort(other[:, 0])].T) - np.interp(x, *own.T))
+            size = min(size, _CROWDED * distance) if distance > 1 else size
+    # A column's line runs down its middle.
+    above, below = ((_ABOVE + _BELOW) / 2,) * 2 if is_vertical else (_ABOVE, _BELOW)
+    own[[0, -1], 0] += _BELOW * size * np.array([-1, 1])
+    top, bottom = own - (0, above * size), own[::-1] + np.array([0, below * size])
+    return np.concatenate([top, bottom])[:, axes]
