@@ -19,13 +19,8 @@ def plan(
 ) -> NamedTuple(  # type: ignore[valid-type]
     "Plan",
     [
-        ("ingest", str),
-        ("synthesize", str),
-        ("language_model", str),
-        ("stores", str),
-        ("data", str),
-        ("corpus", str),
-        ("text", str),
+        (part, str)
+        for part in ("ingest", "synthesize", "language_model", "stores", "data", "corpus", "text")
     ],
 ):
     given = dict(locals())

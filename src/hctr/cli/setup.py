@@ -8,15 +8,9 @@ from typing import Annotated
 
 import typer
 
+from hctr.cli import output
 from hctr.cli.context import open_tracker, open_workspace
-from hctr.cli.output import (
-    JsonFlag,
-    TextColumnOption,
-    print_error,
-    print_json,
-    print_passed_over,
-    print_table,
-)
+from hctr.cli.output import JsonFlag, TextColumnOption
 
 _SOURCE = "A file, folder, archive or s3:// prefix."
 
@@ -64,15 +58,15 @@ def inspect(
 
     summary = inspect_source(path, print if texts and not as_json else None, text_column)
     if as_json:
-        print_json(summary)
+        output.print_json(summary)
     else:
         if not texts:
             counts = [(name, x) for name, x in summary.items() if isinstance(x, int)]
             skipped = [(f"left out: {kind}", x) for kind, x in summary["skipped"].items()]
-            print_table((Path(path).name, "count"), counts + skipped)
-        print_passed_over(summary["passed_over"])
+            output.print_table((Path(path).name, "count"), counts + skipped)
+        output.print_passed_over(summary["passed_over"])
         for problem in summary["problems"]:
-            print_error(problem)
+            output.print_error(problem)
     if summary["problems"]:
         raise typer.Exit(1)
 
@@ -87,10 +81,10 @@ def architectures(
     options = {name: network_options({"architecture": name}) for name in all_architectures()}
     counts = {name: count_parameters(own, classes) for name, own in options.items()}
     if as_json:
-        print_json(counts)
+        output.print_json(counts)
         return
     rows = [(n, counts[n], own.height, ", ".join(own.mix_points)) for n, own in options.items()]
-    print_table(("architecture", "parameters", "height", "mixing points"), rows)
+    output.print_table(("architecture", "parameters", "height", "mixing points"), rows)
 
 
 def ui(port: Annotated[int, typer.Option(min=1, max=65535, help="On localhost.")] = 5000) -> None:

@@ -6,6 +6,8 @@ import uuid
 from collections.abc import Callable
 from pathlib import Path
 
+import torch
+
 import hctr
 from hctr.errors import HctrError
 from hctr.kubeflow.data_versions import identify_data
@@ -47,8 +49,6 @@ def _try_image(code: str) -> str:
 
 
 def _try_gpus(count: int) -> str:
-    import torch
-
     require_gpus(count)
     for device in [f"cuda:{index}" for index in range(count)] or ["cpu"]:
         layer = torch.nn.Conv2d(8, 8, 3, device=device)
