@@ -6,7 +6,7 @@ import optuna
 import pytest
 
 from hctr.errors import HctrError
-from hctr.search.ablations import grid_points
+from hctr.search.spaces import grid_points
 from hctr.stages.search import search
 from hctr.stages.train import train
 from hctr.storage.directory import StorageDir

@@ -12,8 +12,7 @@ from optuna.trial import Trial
 
 from hctr.errors import DataError, SettingsError, TrainingDiverged
 from hctr.models.devices import choose_device, is_out_of_memory
-from hctr.search.ablations import grid_points
-from hctr.search.spaces import SearchSpace, apply_overrides
+from hctr.search.spaces import SearchSpace, apply_overrides, grid_points
 from hctr.search.study import Study, TrialFailed
 from hctr.settings.model import Overrides
 from hctr.storage.atomic_files import fingerprint

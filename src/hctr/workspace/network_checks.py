@@ -8,8 +8,7 @@ from hctr.bundle.model_bundle import DESCRIPTION
 from hctr.bundle.outside_weights import RECOGNIZER
 from hctr.errors import SettingsError, suggest
 from hctr.models.registry import create_network, network_options
-from hctr.search.ablations import grid_points
-from hctr.search.spaces import SearchSpace, apply_overrides
+from hctr.search.spaces import SearchSpace, apply_overrides, grid_points
 from hctr.settings.model import PRETRAINED, ModelSettings
 from hctr.settings.params import Params
 from hctr.training.finetuning import check_same_layers, freeze

@@ -17,7 +17,7 @@ from hctr.data.store import Dataset
 from hctr.errors import HctrError
 from hctr.models.devices import choose_device
 from hctr.models.registry import network_options
-from hctr.search.ablations import grid_points
+from hctr.search.spaces import grid_points
 from hctr.settings.model import ModelSettings
 from hctr.settings.params import Params
 from hctr.stages.synthesize import synthesize
