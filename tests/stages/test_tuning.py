@@ -27,8 +27,7 @@ from hctr.stages.promote import promote
 from hctr.stages.synthesize import synthesize
 from hctr.stages.train import train
 from hctr.storage.directory import StorageDir
-from hctr.training.finetuning import is_closed_set
-from hctr.training.frozen_head import FrozenHead
+from hctr.training.finetuning import FrozenHead, is_closed_set
 from tests.support import write_list
 
 

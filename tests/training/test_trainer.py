@@ -7,12 +7,12 @@ from hctr.errors import DataError, HctrError, SettingsError, TrainingDiverged
 from hctr.models.devices import choose_device, choose_precision
 from hctr.settings.model import TrainSettings
 from hctr.storage.directory import StorageDir
+from hctr.training.checkpoint import TrainingState
 from hctr.training.distributed import Distributed
 from hctr.training.feed import Order, frames_needed
 from hctr.training.inputs import TrainingInputs
 from hctr.training.optimization import learning_rate
 from hctr.training.resume import CHECKPOINT
-from hctr.training.state import TrainingState
 from hctr.training.trainer import Trainer
 from tests.support import tiny_model
 

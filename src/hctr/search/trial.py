@@ -17,10 +17,10 @@ from hctr.search.study import Study, TrialFailed
 from hctr.settings.model import Overrides
 from hctr.storage.atomic_files import fingerprint
 from hctr.storage.directory import StorageDir
+from hctr.training.checkpoint import Epoch
 from hctr.training.distributed import Distributed
 from hctr.training.inputs import TrainingInputs
 from hctr.training.pseudo_labels import with_pseudo_labels
-from hctr.training.state import Epoch
 from hctr.training.trainer import Trainer
 
 _RANDOM_TRIALS = 5

@@ -2,21 +2,23 @@
 
 import copy
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
 
 import torch
+from torch import Tensor, nn
 
-from hctr.alphabet import BLANK, Alphabet, is_cjk
+from hctr.alphabet import BLANK, Alphabet, fold_character, is_cjk
 from hctr.bundle.lineage import OutsideWeights
 from hctr.bundle.model_bundle import Bundle
 from hctr.bundle.outside_weights import RECOGNIZER
 from hctr.data.store import Dataset
 from hctr.errors import SettingsError, suggest
-from hctr.models.base import Network, NetworkOptions
+from hctr.models.base import LineNetwork, Network, NetworkOptions
+from hctr.models.padding import Padding
 from hctr.models.torch_readers import load_network
 from hctr.settings.model import StartSettings
 
@@ -209,3 +211,48 @@ def freeze(network: Network, names: list[str]) -> list[torch.nn.Module]:
         stage.requires_grad_(False)
     network.head.requires_grad_(True)
     return frozen
+
+
+class FrozenHead(nn.Module):
+    """A head in which only new characters learn: those of `whole` that `known` lacks.
+
+    It scores the classes of `labels` first. The other classes, whose thousands cost time, follow
+    only if a new character has to win against the one that it resembles.
+    """
+
+    rows: Tensor
+    is_new: Tensor
+    twins: Tensor
+
+    def __init__(
+        self, network: LineNetwork, whole: Alphabet, known: Alphabet, labels: Alphabet, fold: bool
+    ) -> None:
+        super().__init__()
+        self.network = network
+        is_new = [False, *(character not in known for character in whole.characters)]
+        others = [character for character in whole.characters if character not in labels]
+        # Labels say "," where the network writes "，". Either is right, so both are scored.
+        wide = [c for c in others if fold and fold_character(c) in labels]
+        rivals = [c for c in others if c not in wide] if any(is_new) else []
+        buffers = {
+            "rows": [BLANK, *whole.encode("".join([labels.characters, *rivals, *wide]))],
+            "is_new": is_new,
+            "twins": labels.encode("".join(map(fold_character, wide))),
+        }
+        for name, values in buffers.items():
+            kind = torch.bool if name == "is_new" else torch.int64
+            self.register_buffer(name, torch.tensor(values, dtype=kind), persistent=False)
+
+    def forward(
+        self,
+        images: Tensor,
+        padding: Padding | None = None,
+        mix: Callable[[str, Tensor], Tensor] | None = None,
+    ) -> Tensor:
+        features, is_new = self.network.features(images, padding, mix), self.is_new[self.rows]
+        weight, bias = self.network.head.weight[self.rows], self.network.head.bias[self.rows]
+        weight = torch.where(is_new[:, None], weight, weight.detach())
+        bias = torch.where(is_new, bias, bias.detach())
+        scores = nn.functional.linear(features, weight, bias).float()
+        own, wide = scores.split([len(self.rows) - len(self.twins), len(self.twins)], dim=2)
+        return own.index_copy(2, self.twins, torch.logaddexp(own[..., self.twins], wide))

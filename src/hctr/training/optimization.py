@@ -8,7 +8,7 @@ from torch import Tensor
 from hctr.models.base import Network
 from hctr.models.devices import choose_precision
 from hctr.settings.model import TrainSettings
-from hctr.training.state import TrainingState
+from hctr.training.checkpoint import TrainingState
 
 _NEWTON_SCHULZ = (3.4445, -4.7750, 2.0315)
 _ITERATIONS = 5

@@ -12,7 +12,7 @@ from hctr.models.base import LineNetwork, Network, NetworkOptions
 from hctr.models.spotter import SpotterOptions
 from hctr.training.distillation import Distillation
 from hctr.training.feed import Batch, Order
-from hctr.training.frozen_head import FrozenHead
+from hctr.training.finetuning import FrozenHead
 from hctr.training.inputs import TrainingInputs
 from hctr.training.line_feed import LineFeed
 from hctr.training.loss import batch_loss, page_loss

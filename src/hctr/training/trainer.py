@@ -7,10 +7,12 @@ import math
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
+from typing import Any
 
 import cv2
 import numpy as np
 import torch
+from torch import Tensor, nn
 from torch.nn.parallel import DistributedDataParallel
 
 from hctr.alphabet import Alphabet
@@ -26,15 +28,13 @@ from hctr.models.torch_readers import network_reader
 from hctr.progress import expected_end, progress_bar
 from hctr.reading.reader import Reader
 from hctr.storage.directory import StorageDir
-from hctr.training.checkpoint import Checkpoint
-from hctr.training.compiled import Compiled
+from hctr.training.checkpoint import Checkpoint, Epoch, TrainingState
 from hctr.training.distributed import Distributed
 from hctr.training.feed import Batch, Loader, Order
 from hctr.training.finetuning import Anchor, freeze
 from hctr.training.inputs import TrainingInputs
 from hctr.training.optimization import learning_rate, make_optimizer, rate_scale
 from hctr.training.resume import CHECKPOINT
-from hctr.training.state import Epoch, TrainingState
 from hctr.training.tasks import Setup, task_for, training_rows_read
 
 _STEPS_BETWEEN_GPU_WAITS = 20
@@ -269,3 +269,27 @@ class Trainer:
         if saved.scaler:
             self._scaler.load_state_dict(saved.scaler)
         log.info("Resuming in epoch %d, after batch %d.", saved.state.epoch + 1, saved.state.batch)
+
+
+class Compiled(nn.Module):
+    """A network under `torch.compile`, for batches of any size and width."""
+
+    def __init__(self, network: nn.Module) -> None:
+        super().__init__()
+        _leave_convolution_gradients_to_torch()
+        # With `dynamic=True` the compiler cannot order the strides. If it may change the layout
+        # it fixes the width, and the network has its channels last already.
+        self._network = torch.compile(network, options={"layout_optimization": False})
+
+    def forward(self, images: Tensor, *more: Any) -> Any:
+        for dimension in (0, 3):
+            torch._dynamo.maybe_mark_dynamic(images, dimension)
+        return self._network(images, *more)
+
+
+def _leave_convolution_gradients_to_torch() -> None:
+    """In torch 2.13 the compiler's own code for them fixes the width, so each width compiles."""
+    from torch._inductor import lowering
+
+    backward = torch.ops.aten.convolution_backward
+    lowering.make_fallback(backward, lowering.constrain_to_fx_strides, False, override_decomp=True)
