@@ -1,20 +1,26 @@
 """Synthesize: templates from the training lines, stored new lines and pages, a contact sheet."""
 
 import logging
+from collections.abc import Sequence
 from pathlib import Path
+
+import numpy as np
+from PIL import Image, ImageDraw
 
 from hctr import limits
 from hctr.alphabet import normalize_text
 from hctr.data.store import Dataset, write_manifest
 from hctr.data.tables import Table, TableWriter
 from hctr.errors import DataError
+from hctr.imaging.crop_and_scale import scale_to_height
 from hctr.imaging.loading import encode_png
 from hctr.layout.overlay import draw_overlay
 from hctr.progress import progress_bar
+from hctr.records import Gray, Line
 from hctr.settings.data import SynthesizeSettings
 from hctr.storage.atomic_files import fingerprint, replacing_folder
 from hctr.storage.data_files import file_at
-from hctr.synthesis.contact_sheet import contact_sheet
+from hctr.synthesis.fonts import packaged_fonts
 from hctr.synthesis.line_synthesizer import LineSynthesizer
 from hctr.synthesis.parallel import Maker, make_rows
 from hctr.synthesis.sources import cuts_characters, write_sources
@@ -23,6 +29,8 @@ from hctr.synthesis.synthetic_set import CORPUS, origin_of
 SHEET, SAMPLE_PAGE = "contact-sheet.png", "sample-page.png"
 _SHEET_PAIRS = 8
 log = logging.getLogger(__name__)
+_LINE_HEIGHT, _CAPTION_SIZE, _MARGIN = 56, 18, 8
+_ROW_HEIGHT = _LINE_HEIGHT + _CAPTION_SIZE + 2 * _MARGIN
 
 
 def synthesize(settings: SynthesizeSettings, data: Path, output: Path) -> dict[str, int]:
@@ -86,7 +94,21 @@ def _write_examples(maker: Maker, folder: Path) -> None:
     for index, line in map(maker.pair, range(_SHEET_PAIRS)):
         template = maker.lines.templates.line(index)
         shown += [(template, f"template {template.name}"), (line, line.text)]
-    (folder / SHEET).write_bytes(encode_png(contact_sheet(shown)))
+    (folder / SHEET).write_bytes(encode_png(_contact_sheet(shown)))
     if len(maker.real_pages):
         page = maker.page(0)
         (folder / SAMPLE_PAGE).write_bytes(draw_overlay(page.image, page.outlines))
+
+
+def _contact_sheet(lines: Sequence[tuple[Line, str]]) -> Gray:
+    """Lines with their captions under them, for a person to check."""
+    images = [scale_to_height(line.image, _LINE_HEIGHT) for line, _ in lines]
+    font = packaged_fonts(_CAPTION_SIZE)[0]
+    widths = [image.shape[1] for image in images] + [font.getlength(text) for _, text in lines]
+    size = int(max(widths)) + 2 * _MARGIN, len(lines) * _ROW_HEIGHT + _MARGIN
+    sheet = Image.new("L", size, 225)
+    for row, (image, (_, caption)) in enumerate(zip(images, lines, strict=True)):
+        top = _MARGIN + row * _ROW_HEIGHT
+        sheet.paste(Image.fromarray(image), (_MARGIN, top))
+        ImageDraw.Draw(sheet).text((_MARGIN, top + _LINE_HEIGHT), caption, 0, font)
+    return np.asarray(sheet)
