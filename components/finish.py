@@ -5,8 +5,7 @@ Promotion itself cannot be the exit task, whose failure leaves a run SUCCEEDED a
 
 
 def finish(commit: str, run: str, storage: str) -> None:
-    from hctr.kubeflow.handover import Handover
+    from hctr.kubeflow.handover import Handover, finish_run
     from hctr.kubeflow.pod import run_step
-    from hctr.kubeflow.promotion import finish_run
 
     run_step(lambda: finish_run(Handover(run, storage), commit))

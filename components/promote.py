@@ -9,9 +9,8 @@ def promote(
     import shutil
     from pathlib import Path
 
-    from hctr.kubeflow.handover import Handover
+    from hctr.kubeflow.handover import Handover, promote_run
     from hctr.kubeflow.pod import run_step
-    from hctr.kubeflow.promotion import promote_run
     from hctr.stages.promote import COMPARISON
 
     output = Path(decision.path)

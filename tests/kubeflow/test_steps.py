@@ -8,9 +8,8 @@ from hctr.bundle.model_bundle import Bundle
 from hctr.data.store import Dataset
 from hctr.errors import DataError, HctrError
 from hctr.kubeflow import pod
-from hctr.kubeflow.handover import Handover
+from hctr.kubeflow.handover import Handover, finish_run, promote_run
 from hctr.kubeflow.launch import train_anywhere, train_on_every_gpu
-from hctr.kubeflow.promotion import finish_run, promote_run
 from hctr.kubeflow.stores import opened
 from hctr.kubeflow.training import Training
 from hctr.settings.params import Params
