@@ -50,28 +50,21 @@ class Handover:
     def has_models(self) -> bool:
         return self.folder.has("models")
 
-    def mark_promotion(self, is_done: bool) -> None:
-        self.folder.put(_PROMOTION, b"done" if is_done else b"begun")
-
-    def is_promotion_done(self) -> bool | None:
-        """None if it has not begun."""
-        return None if (mark := self.folder.get(_PROMOTION)) is None else mark == b"done"
-
 
 def promote_run(handover: Handover, commit: str, output: Path) -> dict[str, str]:
     """Returns the reason of the decision for each kind of model."""
-    handover.mark_promotion(is_done=False)
+    handover.folder.put(_PROMOTION, b"begun")
     reasons = _promote(handover, commit, output)
-    handover.mark_promotion(is_done=True)
+    handover.folder.put(_PROMOTION, b"done")
     return reasons
 
 
 def finish_run(handover: Handover, commit: str) -> None:
     """A failed run keeps what was handed over, for the UI's Retry."""
-    is_done = handover.is_promotion_done()
-    if is_done:
+    mark = handover.folder.get(_PROMOTION)
+    if mark == b"done":
         handover.folder.clear()
-    elif is_done is None and handover.has_models():
+    elif mark is None and handover.has_models():
         with tempfile.TemporaryDirectory() as output:
             _promote(handover, commit, Path(output))
 
