@@ -2,9 +2,9 @@
 
 Usage: python -m benchmarks.presets FOLDER PRESET SAMPLE
 
-SAMPLE is place-names, casia-100, car-b, few-names or few-labels. Few-names is every eighth
-training line of place-names, with no validation list. Few-labels has the labels of 200 of them,
-and the rest unlabelled. Keep the machine quiet, since the presets' budgets are in minutes.
+SAMPLE is hwdb2-pages, place-names, casia-100, car-b, few-names or few-labels. Few-names is every
+eighth training line of place-names, with no validation list. Few-labels has the labels of 200 of
+them, and the rest unlabelled. Keep the machine quiet, since the presets' budgets are in minutes.
 """
 
 import subprocess
@@ -22,6 +22,8 @@ def _sources(folder: Path, sample: str) -> list[str]:
     if sample == "casia-100":
         train = [f"--train={data / name}" for name in ("PagesTrain.zip", "GntTrain.zip")]
         return [*train, f"--test={data / 'PagesTest.zip'}"]
+    if sample == "hwdb2-pages":
+        return [f"--train={data / 'train'}", f"--test={data / 'test'}"]
     if sample == "few-names":
         write_atomically(folder / "few.txt", encode_rows(training_rows(data)[::8]))
         return [f"--train={folder / 'few.txt'}", f"--test={data / 'test.txt'}"]

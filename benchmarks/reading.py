@@ -37,14 +37,14 @@ def _peer() -> Read:
     return lambda paths: ["".join(engine(x, use_det=False, use_cls=False).txts) for x in paths]
 
 
-def _ours(model: str, language_model: bool) -> Read:
-    recognizer = Recognizer(
-        open_reader(open_local(model), ReadingOptions(language_model=language_model))
-    )
+def _ours(model: str, options: ReadingOptions) -> Read:
+    recognizer = Recognizer(open_reader(open_local(model), options))
     return lambda paths: [reading.text for reading in recognizer.read(paths)]
 
 
-def measure(listed: Path, models: dict[str, tuple[str, bool]], times: Seconds) -> dict[str, float]:
+def measure(
+    listed: Path, models: dict[str, tuple[str, ReadingOptions]], times: Seconds
+) -> dict[str, float]:
     """Returns each reader's CER, and adds its seconds for a line to `times`."""
     rows = [row.split("\t") for row in listed.read_text("utf-8").splitlines()]
     paths, truths = [str(listed.parent / name) for name, _ in rows], [text for _, text in rows]
@@ -55,12 +55,12 @@ def measure(listed: Path, models: dict[str, tuple[str, bool]], times: Seconds) -
         gc.collect()  # what opening the readers has left
         started, texts = time.perf_counter(), read(paths)
         times[name].append((time.perf_counter() - started) / len(paths))
-        folded = ([normalize_text(x, True) for x in own] for own in (truths, texts))
+        folded = ([normalize_text(x, ReadingOptions()) for x in own] for own in (truths, texts))
         cers[name] = summarize(list(map(compare, *folded)))["cer"]
     return cers
 
 
-def report(listed: Path, models: dict[str, tuple[str, bool]]) -> None:
+def report(listed: Path, models: dict[str, tuple[str, ReadingOptions]]) -> None:
     counts = 1, usable_cores()
     seconds: list[Seconds] = [defaultdict(list) for _ in counts]
     for _ in range(ROUNDS):
@@ -91,10 +91,12 @@ def cold_start(model: str) -> float:
 
 
 def main(bundles: list[str]) -> None:
-    untuned = {name: (name, False) for name in ("pretrained", "pretrained-float32")}
+    untuned = {name: (name, ReadingOptions()) for name in ("pretrained", "pretrained-float32")}
+    untuned["pretrained in context"] = "pretrained", ReadingOptions(context=True)
     report(samples("natural-lines") / "all.txt", untuned)
-    models = {Path(x).name: (x, True) for x in bundles}
-    models |= {f"{Path(x).name} without its language model": (x, False) for x in bundles}
+    models = {Path(x).name: (x, ReadingOptions()) for x in bundles}
+    greedy = ReadingOptions(language_model=False)
+    models |= {f"{Path(x).name} without its language model": (x, greedy) for x in bundles}
     if bundles:
         report(samples("place-names") / "test.txt", models)
     for model in ("pretrained", *bundles):

@@ -3,6 +3,7 @@
 import contextlib
 import copy
 import os
+import shutil
 import signal
 import socket
 import subprocess
@@ -144,6 +145,8 @@ def free_port():
 @contextlib.contextmanager
 def background(*command, cwd, **environment):
     """A program that is killed, with all its children, at the end of the block."""
+    if command[0] == "dvc":  # not forked, so that its lock is gone once it is waited for
+        command = sys.executable, "-u", shutil.which("dvc"), *command[1:]
     process = subprocess.Popen(
         list(map(str, command)), cwd=cwd, env=os.environ | environment, start_new_session=True
     )

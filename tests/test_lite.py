@@ -10,6 +10,7 @@ from packaging.requirements import Requirement
 from hctr import Recognizer
 from hctr.bundle.outside_weights import DETECTOR, RECOGNIZER
 from hctr.imaging.loading import encode_png
+from tests.engines.test_bert import write_bert
 from tests.paper import PROSE, drawn
 from tests.support import REPOSITORY, make_workspace, only_installed, run
 
@@ -44,6 +45,12 @@ def test_it_reads_pages_and_exported_bundles(lite, trained, tmp_path):
         lite("read", "--page", page, "--model", model, "--output", output, cwd=tmp_path)
         expected = [line.text for line in Recognizer.load(model).read_page(page)[0].lines]
         assert (output / "page.txt").read_text("utf-8").splitlines() == expected
+
+
+def test_it_reads_in_context(lite, tmp_path):
+    write_bert(tmp_path / "bert")
+    line = REPOSITORY / "docs/example.png"
+    assert "处处闻啼鸟" in lite("read", line, "--context", "--context-model=bert", cwd=tmp_path)
 
 
 def test_all_else_says_what_to_install(lite, trained, tmp_path):

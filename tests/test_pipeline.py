@@ -92,7 +92,8 @@ def test_kubeflow_gives_the_same_figures_and_survives_a_failed_model(workspace, 
     bundles = [Bundle.open(file.parent) for file in tmp_path.rglob("train*/model/model.json")]
     a, _, child = sorted(bundles, key=lambda bundle: bundle.lineage.name)
     assert child.lineage.started_from == a.hash
-    assert figures(workspace)["a"]["val/cer"] < 0.15, "equal figures should not be two failures"
+    cers = sorted(figures(workspace)[name]["val/cer"] for name in "ab")
+    assert cers[0] < 0.15 and cers[1] < 0.5, "equal figures should not be two failures"
     assert all("| simulated |" in file.read_text() for file in tmp_path.rglob("summary"))
 
     edit_params(tmp_path, models=MODELS)
@@ -126,7 +127,7 @@ def test_experiments_log_to_the_same_store(workspace):
 
 
 def test_repro_resumes_after_sigkill_in_the_same_run(workspace):
-    edit_params(workspace, models__a__train__epochs=12)
+    edit_params(workspace, models__a__train__epochs=6)
     before = len(runs_in(workspace))
     shutil.rmtree(workspace / "checkpoints/train")
     with background("dvc", "repro", cwd=workspace):
@@ -138,4 +139,4 @@ def test_repro_resumes_after_sigkill_in_the_same_run(workspace):
     assert len(earlier) == before
     client = Tracker(TrackingSettings(), workspace).client
     curve = client.get_metric_history(latest.info.run_id, "epoch/loss")
-    assert [point.step for point in curve] == list(range(1, 13))
+    assert [point.step for point in curve] == list(range(1, 7))

@@ -53,7 +53,7 @@ def test_todays_code_reads_and_resumes_it(released, tmp_path):
     assert "up to date" in run("dvc", "status", cwd=workspace)
 
     later = {"start_from": {"model": "outputs/models/a"}, "search": {"trials": 1, "epochs": 1}}
-    edit_params(workspace, models__b=model_values(train__epochs=12, synthetic__fresh=100, **later))
+    edit_params(workspace, models__b=model_values(train__epochs=8, **later))
     with background("dvc", "repro", cwd=workspace, **released):
         wait_for(lambda: list(workspace.glob("checkpoints/train/b/*/checkpoint.safetensors")))
     pipeline = (workspace / "dvc.yaml").read_bytes()

@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Iterable
 
 BLANK = 0
+_PROSE_MARKS = 0.03
 
 # Only the full-width ASCII block: NFKC would also rewrite characters such as ①, ℃ and ㎏.
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {0x3000: 0x20}
@@ -49,6 +50,13 @@ def without_spelling_spaces(text: str) -> str:
     if sum(counts) < 2 or max(counts) > 1:
         return text
     return "".join(words) if all(len(word) == 1 for word in words) else join_words(words)
+
+
+def is_prose(texts: Iterable[str]) -> bool:
+    """Chinese sentences, which have a mark in about ten characters. Names and codes have few."""
+    text = "".join(texts)
+    marks = len(re.findall("[\u4e00-\u9fff][,，。;；?？!！]", text))
+    return marks > _PROSE_MARKS * len(text)
 
 
 class Alphabet:

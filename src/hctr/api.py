@@ -47,13 +47,18 @@ class Recognizer:
         device: str = "auto",
         finder: Finder = "auto",
         language_model: bool = True,
+        context: bool | str | os.PathLike[str] = False,
     ) -> "Recognizer":
         """Loads a bundle folder, `models:/NAME@ALIAS` or `pretrained`.
 
         The default is the workspace's champion of lines, and for `read_page` that of pages. The
-        pretrained model reads if there is none.
+        pretrained model reads if there is none. `context` is True, or names the context model.
         """
-        options, here = ReadingOptions(device, finder, language_model), Path.cwd()
+        named = os.fspath(context) if isinstance(context, str | os.PathLike) else None
+        options, here = (
+            ReadingOptions(device, finder, language_model, bool(context), named),
+            Path.cwd(),
+        )
         lines = _champion(here, pages=False) if model is None else model
         pages = _champion(here, pages=True) if model is None and finder == "auto" else lines
         # A page model needs torch, so it is loaded only when a page is read.

@@ -88,6 +88,9 @@ class Character:
     text: str
     confidence: float
     box: Box
+    ink_text: str | None = None
+    """What the ink alone said here, if reading in context changed it. It is "" for a character
+    that was added, and longer than one where a neighbour was dropped."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -12,7 +12,7 @@ from hctr.decoding.arpa import read_arpa, write_arpa
 from hctr.decoding.beam import BeamSearch
 from hctr.decoding.greedy import decode_greedy
 from hctr.decoding.kneser_ney import estimate
-from hctr.decoding.lattice import Hypothesis, Lattice
+from hctr.decoding.lattice import BEAM_DEPTH, Hypothesis, Lattice
 from hctr.decoding.ngram import START, NgramModel
 from hctr.errors import DataError
 
@@ -29,7 +29,7 @@ TEXT = [
 
 def test_greedy_decoding_with_each_characters_confidence_and_place():
     best = np.float32([0.5, 0.9, 1, 0.6, 0.3, 1, 1, 1])
-    lattice = Lattice(np.array([1, 1, 0, 1, 0, 2, 0, 3]), best, [])
+    lattice = Lattice(np.array([1, 1, 0, 1, 0, 2, 0, 3]), best, [], 1 - best)
     reading = lattice.reading(decode_greedy(lattice), ALPHABET, (100, 5, 180, 25), 10)
     assert (reading.text, reading.confidence) == ("aab", pytest.approx(2.5 / 3))
     assert [c.confidence for c in reading.characters] == pytest.approx([0.9, 0.6, 1])
@@ -49,7 +49,7 @@ def test_beam_search_agrees_with_exhaustive_search(seed):
         totals, key=lambda x: totals[x] * 10 ** (weight * model.score(x)) * math.exp(bonus * len(x))
     )
     peaks = BeamSearch(model, ALPHABET, weight, bonus, 1000).decode(
-        Lattice.of(frames, with_candidates=True)
+        Lattice.of(frames, depth=BEAM_DEPTH)
     )
     assert ALPHABET.decode(peak.label for peak in peaks) == best
 
@@ -105,7 +105,7 @@ def test_a_characters_probability_in_context_is_its_share_among_the_rival_texts(
     model = estimate(["ab", "ab", "abb", "b a"], 3)
     search = BeamSearch(model, ALPHABET, weight=1, bonus=0, width=16)
     lattice = Lattice.of(
-        np.float32([[0.1, 0.4, 0.5, 0], [1, 0, 0, 0], [0, 0, 1, 0]]), with_candidates=True
+        np.float32([[0.1, 0.4, 0.5, 0], [1, 0, 0, 0], [0, 0, 1, 0]]), depth=BEAM_DEPTH
     )
     search.weighs_peaks = True
     ((_, peaks),) = search.rescore([Hypothesis(lattice, [])])

@@ -8,7 +8,7 @@ from scipy.special import softmax
 from hctr import readers
 from hctr.bundle.model_bundle import Bundle
 from hctr.bundle.pretrained import open_local
-from hctr.decoding.lattice import Lattice
+from hctr.decoding.lattice import BEAM_DEPTH, Lattice
 from hctr.engines import onnx_session
 from hctr.engines.pretrained_graph import recognizer_graph
 from hctr.imaging.loading import load_image
@@ -77,8 +77,8 @@ def test_most_weights_of_the_pretrained_graph_are_int8():
 def test_the_best_classes_of_scores_are_those_of_their_softmax():
     scores = np.random.default_rng(0).normal(0, 4, (40, 5000)).astype(np.float32)
     ours, exact = (
-        Lattice.of(scores, with_candidates=True, are_scores=True),
-        Lattice.of(softmax(scores, 1), with_candidates=True),
+        Lattice.of(scores, depth=BEAM_DEPTH, are_scores=True),
+        Lattice.of(softmax(scores, 1), depth=BEAM_DEPTH),
     )
     assert (ours.labels == exact.labels).all()
     assert ours.probabilities == pytest.approx(exact.probabilities, abs=1e-3)

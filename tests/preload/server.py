@@ -69,6 +69,7 @@ def attend(connection):
         os._exit(status)
     if connection in select.select([connection, os.pidfd_open(program)], [], [])[0]:
         os.killpg(program, signal.SIGKILL)
+        os.waitpid(program, 0)
     else:
         connection.send(bytes([os.waitstatus_to_exitcode(os.waitpid(program, 0)[1]) % 256]))
 

@@ -10,11 +10,12 @@ import pytest
 import torch
 
 from hctr import Recognizer
-from hctr.alphabet import Alphabet
+from hctr.alphabet import Alphabet, is_prose
 from hctr.bundle.model_bundle import NOTICE, ONNX, Bundle
 from hctr.bundle.outside_weights import RECOGNIZER
 from hctr.bundle.pretrained import open_pretrained
 from hctr.export.packaging import package
+from hctr.imaging.loading import encode_png
 from hctr.models.torch_readers import read_weights
 from hctr.readers import open_reader
 from hctr.settings.base import validated
@@ -28,6 +29,7 @@ from hctr.stages.synthesize import synthesize
 from hctr.stages.train import train
 from hctr.storage.directory import StorageDir
 from hctr.training.finetuning import FrozenHead, is_closed_set
+from tests.paper import PROSE, drawn
 from tests.support import write_list
 
 
@@ -174,3 +176,24 @@ def test_the_untuned_model_stands_in_every_comparison(stored, trained, tracker, 
         "lines"
     ].promoted
     assert "is worse" not in caplog.text
+
+
+def test_prose_has_settings_of_its_own_and_resumes_with_them(tracker, tmp_path):
+    assert not is_prose(["上海市嘉定区外冈镇望新村", "1,200.50", "Yes, no; maybe!"])
+    rows = {f"{n}-a.png": f"{text[:5]}，{text[5:8]}。" for n, text in enumerate(PROSE)}
+    for name, text in rows.items():
+        (tmp_path / name).write_bytes(encode_png(drawn([text])))
+    (tmp_path / "a.txt").write_text("".join(f"{k}\t{v}\n" for k, v in rows.items()), "utf-8")
+    ingest(IngestSettings(train=str(tmp_path / "a.txt")), tmp_path / "data")
+    synthesize(SynthesizeSettings(cut=False), tmp_path / "data", tmp_path / "synthetic")
+    prose = {
+        "train.optimizer": "whitened",
+        "start_from.freeze": ["stem", "stage1", "stage3", "neck"],
+    }
+    values = {"start_from": {"model": "pretrained"}, "train": {"epochs": 1}, "for_prose": prose}
+    places = tmp_path / "data", tmp_path / "synthetic", tmp_path, tmp_path / "tuned"
+    arguments = "a", validated(ModelSettings, values), *places, StorageDir(str(tmp_path)), tracker
+    first = read_weights(tuned := train(*arguments, keep_checkpoint=True))
+    assert changed_parts(tuned) == {"stage2"}
+    assert tuned.lineage.training.figures["train/best_val_cer"] == 0
+    assert all(map(torch.equal, first.values(), read_weights(train(*arguments)).values()))

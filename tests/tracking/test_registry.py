@@ -62,12 +62,19 @@ import pathlib, sys, mlflow, pandas
 model = mlflow.pyfunc.load_model("{CHAMPION}")
 images = pandas.DataFrame({{"image": [pathlib.Path(name).read_bytes() for name in sys.argv[1:]]}})
 assert model.predict(images[:1], params={{"page": True}})["text"][0]
+try:
+    model.predict(images, params={{"context": True}})
+except mlflow.MlflowException as error:
+    assert "bert-base-chinese is no folder here, and cannot be fetched" in str(error)
+else:
+    sys.exit("it should have asked for the context model")
 print(*model.predict(images)["text"], sys.modules["hctr"].__file__)
 """
     (listed,) = tracker.workspace.rglob("requirements.txt")
     assert "torch" not in listed.read_text()
     python, environment = only_installed(listed.read_text().split(), tmp_path / "packages")
     environment |= {"MLFLOW_TRACKING_URI": tracker.uri, "HCTR_CACHE": str(tmp_path / "cache")}
+    environment |= {"HF_HOME": str(tmp_path / "hub"), "HF_HUB_OFFLINE": "1"}
     printed = run(*python, "-c", program, *line_files, cwd=tmp_path / "images", **environment)
     *texts, source = printed.splitlines()[-1].split()
     assert texts == list(line_files.values())

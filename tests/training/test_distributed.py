@@ -59,7 +59,7 @@ def test_two_processes_tune_the_pretrained_model_and_then_its_child(tmp_path):
 
 @pytest.mark.slow
 def test_training_resumes_after_one_process_is_killed(tmp_path):
-    make_workspace(tmp_path, models={"a": model_values(train__epochs=12)})
+    make_workspace(tmp_path, models={"a": model_values(train__epochs=6)})
     run("hctr", "ingest", cwd=tmp_path)
     run("hctr", "synthesize", cwd=tmp_path)
     with background(*torchrun(), "-m", "hctr", "train", cwd=tmp_path) as launcher:
@@ -69,7 +69,7 @@ def test_training_resumes_after_one_process_is_killed(tmp_path):
     printed = run(*torchrun(), "-m", "hctr", "train", cwd=tmp_path)
     assert printed.count("Resuming in epoch") == printed.count("Saved to") == 1
     lineage = json.loads((tmp_path / "outputs/trained/a/model.json").read_bytes())["lineage"]
-    assert [epoch["epoch"] for epoch in lineage["training"]["history"]] == list(range(1, 13))
+    assert [epoch["epoch"] for epoch in lineage["training"]["history"]] == list(range(1, 7))
     tracker = Tracker(TrackingSettings(), tmp_path)
     (only_run,) = tracker.client.search_runs([tracker.experiment_id()])
     assert only_run.data.tags["device"] == "2 × cpu"

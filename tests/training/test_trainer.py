@@ -153,3 +153,11 @@ def test_float16_with_loss_scaling_learns(stored, tmp_path, optimizer):
     changes = {"train__precision": "float16", "train__optimizer": optimizer}
     history = fitted(stored, StorageDir(str(tmp_path)), **changes).state.history
     assert history[-1]["loss"] < history[0]["loss"]
+
+
+@pytest.mark.parametrize(("tolerance", "best"), [(0, 0), (0.1, 1), (0.04, 0)])
+def test_an_epoch_within_the_tolerance_wins_over_the_start(tolerance, best):
+    history = [{"epoch": 1, "val_cer": 0.105}]
+    assert (
+        TrainingState(history=history, start_val_cer=0.1, tolerance=tolerance).best["epoch"] == best
+    )

@@ -9,7 +9,7 @@ from typing import Any, Self
 
 from hctr.alphabet import Alphabet
 from hctr.bundle.lineage import Lineage
-from hctr.bundle.outside_weights import RecognizerWeights
+from hctr.bundle.outside_weights import RECOGNIZER, RecognizerWeights
 from hctr.errors import HctrError, SettingsError
 from hctr.settings.base import validated
 from hctr.settings.model import PreprocessSettings
@@ -49,6 +49,11 @@ class Bundle:
     squeeze: float | None = 1
     """The share of its width at which the graph reads a line. In version 1, the graph says it."""
     keeps_rules: bool = False
+    skips_crossed_out: bool = False
+    votes: bool = False
+    """Whether it reads each line at several widths."""
+    context: dict[str, Any] | None = None
+    """The `model` and the `weight` with which it reads in context, if they were tuned."""
     version: int = _VERSION
     published: RecognizerWeights | None = None
     """In place of a folder."""
@@ -57,7 +62,7 @@ class Bundle:
     def open(cls, folder: Path) -> Self:
         content = read_versioned(folder / DESCRIPTION, _FORMAT, _VERSION, _REMEDY)
         try:
-            decoder = content["decoder"]
+            decoder, context = content["decoder"], content.get("context")
             return cls(
                 folder,
                 dict(content["network"], height=int(content["network"]["height"])),
@@ -76,6 +81,9 @@ class Bundle:
                 dict(content.get("files", {})),
                 float(content["squeeze"]) if content["version"] > 1 else None,
                 content.get("keeps_rules", False),
+                content.get("skips_crossed_out", False),
+                content.get("votes", False),
+                context and {"model": str(context["model"]), "weight": float(context["weight"])},
                 content["version"],
             )
         except (KeyError, TypeError, ValueError, SettingsError) as error:
@@ -97,6 +105,9 @@ class Bundle:
             "preprocess": self.preprocess.plain(),
             "squeeze": self.squeeze,
             "keeps_rules": self.keeps_rules,
+            "skips_crossed_out": self.skips_crossed_out,
+            "votes": self.votes,
+            "context": self.context,
             "text": text,
             "line_height": self.line_height,
             "onnx": self.onnx,
@@ -122,6 +133,14 @@ class Bundle:
         if self.published or self.version == 1:
             return self.weights_hash
         return fingerprint(self.weights_hash, self.onnx and self._digest(ONNX), self._reading())
+
+    @property
+    def is_pretrained_network(self) -> bool:
+        """A student of it has outside weights too, but knows only its own data."""
+        return (
+            bool(self.lineage.pretrained)
+            and self.network["architecture"] == RECOGNIZER.architecture
+        )
 
     def digests(self) -> dict[str, str]:
         """The SHA-256 of every file as it is now."""

@@ -77,6 +77,16 @@ class RecognizerWeights(PackagedWeights):
         return {"architecture": self.architecture, "height": self.height, "width": 1.0}
 
 
+@dataclass(frozen=True)
+class HubWeights:
+    """They are fetched from Hugging Face when a user first asks for them."""
+
+    name: str
+    revision: str
+    copyright: str
+    licence: str
+
+
 RECOGNIZER = RecognizerWeights(
     "PP-OCRv6 small",
     "rapidocr/models/PP-OCRv6_rec_small.onnx",
@@ -93,4 +103,10 @@ DETECTOR = PackagedWeights(
     "PP-OCRv6 small detector",
     "rapidocr/models/PP-OCRv6_det_small.onnx",
     "090f04abcd9d9a7498bc4ebf677e4cb9bdce1fe4197ddb7e529f1ef44e1ff94f",
+)
+CONTEXT_MODEL = HubWeights(
+    "google-bert/bert-base-chinese",
+    "8f23c25b06e129b6c986331a13d8d025a92cf0ea",
+    "Google",
+    "Apache-2.0",
 )

@@ -33,5 +33,6 @@ def open_pretrained(int8: bool = True) -> Bundle:
         drops_cjk_spaces=True,
         squeeze=RECOGNIZER.squeeze if int8 else 1,
         keeps_rules=True,  # it has learnt to read through them, and erasing can cost a stroke
+        skips_crossed_out=True,
         published=RECOGNIZER,
     )

@@ -14,7 +14,7 @@ from hctr.cli.output import (
     print_figures,
     print_json,
 )
-from hctr.cli.read import DeviceOption, FinderOption, ModelOption
+from hctr.cli.read import ContextFlag, ContextModelOption, DeviceOption, FinderOption, ModelOption
 from hctr.errors import HctrError
 from hctr.reading.options import ReadingOptions
 
@@ -33,15 +33,20 @@ def evaluate(
     text_column: TextColumnOption = None,
     device: DeviceOption = "auto",
     as_json: JsonFlag = False,
+    context: ContextFlag = False,
+    context_model: ContextModelOption = None,
 ) -> None:
     """Bundle and score the workspace's models on its test sets, or any model on any --data."""
+    context = context or bool(context_model)
     if finder and not page:
         raise HctrError("--finder is for whole pages. Add --page.")
     if data and not names:
-        options = ReadingOptions(device, finder or "auto")
+        options = ReadingOptions(device, finder or "auto", True, context, context_model)
         _score_model(model, data, page, options, text_column, as_json)
     elif data or model or page or text_column or device != "auto":
         raise HctrError("Give either model names from params.yaml, or --data with its --model.")
+    elif context:
+        raise HctrError("--context goes with --data. For the stage, set evaluate.context.")
     else:
         _run_stage(names, as_json)
 
@@ -63,6 +68,9 @@ def _run_stage(names: Names, as_json: bool) -> None:
         return
     for name, figures in results.items():
         print_figures(name, figures)
+        for split, own in figures.items():
+            if "new_text" in own:
+                print(f"{own['seen_in_training']:.0%} of {split} repeats the training text.")
         if has_outside_weights(workspace, name):
             print(f"{name} {OUTSIDE_NOTE}")
         print(f"Report: {workspace.output('evaluations', name, REPORT)}")
@@ -79,7 +87,7 @@ def score(
     """Score predictions against the truth, joined by name."""
     from hctr.evaluation.scoring import score_lists
 
-    _print_scores(predictions.name, score_lists(truth, predictions, fold), as_json, None)
+    _print_scores(predictions.name, score_lists(truth, predictions, fold), as_json, {})
 
 
 def _score_model(
@@ -102,16 +110,17 @@ def _score_model(
         predicted = predict_pages(reader, pages_in(sources))
     else:
         predicted = predict_lines(reader, lines_in(sources, text_column))
-    greedy = score_lines(reader.with_scorers(), predicted, fold) if reader.decoder.scorers else None
-    _print_scores(Path(sources[0]).name, score_lines(reader, predicted, fold), as_json, greedy)
+    others = {"without_lm": reader.without("beam"), "without_context": reader.without("context")}
+    variants = {key: score_lines(own, predicted, fold) for key, own in others.items() if own}
+    _print_scores(Path(sources[0]).name, score_lines(reader, predicted, fold), as_json, variants)
 
 
 def _print_scores(
-    name: str, scored: "list[Comparison]", as_json: bool, greedy: "list[Comparison] | None"
+    name: str, scored: "list[Comparison]", as_json: bool, variants: "dict[str, list[Comparison]]"
 ) -> None:
     from hctr.evaluation.metrics import by_writer, figures_of
 
-    figures = figures_of(scored) | ({"without_lm": figures_of(greedy)} if greedy else {})
+    figures = figures_of(scored) | {key: figures_of(own) for key, own in variants.items()}
     if as_json:
         has_writers = any(line.writer for line in scored)
         print_json(figures | ({"writers": by_writer(scored)} if has_writers else {}))

@@ -24,6 +24,13 @@ DeviceOption = Annotated[str, typer.Option(help="auto, cpu, cuda or mps.")]
 FinderOption = Annotated[
     Finder | None, typer.Option(help="What finds a page's lines for a line model. Default: auto.")
 ]
+ContextFlag = Annotated[
+    bool, typer.Option("--context", help="Weigh doubtful characters by the text around them.")
+]
+ContextModelOption = Annotated[
+    str | None,
+    typer.Option(metavar="NAME|FOLDER", help="A BERT for --context. Default: bert-base-chinese."),
+]
 _FORMATS = "text, json, label-studio, ppocrlabel, a plug-in's, or with --page also page or alto."
 _OUR_IMAGES = (".overlay.png", ".rendered.png")
 _NAMED_FILES = 20
@@ -41,6 +48,8 @@ def read(
     finder: FinderOption = None,
     device: DeviceOption = "auto",
     lm: Annotated[bool, typer.Option(help="Use the model's language model.")] = True,
+    context: ContextFlag = False,
+    context_model: ContextModelOption = None,
 ) -> None:
     """Read the text in images of single lines, or of whole pages."""
     from hctr.api import load_reader
@@ -61,7 +70,10 @@ def read(
         failures.append(error)
 
     paths = list(_files_in(images, DOCUMENT_SUFFIXES if page else IMAGE_SUFFIXES))
-    reader = load_reader(model, ReadingOptions(device, finder or "auto", lm), page)
+    options = ReadingOptions(
+        device, finder or "auto", lm, context or bool(context_model), context_model
+    )
+    reader = load_reader(model, options, page)
     run = PageRun(reader, ((str(x), open_pages(x)) for x in paths), report, not page, overlay)
     if output:
         writer.save(run, output, force)

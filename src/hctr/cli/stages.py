@@ -28,7 +28,7 @@ def ingest(
 ) -> None:
     """Read the data files into the store, and split them."""
     from hctr.data.export import check_export_folder, export_lists
-    from hctr.stages.ingest import REPORT, ingest
+    from hctr.stages.ingest import OVERLAYS, REPORT, ingest
 
     if export:
         check_export_folder(export := export.resolve())
@@ -45,6 +45,9 @@ def ingest(
         print(f"Unlabelled lines: {report['unlabelled']:,}.")
         if not any(model.teacher for model in params.models.values()):
             print("No model has a `teacher` to label them, so they are not trained on.")
+    if pages := report["alignment"]:
+        kept, lost = sum(x["kept"] for x in pages), sum(len(x["left_out"]) for x in pages)
+        print(f"Aligned {kept:,} of {kept + lost:,} lines. Overlays: {workspace.data / OVERLAYS}")
     for kind, count in report["skipped"].items():
         print(f"Left out: {count:,} × {kind}")
     print_passed_over(report["passed_over"])

@@ -32,6 +32,8 @@ def lines_in(sources: list[str], text_column: str | None = None) -> Iterator[Lin
                     yield Line("", record.text, record.image, record.writer)
                 elif isinstance(record, Line):
                     yield record
+                elif not record.outlines:
+                    raise DataError(f"{location}: {record.name} is a whole page. Add --page.")
 
 
 def pages_in(sources: list[str]) -> Iterator[Page]:
@@ -44,7 +46,9 @@ def pages_in(sources: list[str]) -> Iterator[Page]:
             pages = (record for record in records if isinstance(record, Page))
             if first := next(pages, None):
                 # XML beside a transcription may be nothing but a model's own reading.
-                whole = [gt_pairs.read_page_pair(x) for x in pairs if "\n" in x.text().strip()]
+                whole = [
+                    gt_pairs.read_page_pair(x) for x in pairs if "\n" in gt_pairs.transcription(x)
+                ]
                 names = {page.name for page in whole}
                 yield from (page for page in chain([first], pages) if page.name not in names)
                 yield from whole

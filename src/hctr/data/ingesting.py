@@ -15,12 +15,14 @@ from hctr.data.sources import Source, SourceFile
 from hctr.data.splits import choose_validation
 from hctr.data.store import PAGES
 from hctr.data.tables import Table, TableWriter, to_row
+from hctr.data.transcribed_pages import Aligner
 from hctr.errors import DataError
 from hctr.imaging.clean_line import clean_line
+from hctr.imaging.colour import to_gray
 from hctr.imaging.columns import is_tall, unstack
 from hctr.imaging.crop_and_scale import crop_to_ink
 from hctr.progress import track
-from hctr.records import Glyph, Line, Page, Skip
+from hctr.records import Glyph, Line, Page, Record, Skip
 from hctr.settings.data import IngestSettings
 
 Entries = dict[str, Any]
@@ -31,8 +33,8 @@ log = logging.getLogger(__name__)
 
 
 class Ingestion:
-    def __init__(self, settings: IngestSettings) -> None:
-        self.settings = settings
+    def __init__(self, settings: IngestSettings, aligner: Aligner) -> None:
+        self.settings, self.aligner = settings, aligner
         self.skipped: Counter[str] = Counter()
         self.faults: list[str] = []
 
@@ -40,7 +42,7 @@ class Ingestion:
         fold = self.settings.fold_full_width
         for source in track(sources, f"Reading {title}"):
             is_file = isinstance(source, SourceFile)
-            for record in source.records(self.settings.writer_pattern):
+            for record in self._aligned(source, is_test=title not in ("train", "val")):
                 # Character boxes come with an image that is cut to them already.
                 if is_file and isinstance(record, Line) and record.boxes is None:
                     clean = clean_line(record.image) or crop_to_ink(record.image)
@@ -58,6 +60,15 @@ class Ingestion:
                     yield replace(record, text=text, boxes=None)
                 else:
                     yield replace(record, text=text)
+
+    def _aligned(self, source: Source, is_test: bool) -> Iterator[Record]:
+        """A test page stays whole: its lines that align surely would be its easier ones."""
+        for record in source.records(self.settings.writer_pattern):
+            if isinstance(record, Page) and not record.outlines and isinstance(source, SourceFile):
+                page = replace(record, image=to_gray(record.image))
+                yield from [page] if is_test else self.aligner.records(page, source.file.label)
+            else:
+                yield record
 
     def skip(self, skip: Skip) -> None:
         if skip.is_fault:
@@ -93,7 +104,7 @@ class Ingestion:
                     record = as_row(record) if split in ("train", "val") else record
                 writer.add(to_row(replace(record, name=record.name + copy)))
         entries = {split: lines.finish(), split + PAGES: pages.finish()}
-        if not entries[split]["characters"]:
+        if not any(entry["characters"] for entry in entries.values()):
             raise DataError(
                 f"ingest.{'' if split in ('train', 'val') else 'test.'}{split} holds no text "
                 "lines. Add pages or an image list: isolated characters only feed synthesis."

@@ -18,7 +18,11 @@ def inspect_source(
     with open_source(location, text_column) as source:
         for record in source.records():
             if isinstance(record, Page):
-                counts["pages"] += 1
+                rows = () if record.outlines else list(filter(None, record.texts))
+                counts.update(pages=1, lines=len(rows), characters=sum(map(len, rows)))
+                alphabet.update(*rows)
+                if on_text and rows:
+                    on_text("\n".join(rows))
                 continue
             if isinstance(record, Skip):
                 skipped[record.kind] += 1

@@ -1,6 +1,7 @@
 """Finding a source's files, and deciding for each whether to read it or why not."""
 
 import os
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
@@ -123,6 +124,13 @@ def _without_copies(found: list[Readable]) -> list[Readable]:
             folder = folder.parent if folder.name.lower() in ("page", "alto") else folder
             key = (folder, page_stem(file))
         kept.setdefault(key, (file, format))
+    # XML beside a page's transcription may be nothing but a model's own reading.
+    for file, format in found:
+        key = file.path.parent, re.sub(r"(?i)\.gt$", "", file.path.stem)
+        if format.read is gt_pairs.read_pair and key in kept:
+            with suppress(DataError):
+                if "\n" in gt_pairs.transcription(file):
+                    del kept[key]
     return _without_listed_pairs(list(kept.values()))
 
 

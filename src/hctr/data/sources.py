@@ -14,6 +14,7 @@ from hctr.alphabet import without_spelling_spaces
 from hctr.data.source_files import list_source, recognized
 from hctr.errors import DataError
 from hctr.formats.common.columns import TEXT_COLUMN
+from hctr.formats.gt_pairs import is_whole_page
 from hctr.formats.registry import IMAGE_FORMATS, Format, all_formats
 from hctr.imaging.crop_and_scale import crop_to_ink
 from hctr.imaging.loading import check_line_shape
@@ -77,6 +78,9 @@ class SourceFile:
             check_line_shape(line.image, place)
         except DataError as error:
             return Skip("bad image", str(error), text=line.text)
+        if not line.page and is_whole_page(line):
+            remedy = "Put its text into a .gt.txt file of the image's name, and give that instead."
+            return Skip("bad row", f"{place} is a whole page, and a row is one line. {remedy}")
         if line.page:
             line = replace(line, writer=writer_or_name(line.page, writer_pattern))
         elif not line.writer:

@@ -1,7 +1,7 @@
 """From lattices to characters: the best path, revised by each scorer in turn."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Protocol
 
 from hctr.alphabet import Alphabet
@@ -13,7 +13,8 @@ from hctr.decoding.lattice import Hypothesis, Lattice, Peak, without_cjk_spaces
 class Scorer(Protocol):
     """Weighs the ink against what it knows of text."""
 
-    name: str
+    @property
+    def name(self) -> str: ...
 
     def rescore(self, lines: Sequence[Hypothesis]) -> list[Hypothesis]:
         """The lines follow each other on a page."""
@@ -32,12 +33,23 @@ class Decoder:
         return "+".join(scorer.name for scorer in self.scorers) or "greedy"
 
     def decode(self, lattices: Sequence[Lattice]) -> list[list[Peak]]:
-        lines = [Hypothesis(lattice, decode_greedy(lattice)) for lattice in lattices]
+        lines = self._tidied([Hypothesis(lattice, decode_greedy(lattice)) for lattice in lattices])
         for scorer in self.scorers:
-            lines = scorer.rescore(lines)
-        return [self._finished(line.peaks) for line in lines]
+            lines = self._tidied(scorer.rescore(lines))
+        lines = [own._replace(peaks=_placed(own)) if own.lattice.places else own for own in lines]
+        # A decoding that was never fitted has the calibration of the one that it revises.
+        names = [
+            replace(self, scorers=self.scorers[:n]).name for n in range(len(self.scorers), -1, -1)
+        ]
+        if not (fitted := next(filter(None, map(self.calibrations.get, names)), None)):
+            return [line.peaks for line in lines]
+        return [[x._replace(probability=fitted(x.probability)) for x in own.peaks] for own in lines]
 
-    def _finished(self, peaks: list[Peak]) -> list[Peak]:
-        if calibrated := self.calibrations.get(self.name):
-            peaks = [peak._replace(probability=calibrated(peak.probability)) for peak in peaks]
-        return without_cjk_spaces(peaks, self.alphabet) if self.drops_cjk_spaces else peaks
+    def _tidied(self, lines: list[Hypothesis]) -> list[Hypothesis]:
+        if not self.drops_cjk_spaces:
+            return lines
+        return [x._replace(peaks=without_cjk_spaces(x.peaks, self.alphabet)) for x in lines]
+
+
+def _placed(line: Hypothesis) -> list[Peak]:
+    return [peak._replace(frame=line.lattice.places[peak.frame]) for peak in line.peaks]

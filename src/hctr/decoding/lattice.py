@@ -8,10 +8,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hctr.alphabet import Alphabet, is_cjk
+from hctr.alphabet import BLANK, Alphabet, is_cjk
 from hctr.records import Box, Character, Reading
 
-_LEAST_PROBABILITY, _MOST_CANDIDATES = 1e-4, 12
+BEAM_DEPTH, CONTEXT_DEPTH = (12, 1e-4), (20, 1e-5)
+"""The most candidates of a frame, and their least probability. Context can make up for more."""
 _SCORE_MARGIN = 14  # a class so far behind the best has under a millionth of its probability
 
 Candidates = Sequence[Sequence[tuple[int, float]]]
@@ -24,6 +25,8 @@ class Peak(NamedTuple):
     label: int
     frame: int
     probability: float
+    ink: str | None = None
+    """What the ink alone said in its place, if context changed that."""
 
 
 def without_cjk_spaces(peaks: Sequence[Peak], alphabet: Alphabet) -> list[Peak]:
@@ -44,35 +47,48 @@ class Lattice:
     probabilities: NDArray[np.float32]
     """Of each frame's likeliest class."""
     candidates: Candidates
+    blanks: NDArray[np.float32]
+    """Each frame's probability of the blank."""
     squeeze: float = 1.0
     """The share of its width at which the line was read."""
+    struck: tuple[slice, ...] = ()
+    """The frames of what is crossed out, which are blank now."""
+    votes: tuple["Lattice", ...] = ()
+    """Further readings of the line."""
+    places: Sequence[int] = ()
+    """If a scorer made it from another lattice, the frame in that of each of its own."""
 
     @classmethod
     def of(
-        cls, classes: NDArray[np.float32], are_scores: bool = False, *, with_candidates: bool
+        cls,
+        classes: NDArray[np.float32],
+        are_scores: bool = False,
+        *,
+        depth: tuple[int, float] | None,
     ) -> "Lattice":
         """Takes frames × classes: their probabilities, or their scores before the softmax."""
         labels = classes.argmax(axis=1)
         best = classes[np.arange(len(labels)), labels]
-        if not (are_scores or with_candidates):
-            return cls(labels, best, [])
-        least = best - _SCORE_MARGIN if are_scores else np.minimum(best, _LEAST_PROBABILITY)
+        blanks, (most, floor) = classes[:, BLANK].copy(), depth or BEAM_DEPTH
+        if not (are_scores or depth):
+            return cls(labels, best, [], blanks)
+        least = best - _SCORE_MARGIN if are_scores else np.minimum(best, floor)
         frames, likely = np.divmod(np.flatnonzero(classes >= least[:, None]), classes.shape[1])
         values = classes[frames, likely]
         if are_scores:
-            values = np.exp(values - best[frames])
+            values, blanks = np.exp(values - best[frames]), np.exp(blanks - best)
             best = (1 / np.bincount(frames, values, len(labels))).astype(np.float32)
-            values *= best[frames]
-        if not with_candidates:
-            return cls(labels, best, [])
+            values, blanks = values * best[frames], blanks * best
+        if not depth:
+            return cls(labels, best, [], blanks)
         order = np.lexsort((-values, frames))
         rank = np.arange(len(order)) - frames.searchsorted(frames)
-        is_likely = (values[order] >= _LEAST_PROBABILITY) | (rank == 0)
-        order = order[is_likely & (rank < _MOST_CANDIDATES)]
+        is_likely = (values[order] >= floor) | (rank == 0)
+        order = order[is_likely & (rank < most)]
         # The garbage collector soon stops tracking tuples, and would scan lists again and again.
         pairs = tuple(zip(likely[order].tolist(), values[order].tolist(), strict=True))
         starts = frames[order].searchsorted(np.arange(len(labels) + 1)).tolist()
-        return cls(labels, best, [pairs[start:end] for start, end in pairwise(starts)])
+        return cls(labels, best, [pairs[start:end] for start, end in pairwise(starts)], blanks)
 
     def reading(
         self, peaks: Sequence[Peak], alphabet: Alphabet, area: Box, frame_width: float
@@ -97,7 +113,7 @@ class Lattice:
             for x in (middles[0] - reach, *inner, middles[-1] + reach)
         ]
         characters = tuple(
-            Character(text, peak.probability, (edges[i], top, edges[i + 1], bottom))
+            Character(text, peak.probability, (edges[i], top, edges[i + 1], bottom), peak.ink)
             for i, (text, peak) in enumerate(kept)
         )
         confidence = sum(character.confidence for character in characters) / len(kept)

@@ -1,6 +1,6 @@
 """How much of one text stands word for word in another."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,7 +24,8 @@ def _hashes(lines: Iterable[str]) -> NDArray[np.uint64]:
 
 
 class Passages:
-    def __init__(self, lines: Iterable[str]) -> None:
+    def __init__(self, lines: Sequence[str]) -> None:
+        self._short = {line for line in lines if len(line) < LENGTH}
         self._hashes = np.unique(_hashes(lines))
         self._sieve = np.zeros(1 << _SIEVE_BITS, bool)
         self._sieve[self._hashes >> (64 - _SIEVE_BITS)] = True
@@ -38,6 +39,10 @@ class Passages:
 
     def are_in(self, line: str) -> bool:
         return bool(len(self._found_in([line])))
+
+    def are_repeated_in(self, line: str) -> bool:
+        """A line too short for a passage counts if it is one of them."""
+        return line in self._short or self.are_in(line)
 
     def watching(self, lines: Iterable[str]) -> Iterator[str]:
         """Passes the lines on, and notes the passages that they hold."""

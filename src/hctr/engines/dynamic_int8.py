@@ -115,12 +115,12 @@ class _Rewrite:
     def _pointwise(self, node: NodeProto) -> None:
         weights = self._stored[node.input[1]][:, :, 0, 0].T
         bias = self._stored[node.input[2]] if len(node.input) > 2 else np.zeros(weights.shape[1])
-        steps, scales = _rounded(weights)
+        steps, scales = to_int8(weights)
         bias = bias + self._means[node.input[0]] @ (weights - steps * scales)
         self._product(self._last(node.input[0]), weights, bias, self._made_last(node))
 
     def _product(self, source: str, weights: Array, bias: Array, output: str) -> None:
-        steps, scales = _rounded(weights)
+        steps, scales = to_int8(weights)
         self._stored |= {f"{output}.steps": steps, f"{output}.scales": scales}
         self._stored[f"{output}.bias"] = bias.astype(np.float32)
         inputs = [source, f"{output}.steps", f"{output}.scales", "", f"{output}.bias"]
@@ -145,7 +145,7 @@ class _Rewrite:
         )
 
 
-def _rounded(weights: Array) -> tuple[NDArray[np.int8], Array]:
+def to_int8(weights: Array) -> tuple[NDArray[np.int8], Array]:
     """Of inputs × outputs, with a scale for each output.
 
     x86 processors without VNNI add the products of inputs 2n and 2n + 1 in 16 bits. That cannot

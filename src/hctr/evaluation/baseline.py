@@ -13,7 +13,7 @@ from hctr.evaluation.scoring import scoring_reader
 from hctr.storage.atomic_files import fingerprint
 from hctr.storage.directory import StorageDir
 
-_READING_VERSION = 6
+_READING_VERSION = 7
 """Raise it when the pretrained model would read or be scored differently."""
 
 

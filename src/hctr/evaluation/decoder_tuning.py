@@ -1,46 +1,131 @@
-"""Choosing the language model's weight and the length bonus on validation lines."""
+"""Choosing on validation how a bundle decodes: the language model, votes, and context."""
 
+import logging
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import cast
 
+from hctr.alphabet import is_prose
+from hctr.bundle.context_models import find_context_model
+from hctr.bundle.model_bundle import LANGUAGE_MODEL, Bundle
+from hctr.data.store import Dataset
 from hctr.data.tables import spread_rows
 from hctr.decoding.beam import BeamSearch
+from hctr.decoding.context.scorer import ContextScorer
+from hctr.decoding.decoder import Scorer
 from hctr.decoding.ngram import NgramModel
-from hctr.evaluation.scoring import LabelledPrediction, score_lines
+from hctr.decoding.passages import Passages
+from hctr.evaluation.page_matching import predict_table
+from hctr.evaluation.reliability import fit_calibration
+from hctr.evaluation.scoring import LabelledPrediction, score_lines, scoring_reader
 from hctr.reading.reader import Reader
+from hctr.settings.params import EvaluateSettings
 
 _WEIGHTS = (0.15, 0.3, 0.5, 0.7, 1.0, 1.4)
 _BONUS_SHIFTS = (-1.0, 1.0, 2.0)
-_MOST_LINES = 1000
+_CONTEXT_WEIGHTS = (0.3, 1.0)  # beside the default
+_CLEAR_GAIN = 0.9  # of the errors; less is noise, against defaults that were chosen on more text
+_MOST_LINES, _MOST_CONTEXT_LINES = 1000, 300
+log = logging.getLogger(__name__)
 
 
-def tune_search(
-    reader: Reader,
-    model: NgramModel,
-    predicted: Sequence[LabelledPrediction],
-    fold: bool,
-    width: int,
-) -> BeamSearch | None:
-    """None if no setting reads better than greedy decoding does."""
-    predicted = [predicted[row] for row in spread_rows(len(predicted), _MOST_LINES)]
+@dataclass(frozen=True)
+class Validation:
+    reader: Reader
+    lines: Sequence[LabelledPrediction]
+    fold: bool
+    training: Passages
+    before: tuple[Scorer, ...] = ()
+    """Those that are chosen already."""
+
+    def after(self, *scorers: Scorer) -> "Validation":
+        return replace(self, before=scorers)
+
+    def sample(self, most: int) -> "Validation":
+        return replace(self, lines=[self.lines[row] for row in spread_rows(len(self.lines), most)])
+
+    def edits(self, *scorers: Scorer) -> tuple[int, int]:
+        """In all lines, and in those whose text is new."""
+        scored = score_lines(
+            self.reader.with_scorers(*self.before, *scorers), self.lines, self.fold
+        )
+        new = (line for line in scored if not self.training.are_repeated_in(line.truth))
+        return sum(line.edits for line in scored), sum(line.edits for line in new)
+
+
+def tune_decoding(
+    bundle: Bundle,
+    ngrams: NgramModel | None,
+    dataset: Dataset,
+    training: Passages,
+    settings: EvaluateSettings,
+) -> Bundle:
+    """Returns the bundle with its choices and their calibrations, but does not describe it."""
+    pages, named = (
+        bundle.reads_pages,
+        settings.context if isinstance(settings.context, str) else None,
+    )
+    may_vote = settings.votes and bundle.is_pretrained_network
+    reader = scoring_reader(replace(bundle, votes=may_vote), bool(settings.context), named)
+    offered = {scorer.name: scorer for scorer in reader.decoder.scorers}
+    predicted = predict_table(reader.with_scorers(), dataset.validation(pages), pages)
+    val, chosen = Validation(reader, predicted, dataset.fold_full_width, training), list[Scorer]()
+    sample = val.sample(_MOST_LINES)
+    if may_vote:
+        before, after = sample.edits()[0], sample.edits(offered["votes"])[0]
+        log.info("With votes, the errors in validation go from %d to %d.", before, after)
+        is_likely = is_prose(line.truth for line in predicted)  # to gain, unless validation objects
+        pays = _CLEAR_GAIN * after < before if is_likely else after < _CLEAR_GAIN * before
+        bundle = replace(bundle, votes=pays)
+        chosen += [offered["votes"]] * bundle.votes
+    if ngrams and (search := tune_search(sample.after(*chosen), ngrams, settings.beam)):
+        ngrams.save(bundle.folder / LANGUAGE_MODEL)
+        decoder = {"weight": search.weight, "bonus": search.bonus, "width": search.width}
+        bundle, search.weighs_peaks = replace(bundle, decoder=decoder), True
+        chosen.append(search)
+    elif ngrams:
+        log.info("The language model does not lower the validation CER, so it is left out.")
+    fitted, fold = {}, dataset.fold_full_width
+    for own in (reader.with_scorers(*chosen[:count]) for count in range(len(chosen) + 1)):
+        fitted[own.decoder.name] = fit_calibration(score_lines(own, predicted, fold))
+    if settings.context:
+        sample = val.sample(_MOST_CONTEXT_LINES)
+        scorer = _tune_context(sample.after(*chosen), cast(ContextScorer, offered["context"]))
+        context = {"model": find_context_model(named).reference, "weight": scorer.settings.weight}
+        bundle, own = replace(bundle, context=context), reader.with_scorers(*chosen, scorer)
+        fitted[own.decoder.name] = fit_calibration(score_lines(own, sample.lines, fold))
+    return replace(bundle, calibrations={name: own._asdict() for name, own in fitted.items()})
+
+
+def tune_search(val: Validation, model: NgramModel, width: int) -> BeamSearch | None:
+    """From greedy decoding on, a setting wins only if it does no worse on new text either."""
     # The bonus starts at what an average character costs, so that the weight favours no length.
-    cost = -math.log(10) * sum(model.score(own.truth) for own in predicted)
-    cost = min(10.0, cost / sum(len(own.truth) + 1 for own in predicted))
+    texts = [own.truth for own in val.lines]
+    cost = -math.log(10) * sum(map(model.score, texts)) / sum(len(text) + 1 for text in texts)
+    cost, alphabet = min(10.0, cost), val.reader.decoder.alphabet
+    best: BeamSearch | None = None
+    fewest, on_new = val.edits()
 
-    def edits(*search: BeamSearch) -> int:
-        return sum(x.edits for x in score_lines(reader.with_scorers(*search), predicted, fold))
+    def attempt(weight: float, shift: float) -> int:
+        nonlocal best, fewest, on_new
+        search = BeamSearch(model, alphabet, weight, round(weight * cost + shift, 2), width)
+        total, new = val.edits(search)
+        if total < fewest and new <= on_new:
+            best, fewest, on_new = search, total, new
+        return total
 
-    alphabet = reader.decoder.alphabet
-
-    def search(weight: float, shift: float) -> BeamSearch:
-        return BeamSearch(model, alphabet, weight, round(weight * cost + shift, 2), width)
-
-    tried: dict[tuple[float, float], int] = {}
     for weight in _WEIGHTS:
-        tried[weight, 0.0] = edits(search(weight, 0))
-        if tried[weight, 0.0] > 1.1 * min(tried.values()):
+        if attempt(weight, 0) > 1.1 * fewest:
             break
-    weight = min(tried, key=tried.__getitem__)[0]
-    tried |= {(weight, shift): edits(search(weight, shift)) for shift in _BONUS_SHIFTS}
-    best = min(tried, key=tried.__getitem__)
-    return search(*best) if tried[best] < edits() else None
+    weight = best.weight if best else _WEIGHTS[0]
+    for shift in _BONUS_SHIFTS:
+        attempt(weight, shift)
+    return best
+
+
+def _tune_context(val: Validation, usual: ContextScorer) -> ContextScorer:
+    others = [replace(usual, settings=replace(usual.settings, weight=x)) for x in _CONTEXT_WEIGHTS]
+    tried = [(_CLEAR_GAIN * val.edits(usual)[0], usual)]
+    tried += [(val.edits(own)[0], own) for own in others]
+    return min(tried, key=lambda own: own[0])[1]

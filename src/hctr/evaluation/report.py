@@ -19,6 +19,7 @@ from hctr.records import Gray
 
 REPORT = "report.html"
 _WORST_LINES, _CONFUSIONS, _WRITERS, _IMAGE_HEIGHT = 25, 30, 60, 48
+_PAGE_HEIGHT = 480
 
 
 def render(template: str, **values: Any) -> bytes:
@@ -74,5 +75,8 @@ def _shown(line: Comparison, table: Table) -> dict[str, Any]:
         left, top, right, bottom = (max(0, edge) for edge in line.box)
         part = image[top : bottom + 1, left : right + 1]
         image = part if part.size else image
-    png = base64.b64encode(encode_png(scale_to_height(image, _IMAGE_HEIGHT))).decode()
+    height = (
+        _PAGE_HEIGHT if "\n" in table.strings("text")[line.row] and not line.box else _IMAGE_HEIGHT
+    )
+    png = base64.b64encode(encode_png(scale_to_height(image, height))).decode()
     return {"line": line, "png": png, "steps": list(align(line.truth, line.prediction))}

@@ -41,13 +41,14 @@ class LabelledPrediction:
     """Then white space does not count."""
 
 
-def scoring_reader(bundle: Bundle) -> Reader:
+def scoring_reader(bundle: Bundle, context: bool = False, named: str | None = None) -> Reader:
     """On a GPU if there is one, unless the bundle is int8, which would read differently there."""
-    if bundle.onnx == "int8":
-        return open_reader(bundle, ReadingOptions("cpu"))
-    from hctr.models.devices import choose_device  # with torch
+    device = "cpu"
+    if bundle.onnx != "int8":
+        from hctr.models.devices import choose_device  # with torch
 
-    return open_reader(bundle, ReadingOptions(choose_device().type))
+        device = choose_device().type
+    return open_reader(bundle, ReadingOptions(device, context=context, context_model=named))
 
 
 def predict_lines(reader: Reader, lines: Iterable[Line]) -> list[LabelledPrediction]:

@@ -1,19 +1,23 @@
-"""Pairs of an image and a `.gt.txt` or `.txt` file of the same name."""
+"""Pairs of an image and a `.gt.txt`, `.txt` or `.docx` file of the same name."""
 
 import re
 from collections.abc import Iterator
 
+from hctr.alphabet import is_cjk
 from hctr.errors import DataError
+from hctr.formats.common.docx_text import docx_text
 from hctr.formats.common.image_lookup import image_beside, labelled_line
+from hctr.imaging.clean_line import clean_line, has_several_lines
 from hctr.imaging.documents import pages_of
-from hctr.records import Page, Record
+from hctr.records import Line, Page, Record
 from hctr.storage.data_files import DataFile
 
 _PAIR_BYTES = 1 << 20
+_DENSEST, _PAGE_SIDE = 5, 400  # Chinese characters to a line's height, with room to spare; pixels
 
 
 def paired_images(file: DataFile) -> Iterator[DataFile]:
-    if image := image_beside(file, re.sub(r"(?i)(\.gt)?\.txt$", "", file.path.name)):
+    if image := image_beside(file, _stem(file)):
         yield image
 
 
@@ -27,20 +31,35 @@ def is_plain_pair(file: DataFile) -> bool:
     return any(paired_images(file)) and not any(other.exists() for other in others)
 
 
+def is_word_pair(file: DataFile) -> bool:
+    typed = file.sibling(f"{_stem(file)}.gt.txt")
+    return any(paired_images(file)) and not (typed.exists() or file.path.name.startswith("~$"))
+
+
+def _stem(file: DataFile) -> str:
+    return re.sub(r"(?i)(\.gt)?\.(txt|docx)$", "", file.path.name)
+
+
+def transcription(file: DataFile) -> str:
+    if file.path.suffix.lower() == ".docx":
+        return docx_text(file.read(), file.label).strip()
+    return file.text(_PAIR_BYTES).strip()
+
+
 def read_pair(file: DataFile) -> Iterator[Record]:
-    text, image = file.text(_PAIR_BYTES).strip(), next(paired_images(file), None)
+    """A line, or a whole page, whose text need not have its line breaks."""
+    text, image = transcription(file), next(paired_images(file), None)
     if "\n" in text:
-        raise DataError(
-            f"{file.label} holds several lines, and a pair is one. Cut the image into lines, or "
-            "describe the page in PAGE XML or ALTO. To score it, use `hctr evaluate --page`."
-        )
+        yield read_page_pair(file)
+        return
 
     def find() -> DataFile:
         if image is None:
             raise DataError("no image of the same name lies beside it. Add one.")
         return image
 
-    yield labelled_line(find, file.label, (image or file).path.name, text)
+    line = labelled_line(find, file.label, (image or file).path.name, text)
+    yield read_page_pair(file) if isinstance(line, Line) and is_whole_page(line) else line
 
 
 def read_page_pair(file: DataFile) -> Page:
@@ -50,4 +69,17 @@ def read_page_pair(file: DataFile) -> Page:
     first, *others = pages_of(image.read(), image.label)
     if others:
         raise DataError(f"{image.label} has several pages. Save an image and a text for each.")
-    return Page(image.path.stem, first(), tuple(file.text(_PAIR_BYTES).split("\n")), ())
+    return Page(image.path.stem, first(), tuple(transcription(file).split("\n")), ())
+
+
+def is_whole_page(line: Line) -> bool:
+    """Whether its text is far too long for one line of that shape, and it has several."""
+    length = sum(1 if is_cjk(character) else 0.4 for character in line.text)
+    if length < _DENSEST * max(line.image.shape) / min(line.image.shape) or length < 2 * _DENSEST:
+        return False
+    if (clean := clean_line(line.image)) is None:
+        return False
+    short, long = sorted(clean.image.shape)
+    return length > _DENSEST * long / short and (
+        short > _PAGE_SIDE or has_several_lines(clean.shades)
+    )

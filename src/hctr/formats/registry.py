@@ -129,6 +129,7 @@ FORMATS = (
     ),
     _of_pages((".txt",), icdar.read_layouts, icdar.is_icdar),
     Format((".txt",), gt_pairs.read_pair, gt_pairs.is_gt_pair, gt_pairs.paired_images),
+    Format((".docx",), gt_pairs.read_pair, gt_pairs.is_word_pair, gt_pairs.paired_images),
     Format(_LISTS, iam.read_iam, iam.is_iam_index, iam.iam_files),
     Format((*_LISTS, ".uttlist"), iam.read_iam, iam.is_iam_split, iam.iam_files, only_by_name=True),
     Format(_LISTS, iam.refuse_words, iam.is_iam_words, only_by_name=True),

@@ -28,7 +28,7 @@ def for_training(model: ModelSettings) -> set[str]:
 
 def for_evaluation(pages: bool) -> set[str]:
     """The training lines are for quantising, and for showing the suspect labels."""
-    tables = for_promotion(pages) | {f"{TEST}/sets{PAGES * pages}"}
+    tables = for_promotion(pages) | {f"{TEST}/sets{PAGES * pages}", f"{TEST}/sets{PAGES}"}
     return tables if pages else tables | {f"{TRAINING}/train"}
 
 

@@ -1,7 +1,5 @@
 """Readers whose network torch runs, and loading that network from a bundle."""
 
-from dataclasses import replace
-
 import safetensors.torch
 from torch import Tensor
 
@@ -61,5 +59,4 @@ def network_reader(
 def bundle_reader(bundle: Bundle, decoder: Decoder, options: ReadingOptions) -> Reader:
     facts = decoder, bundle.preprocess, bundle.line_height or 0, options.finder
     network, described = load_network(bundle, options.device)
-    reader = network_reader(network, described, *facts)
-    return replace(reader, predictor=replace(reader.predictor, keeps_rules=bundle.keeps_rules))
+    return network_reader(network, described, *facts)

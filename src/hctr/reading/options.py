@@ -12,6 +12,9 @@ class ReadingOptions:
     device: str = "auto"
     finder: Finder = "auto"
     language_model: bool = True
+    context: bool = False
+    context_model: str | None = None
+    """A folder, or a name on Hugging Face. By default the bundle's, or else hctr's."""
 
     def __post_init__(self) -> None:
         if (finder := self.finder) not in get_args(Finder):

@@ -55,7 +55,7 @@ class Judge:
         pixels = scale_to_height(np.ascontiguousarray(line), RECOGNIZER.height)
         pixels = np.pad(pixels, ((0, 0), (0, max(0, len(pixels) - pixels.shape[1]))), "edge")
         ink = np.asarray(1 - pixels[None, None] / np.float32(255), np.float32)
-        return self.engine.run_pixels(ink, partial(Lattice.of, with_candidates=False))[0]
+        return self.engine.run_pixels(ink, partial(Lattice.of, depth=None))[0]
 
     def __call__(self, line: Gray) -> float:
         return evidence(self.lattice(line))

@@ -27,7 +27,7 @@ def line_pipeline(finder: Finder) -> Pipeline:
         "detector": (*detecting, recognize, drop_marks),
         "classical": (find_classically, recognize),
     }
-    return Pipeline(steps[finder], at_bands=(recognize_bands,))
+    return Pipeline((*steps[finder], look_closer), at_bands=(recognize_bands, look_closer))
 
 
 def detect(page: PageState) -> None:
@@ -95,3 +95,11 @@ def recognize(page: PageState) -> None:
 
 def recognize_bands(page: PageState) -> None:
     page.lines, page.errors = page.read([Strip(x, cut_strip(page.image, x)) for x in page.bands])
+
+
+def look_closer(page: PageState) -> None:
+    """At the lines that stay: for what is crossed out, and at other widths."""
+    closer = page.predictor.look_closer((line.prediction for line in page.lines), on_page=True)
+    page.lines = [
+        line._replace(prediction=own) for line, own in zip(page.lines, closer, strict=True)
+    ]

@@ -3,25 +3,29 @@
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import NamedTuple, Protocol
+from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
 
-from hctr.alphabet import BLANK
+from hctr.alphabet import BLANK, Alphabet
 from hctr.decoding.greedy import evidence
 from hctr.decoding.lattice import Lattice
 from hctr.engines.onnx_engine import Finish
 from hctr.imaging.preprocess import prepare_line
 from hctr.machine import usable_threads
 from hctr.parallel import map_on_threads
+from hctr.reading.crossed_out import without_crossed_out
 from hctr.reading.line_views import View, line_views
+from hctr.reading.squeezing import SqueezedEngine
+from hctr.reading.votes import vote_views
 from hctr.records import Box, Gray
 from hctr.settings.model import PreprocessSettings
 
-_NOTHING = Lattice(np.array([BLANK]), np.ones(1, np.float32), [[(BLANK, 1.0)]])
-_SPENT = np.empty((0, 0), np.uint8)  # in place of an image that the network has taken
+_NOTHING = Lattice(
+    np.array([BLANK]), np.ones(1, np.float32), [[(BLANK, 1.0)]], np.ones(1, np.float32)
+)
 
 
 class Prediction(NamedTuple):
@@ -33,6 +37,8 @@ class Prediction(NamedTuple):
     to_image: Callable[[Box], Box] | None = None
     """For a box, if the line was turned to be read."""
     has_several_lines: bool = False
+    image: Gray | None = None
+    """The clean line, until it has had its closer look."""
 
     @property
     def is_blank(self) -> bool:
@@ -56,8 +62,8 @@ class Predictor(ABC):
     height: int
     preprocess: PreprocessSettings
     keeps_rules: bool = field(default=False, kw_only=True)
-    keeps_candidates: bool = field(default=False, kw_only=True)
-    """Scorers need them."""
+    depth: tuple[int, float] | None = field(default=None, kw_only=True)
+    """Of the candidates that it keeps, which scorers need."""
 
     @property
     def processes(self) -> int:
@@ -66,7 +72,7 @@ class Predictor(ABC):
 
     @property
     def _finish(self) -> Finish[Lattice]:
-        return partial(Lattice.of, with_candidates=self.keeps_candidates)
+        return partial(Lattice.of, depth=self.depth)
 
     @abstractmethod
     def _run(self, lines: Iterable[Gray]) -> Iterator[tuple[Lattice, float]]:
@@ -76,7 +82,11 @@ class Predictor(ABC):
         """One for each line's image, in order. Holds a bounded number of them at a time."""
         # Cleaning is partly Python, so a thread of it is worth while only for several of a network.
         cleaning = partial(line_views, keep_rules=self.keeps_rules)
-        return self.predict_best(map_on_threads(cleaning, images, usable_threads() // 2))
+        views = map_on_threads(cleaning, images, usable_threads() // 2)
+        return self.look_closer(self.predict_best(views), on_page=False)
+
+    def look_closer(self, lines: Iterable[Prediction], on_page: bool) -> Iterator[Prediction]:
+        return (line._replace(image=None) for line in lines)
 
     def predict_best(self, lines: Iterable[list[View]]) -> Iterator[Prediction]:
         """Of each line's views, the one that reads best. A blank line has none."""
@@ -84,7 +94,7 @@ class Predictor(ABC):
 
         def images() -> Iterator[Gray]:
             for views in lines:
-                waiting.append([view._replace(image=_SPENT) for view in views])
+                waiting.append(views)
                 yield from (view.image for view in views)
 
         def blanks() -> Iterator[Prediction]:
@@ -100,13 +110,18 @@ class Predictor(ABC):
             scores = [evidence(x) + view.lead for (x, _), view in zip(own, views, strict=True)]
             view, (lattice, share) = views[best := int(np.argmax(scores))], own[best]
             frame_width = share * (view.area[2] - view.area[0])
-            yield Prediction(lattice, view.area, frame_width, view.to_image, view.has_several_lines)
+            yield Prediction(
+                lattice, view.area, frame_width, view.to_image, view.has_several_lines, view.image
+            )
         yield from blanks()
 
 
 @dataclass(frozen=True)
 class LinePredictor(Predictor):
     engine: Engine
+    alphabet: Alphabet | None = field(default=None, kw_only=True)
+    """Given it, what is crossed out is left out."""
+    votes: Literal["never", "on pages", "always"] = field(default="never", kw_only=True)
 
     @property
     def processes(self) -> int:
@@ -123,3 +138,19 @@ class LinePredictor(Predictor):
 
         for lattice in self.engine.run(prepared(), self._finish):
             yield lattice, self.engine.stride / widths.popleft() / lattice.squeeze
+
+    def look_closer(self, lines: Iterable[Prediction], on_page: bool) -> Iterator[Prediction]:
+        """Blanks what is crossed out, and adds the votes."""
+        votes = self.votes == "always" or (on_page and self.votes == "on pages")
+        engine, squeeze = self.engine, 1.0
+        if isinstance(engine, SqueezedEngine):
+            engine, squeeze = engine.engine, engine.squeeze
+        for line in lines:
+            lattice, image = line.lattice, line.image
+            if image is not None and self.alphabet:
+                share = line.frame_width / (line.area[2] - line.area[0])
+                lattice = without_crossed_out(image, lattice, share, self.alphabet)
+            if image is not None and votes:
+                views = vote_views(image, self.height, engine.stride, self.preprocess, squeeze)
+                lattice = replace(lattice, votes=tuple(engine.run(views, self._finish)))
+            yield line._replace(lattice=lattice, image=None)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from hctr.decoding.decoder import Decoder, Scorer
-from hctr.decoding.lattice import Peak
+from hctr.decoding.lattice import BEAM_DEPTH, Peak
 from hctr.layout.bands import Band
 from hctr.layout.turning import Turn
 from hctr.reading.orientation import Judge
@@ -24,8 +24,13 @@ class Reader:
 
     def with_scorers(self, *scorers: Scorer) -> "Reader":
         """In place of its own. It keeps the lattices' candidates, so that others can be tried."""
-        predictor = replace(self.predictor, keeps_candidates=True)
+        predictor = replace(self.predictor, depth=self.predictor.depth or BEAM_DEPTH)
         return replace(self, predictor=predictor, decoder=replace(self.decoder, scorers=scorers))
+
+    def without(self, name: str) -> "Reader | None":
+        """None if it has no scorer of that name."""
+        rest = [scorer for scorer in self.decoder.scorers if scorer.name != name]
+        return self.with_scorers(*rest) if len(rest) < len(self.decoder.scorers) else None
 
     def read(self, images: Iterable[Gray]) -> Iterator[Reading]:
         return (self.decode([own])[0] for own in self.predictor.predict(images))

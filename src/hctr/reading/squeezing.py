@@ -9,10 +9,10 @@ import numpy as np
 from hctr.decoding.greedy import decode_greedy
 from hctr.decoding.lattice import Lattice
 from hctr.engines.onnx_engine import Finish, OnnxEngine
+from hctr.reading.votes import SHORTEST
 from hctr.records import Gray
 
 _SURE = 0.85  # the mean probability under which a line is read again at its full width
-_SHORTEST = 3  # heights; without neighbours, only its shape tells 曰 from 日
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class SqueezedEngine:
 
     def _read(self, line: Gray, finish: Finish[Lattice]) -> Lattice:
         height, width = line.shape
-        if width >= _SHORTEST * height:
+        if width >= SHORTEST * height:
             narrow = round(width * self.squeeze / self.stride) * self.stride
             squeezed = np.asarray(cv2.resize(line, (narrow, height)), np.uint8)
             peaks = decode_greedy(lattice := self.engine.run_together([squeezed], finish)[0])

@@ -7,6 +7,8 @@ from typing import Any
 
 from optuna.trial import BaseTrial
 
+from hctr.alphabet import is_prose
+from hctr.data.store import Dataset
 from hctr.errors import SettingsError, suggest
 from hctr.models.registry import network_options
 from hctr.settings.base import assign, flatten, validated
@@ -148,3 +150,10 @@ def grid_points(settings: ModelSettings, where: str) -> list[Overrides]:
         for values in itertools.product(*part.values())
         for seed in seeds
     ]
+
+
+def suited_to(settings: ModelSettings, dataset: Dataset, where: str) -> ModelSettings:
+    """With its `for_prose` applied, if that is what the training texts are."""
+    if not (settings.for_prose and is_prose(dataset.train.strings("text"))):
+        return settings
+    return apply_overrides(settings, settings.for_prose | {"for_prose": {}}, where)

@@ -38,6 +38,7 @@ class StartSettings(Settings):
     # Left out of dumps where they change nothing, since a dump is part of a checkpoint's key.
     freeze_head: bool | None = Field(None, exclude_if=lambda value: value is None)
     blend: float | None = Field(None, gt=0, le=1, exclude_if=lambda value: value is None)
+    tolerance: Probability = Field(0.0, exclude_if=lambda value: not value)
 
 
 class TeacherSettings(Settings):
@@ -81,7 +82,7 @@ class TrainSettings(Settings):
     batch_size: int = Field(8, ge=1)
     batch_pixels: int | None = Field(None, ge=1000)
     accumulate: int = Field(1, ge=1)
-    optimizer: Literal["sgd", "adam", "adamw", "rmsprop", "muon"] = "adamw"
+    optimizer: Literal["sgd", "adam", "adamw", "rmsprop", "muon", "whitened"] = "adamw"
     learning_rate: float = Field(1e-3, gt=0)
     rate_scaling: Literal["none", "linear", "sqrt"] = Field(
         "none", exclude_if=lambda x: x == "none"
@@ -168,6 +169,8 @@ class ModelSettings(Settings):
     augment: AugmentSettings = AugmentSettings()
     mixup: MixupSettings = MixupSettings()
     search: SearchSettings = SearchSettings()
+    for_prose: Overrides = Field({}, exclude_if=lambda value: not value)
+    """Settings that replace its own if the training texts are Chinese sentences."""
 
     @property
     def earlier_models(self) -> dict[str, str]:

@@ -18,6 +18,8 @@ class EvaluateSettings(Settings):
     beam: int = Field(16, ge=1, le=1000)
     int8: bool = True
     baseline: bool = True
+    votes: bool = False
+    context: bool | str = False
 
 
 class PromoteSettings(Settings):

@@ -2,18 +2,18 @@
 
 import logging
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
-from hctr.bundle.model_bundle import LANGUAGE_MODEL, Bundle
+from hctr.bundle.model_bundle import Bundle
 from hctr.data.store import Dataset, open_test_sets
 from hctr.data.tables import Table
+from hctr.decoding.passages import Passages
 from hctr.decoding.stored_model import open_language_model
 from hctr.evaluation.baseline import score_baseline
-from hctr.evaluation.decoder_tuning import tune_search
+from hctr.evaluation.decoder_tuning import tune_decoding
 from hctr.evaluation.metrics import Comparison, Figures, figures_of, summarize
 from hctr.evaluation.page_matching import Boxes, predict_pages, predict_table
-from hctr.evaluation.reliability import fit_calibration
+from hctr.evaluation.repeated_text import repeated_text_figures
 from hctr.evaluation.report import REPORT, render_report
 from hctr.evaluation.results import write_results
 from hctr.evaluation.scoring import LabelledPrediction, read_and_score, score_lines, scoring_reader
@@ -46,7 +46,8 @@ def evaluate(
 ) -> dict[str, Figures]:
     """Writes the bundle to `model` and the results to `output`. Returns each set's figures."""
     dataset, taught = Dataset(data), read_pseudo_labels(trained)
-    ngrams = open_language_model(language_model, taught and dataset.train.strings("text") + taught)
+    texts = dataset.train.strings("text") + taught
+    ngrams, training = open_language_model(language_model, taught and texts), Passages(texts)
 
     def cer(own: Bundle) -> float:
         scored = read_and_score(open_reader(own), dataset.val, dataset.fold_full_width)
@@ -56,40 +57,44 @@ def evaluate(
         bundle = package(
             Bundle.open(trained), model_folder, dataset, cer if settings.int8 else None
         )
-        tables = _tables(dataset, data, bundle.reads_pages)
+        tune_decoding(bundle, ngrams, dataset, training, settings).describe()
+        bundle = Bundle.open(model_folder)  # what is scored is what ships
+        reader, fold = scoring_reader(bundle), dataset.fold_full_width
+        in_context = scoring_reader(bundle, context=True) if settings.context else None
         has_forerunner = bundle.lineage.started_from or bundle.lineage.taught_by
         known = set(bundle.lineage.writers if has_forerunner else ())
-        for name in (name for name, own in tables.items() if known & set(own.strings("writer"))):
-            log.warning("%s has writers that this model, or the one before it, trained on.", name)
-        reader = scoring_reader(bundle).with_scorers() if ngrams else scoring_reader(bundle)
-        predicted = {n: predict_table(reader, own, bundle.reads_pages) for n, own in tables.items()}
-        fold, val = dataset.fold_full_width, predicted["val"]
-        readers = [reader]
-        if ngrams and (search := tune_search(reader, ngrams, val, fold, settings.beam)):
-            ngrams.save(model_folder / LANGUAGE_MODEL)
-            decoder = {"weight": search.weight, "bonus": search.bonus, "width": search.width}
-            bundle, search.weighs_peaks = replace(bundle, decoder=decoder), True
-            readers.append(reader := reader.with_scorers(search))
-        elif ngrams:
-            log.info("The language model does not lower the validation CER, so it is left out.")
-        fitted = {x.decoder.name: fit_calibration(score_lines(x, val, fold)) for x in readers}
-        reader = replace(reader, decoder=replace(reader.decoder, calibrations=fitted))
-        bundle = replace(bundle, calibrations={name: x._asdict() for name, x in fitted.items()})
-        bundle.describe()
-        bundle = Bundle.open(model_folder)
 
-        score = partial(_score, reader, fold=fold, rounds=settings.bootstrap)
-        scored, baseline, figures = {}, {}, {}
-        for name, table in tables.items():
-            scored[name], figures[name] = score(predicted[name])
+        def figures_with(own: Reader, predicted: list[LabelledPrediction]) -> Figures:
+            return figures_of(score_lines(own, predicted, fold), settings.bootstrap)
+
+        sets, baseline, figures = {}, {}, {}
+        for name, (table, pages) in _tables(dataset, data, bundle.reads_pages).items():
+            if known & set(table.strings("writer")):
+                log.warning(
+                    "%s has writers that this model, or the one before it, trained on.", name
+                )
+            predicted = predict_table(reader, table, pages)
+            sets[name] = table, (lines := score_lines(reader, predicted, fold))
+            own = figures[name] = figures_of(lines, settings.bootstrap)
+            own |= repeated_text_figures(lines, training, settings.bootstrap)
+            if ngrams:  # whether or not it was kept
+                own["without_lm"] = figures_with(reader.without("beam") or reader, predicted)
+            if in_context:
+                own["with_context"] = figures_with(
+                    in_context, predict_table(in_context, table, pages)
+                )
             if settings.baseline:
-                baseline[name] = score_baseline(table, bundle.reads_pages, fold, cache)
-                figures[name][PRETRAINED] = figures_of(baseline[name], settings.bootstrap)
+                baseline[name] = score_baseline(table, pages, fold, cache)
+                own[PRETRAINED] = figures_of(baseline[name], settings.bootstrap)
             for boxes in _GIVEN_BOXES if bundle.reads_pages else ():
-                figures[name][boxes] = score(predict_pages(reader, table.pages(), boxes))[1]
-        hashes = {name: table.hash for name, table in tables.items()}
+                own[boxes] = figures_with(
+                    reader, given := predict_pages(reader, table.pages(), boxes)
+                )
+                if ngrams:
+                    own[boxes]["without_lm"] = figures_with(reader.without("beam") or reader, given)
+        scored = {name: lines for name, (_, lines) in sets.items()}
+        hashes = {name: table.hash for name, (table, _) in sets.items()}
         write_results(folder, bundle, scored, baseline, figures, hashes)
-        sets = {name: (table, scored[name]) for name, table in tables.items()}
         suspects = _suspects(trained, bundle, dataset, reader.with_scorers())
         report = render_report(bundle, dataset, sets, figures, suspects, taught)
         (folder / REPORT).write_bytes(report)
@@ -97,11 +102,16 @@ def evaluate(
     return figures
 
 
-def _tables(dataset: Dataset, data: Path, pages: bool) -> dict[str, Table]:
-    tables = {"val": dataset.validation(pages), **open_test_sets(data, pages)}
+def _tables(dataset: Dataset, data: Path, pages: bool) -> dict[str, tuple[Table, bool]]:
+    """Each set, and whether it is read as pages. Those without outlines are, by any model."""
+    found = {"val": dataset.validation(pages), **open_test_sets(data, pages)}
+    tables = {name: (table, pages) for name, table in found.items()}
     for name in open_test_sets(data).keys() - tables.keys():
         log.warning("%s has no whole pages, so this page model is not scored on it.", name)
-    for name, table in tables.items():
+    for name, table in () if pages else open_test_sets(data, pages=True).items():
+        if not all(map(table.outlines, range(len(table)))):
+            tables[f"{name}-pages" if name in tables else name] = table, True
+    for name, (table, _) in tables.items():
         if table.faults:
             log.warning(
                 "%s lacks %d corrupt files or rows, so its figures are not those of the whole set.",
@@ -109,17 +119,6 @@ def _tables(dataset: Dataset, data: Path, pages: bool) -> dict[str, Table]:
                 table.faults,
             )
     return tables
-
-
-def _score(
-    reader: Reader, predicted: list[LabelledPrediction], fold: bool, rounds: int
-) -> tuple[list[Comparison], Figures]:
-    lines = score_lines(reader, predicted, fold)
-    figures = figures_of(lines, rounds)
-    if reader.predictor.keeps_candidates:  # there is a language model, whether or not it was kept
-        greedy = score_lines(reader.with_scorers(), predicted, fold)
-        figures["without_lm"] = figures_of(greedy, rounds)
-    return lines, figures
 
 
 def _suspects(

@@ -7,19 +7,23 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
+from hctr.bundle.pretrained import open_pretrained
 from hctr.data.ingesting import Entries, Ingestion
 from hctr.data.sources import OpenSource, Source, SourceFile, open_source, passed_over
 from hctr.data.splits import find_overlaps
 from hctr.data.store import PAGES, TEST, TRAINING, Dataset, open_test_sets, write_manifest
 from hctr.data.tables import Table
+from hctr.data.transcribed_pages import Aligner
 from hctr.data.unlabelled import write_unlabelled
+from hctr.decoding.passages import Passages
+from hctr.readers import open_reader
 from hctr.settings.data import IngestSettings
 from hctr.storage.atomic_files import replacing_folder, write_json
 from hctr.synthesis.screen_text import ScreenGenerator
 from hctr.synthesis.simulated import simulated_sources
 
-REPORT = "report.json"
-_LISTED_FAULTS = 1000
+REPORT, OVERLAYS = "report.json", "alignment"
+_LISTED_FAULTS, _MUCH_SEEN = 1000, 0.2
 _ENOUGH_VAL_CHARACTERS = 1000  # one error is then the default promote.margin
 _HELD_OUT_LIST = re.compile(
     r"(?i)(.*_)?(test|val|valid|validation|dev)(_.*)?(?<!\d)\.(txt|tsv|csv|lst)"
@@ -30,7 +34,9 @@ log = logging.getLogger(__name__)
 def ingest(settings: IngestSettings, output: Path) -> dict[str, Any]:
     """Writes the store to `output` and returns its report."""
     with ExitStack() as stack:
-        folder, ingestion = stack.enter_context(replacing_folder(output)), Ingestion(settings)
+        folder = stack.enter_context(replacing_folder(output))
+        aligner = Aligner(lambda: open_reader(open_pretrained()), folder / OVERLAYS)
+        ingestion = Ingestion(settings, aligner)
         # All are opened before any is read, so that a wrong path fails at once.
         locations = dict.fromkeys(path for own in settings.splits.values() for path in own)
         opened = {x: stack.enter_context(open_source(x, settings.text_column)) for x in locations}
@@ -47,7 +53,8 @@ def ingest(settings: IngestSettings, output: Path) -> dict[str, Any]:
         tables = ingestion.write_training(train, val, training_folder)
         train_lines = Table(training_folder, tables["train"])
         held_out = [Table(training_folder, tables["val"]), *open_test_sets(folder).values()]
-        writers = {writer for table in held_out for writer in table.strings("writer")}
+        with_pages = [*held_out, *open_test_sets(folder, pages=True).values()]
+        writers = {writer for table in with_pages for writer in table.strings("writer")}
         tables |= ingestion.write_glyphs(train, writers, training_folder)
         if settings.unlabelled:
             tables |= write_unlabelled(ingestion, train_lines, held_out, training_folder)
@@ -133,14 +140,20 @@ def _without(
 def _report(folder: Path, ingestion: Ingestion) -> dict[str, Any]:
     dataset = Dataset(folder)
     splits = {"train": dataset.train, "val": dataset.val, **open_test_sets(folder)}
+    plain = {n: own for n, own in open_test_sets(folder, pages=True).items() if n not in splits}
+    splits, training = splits | plain, Passages(dataset.train.strings("text"))
     counts = {}
     for name, table in splits.items():
-        characters = table.characters()
+        characters, texts = table.characters(), table.strings("text")
+        del characters["\n"]
+        rows = [row for text in texts for row in text.split("\n")]
+        repeated = sum(map(len, filter(training.are_repeated_in, rows))) if name != "train" else 0
         counts[name] = {
             "pages": len(set(table.strings("page")) - {""}),
-            "lines": len(table),
+            "lines": len(rows),
             "characters": characters.total(),
             "writers": len(set(table.strings("writer")) - {""}),
+            "seen_in_training": repeated / max(1, characters.total()),
             "unseen_characters": {
                 character: count
                 for character, count in characters.most_common()
@@ -153,6 +166,7 @@ def _report(folder: Path, ingestion: Ingestion) -> dict[str, Any]:
         "glyphs": len(dataset.glyphs),
         "unlabelled": len(dataset.unlabelled or ()),
         "splits": counts,
+        "alignment": ingestion.aligner.pages,
         "skipped": dict(ingestion.skipped),
         "faults": ingestion.faults[:_LISTED_FAULTS],
         "overlaps": find_overlaps(splits),
@@ -168,6 +182,14 @@ def _warn(report: dict[str, Any], settings: IngestSettings) -> None:
                 overlap["writers"],
                 overlap["images"],
             )
+    if (seen := report["splits"]["val"]["seen_in_training"]) > _MUCH_SEEN and not report[
+        "simulated"
+    ]:
+        log.warning(
+            "%.0f%% of the validation text is in lines that repeat the training text. If your "
+            "texts to come are new, go by the figures under new_text.",
+            100 * seen,
+        )
     characters = report["splits"]["val"]["characters"]
     if characters < _ENOUGH_VAL_CHARACTERS and not report["simulated"]:
         log.warning(

@@ -51,7 +51,7 @@ def train(
     """Returns the bundle, or None in all but the primary process of torchrun."""
     inputs = open_inputs(name, settings, data, synthetic, tracker, parent)
     overrides, study = read_best(search, inputs.key()) if settings.search.is_on else ({}, "")
-    settings = apply_overrides(settings, overrides, f"models.{name}")
+    settings = apply_overrides(inputs.settings, overrides, f"models.{name}")
     inputs = inputs.with_settings(settings)
     dataset, start, teacher = inputs.dataset, inputs.start, inputs.teacher
 

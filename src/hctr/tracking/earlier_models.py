@@ -1,5 +1,7 @@
 """Opening the earlier models that a training starts from and learns from."""
 
+import json
+import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -9,6 +11,7 @@ from hctr.bundle.pretrained import open_local
 from hctr.data.store import Dataset
 from hctr.errors import HctrError
 from hctr.models.registry import network_options
+from hctr.search.spaces import suited_to
 from hctr.settings.model import ModelSettings
 from hctr.synthesis.synthetic_set import SyntheticSet
 from hctr.tracking.registry import fetch_bundle
@@ -16,6 +19,8 @@ from hctr.tracking.tracker import Tracker
 from hctr.training.distillation import Teacher
 from hctr.training.finetuning import Start, check_same_layers
 from hctr.training.inputs import TrainingInputs
+
+log = logging.getLogger(__name__)
 
 
 def open_inputs(
@@ -28,6 +33,11 @@ def open_inputs(
 ) -> TrainingInputs:
     """`parent` is the trained model of the same workspace that this one waits for, if any."""
     dataset, where = Dataset(data), f"models.{name}"
+    if (suited := suited_to(settings, dataset, where)) is not settings:
+        log.info(
+            "%s: the texts are prose, so these apply: %s", name, json.dumps(settings.for_prose)
+        )
+        settings = suited
     synthetic_set, start, teacher = SyntheticSet(synthetic, dataset), None, None
 
     @contextmanager

@@ -29,12 +29,12 @@ CHAMPION, FAST = "champion", "fast"
 HASH_TAG, _WEIGHTS_TAG, _FILES_TAG, ROLLED_BACK_TAG = "bundle", "weights", "files", "rolled_back"
 _REFERENCE = re.compile(r"models:/(?P<name>[^/@]+)(?:@(?P<alias>[^/@]+)|/(?P<number>\d+))")
 # By the names under which they are imported, since several have builds of other names.
-_READING_NEEDS = "mlflow pandas numpy cv2 PIL pi_heif pydantic safetensors"
+_READING_NEEDS = "mlflow pandas numpy cv2 PIL pi_heif pydantic safetensors huggingface_hub"
 _PAGE_NEEDS, _TORCH_NEEDS = "onnx onnxruntime pyclipper rapidocr", "torch scipy"
 _SIGNATURE = ModelSignature(
     Schema([ColSpec("binary", "image")]),
     Schema([ColSpec("string", "text"), ColSpec("double", "confidence")]),
-    ParamSchema([ParamSpec("page", "boolean", False)]),
+    ParamSchema([ParamSpec(name, "boolean", False) for name in ("page", "context")]),
 )
 
 

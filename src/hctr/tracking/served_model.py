@@ -14,7 +14,7 @@ from mlflow.exceptions import MlflowException
 from mlflow.models import set_model
 from mlflow.pyfunc import PythonModel, PythonModelContext
 
-from hctr.errors import DataError
+from hctr.errors import DataError, HctrError
 from hctr.images import check_line_shape, count_pages, decode_image, decode_page
 from hctr.inference.bundle import Bundle
 from hctr.records import PageImage, Reading, mean_confidence
@@ -70,22 +70,24 @@ class ServedModel(PythonModel):
     def load_context(self, context: PythonModelContext) -> None:
         _withhold_stack_traces()
         bundle = Bundle.open(Path(context.artifacts["bundle"]))
-        self._reader, self._reads_pages = bundle.reader(), bundle.reads_pages
+        self._bundle, self._readers = bundle, {False: bundle.reader()}
 
-    def _read_page(self, image: PageImage) -> Reading:
-        lines = self._reader.read_page(image)
+    def _read_page(self, image: PageImage, in_context: bool) -> Reading:
+        lines = self._readers[in_context].read_page(image)
         return Reading("\n".join(line.text for line in lines), mean_confidence(lines))
 
     # MLflow would derive a second schema from type hints on these parameters.
     def predict(self, context, model_input, params=None) -> Any:  # type: ignore[no-untyped-def]  # noqa: ANN001
         numbered = enumerate(model_input["image"], start=1)
-        are_pages = self._reads_pages or bool((params or {}).get("page"))
+        are_pages = self._bundle.reads_pages or bool((params or {}).get("page"))
         images = (_decode(item, f"image {i}", are_pages) for i, item in numbered)
+        in_context = bool((params or {}).get("context"))
         try:
-            readings = list(
-                map(self._read_page, images) if are_pages else self._reader.read(images)
-            )
-        except DataError as error:
+            if in_context not in self._readers:
+                self._readers[True] = self._bundle.reader(context=True)
+            pages = (self._read_page(image, in_context) for image in images)
+            readings = list(pages if are_pages else self._readers[in_context].read(images))
+        except HctrError as error:
             raise _bad_request(str(error)) from None
         rows = [(reading.text, reading.confidence) for reading in readings]
         # MLServer cannot encode the string type of pandas 3.

@@ -38,12 +38,15 @@ class TrainingState:
     history: list[Epoch] = field(default_factory=list)
     start_val_cer: float | None = None
     """Of the weights that a tuning starts from, which compete as epoch 0."""
+    tolerance: float = 0.0
+    """The share of their errors that an epoch may add, and still win."""
 
     @property
     def best(self) -> Epoch:
         """The epoch with the lowest validation CER; of equals, the latest."""
         start = [] if self.start_val_cer is None else [{"epoch": 0, "val_cer": self.start_val_cer}]
-        return min(reversed(start + self.history), key=lambda epoch: epoch["val_cer"])
+        ranked = reversed(start + self.history)
+        return min(ranked, key=lambda x: x["val_cer"] * (1 if x["epoch"] else 1 + self.tolerance))
 
     def finish_epoch(self, cers: dict[str, float], plateau_epochs: int) -> Epoch:
         val_cer = cers["val_cer"]

@@ -1,6 +1,7 @@
 """Optimisers and learning-rate schedules."""
 
 import math
+from collections.abc import Iterable
 
 import torch
 from torch import Tensor
@@ -9,13 +10,19 @@ from hctr.models.base import Network
 from hctr.models.devices import choose_precision
 from hctr.settings.model import TrainSettings
 from hctr.training.checkpoint import TrainingState
+from hctr.training.whitened_adam import WhitenedAdam
 
 _NEWTON_SCHULZ = (3.4445, -4.7750, 2.0315)
 _ITERATIONS = 5
 _ADAMW_UPDATE_RMS = 0.2  # matching it lets one learning rate serve both rules
 
 
-def make_optimizer(network: Network, settings: TrainSettings) -> torch.optim.Optimizer:
+def make_optimizer(
+    network: Network, settings: TrainSettings, images: Iterable[Tensor] = ()
+) -> torch.optim.Optimizer:
+    """`images` are batches, for an optimiser that measures the network first."""
+    if settings.optimizer == "whitened":
+        return WhitenedAdam(network, images, settings.learning_rate, settings.momentum)
     weights = [weights for weights in network.parameters() if weights.requires_grad]
     rate, decay = settings.learning_rate, settings.weight_decay
     if settings.optimizer == "muon":

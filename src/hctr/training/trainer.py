@@ -69,7 +69,7 @@ class Trainer:
         self._anchor = Anchor(self.network, start, self.alphabet) if start else None
         self.feed.share = self._share
         self.precision = choose_precision(self._train.precision, dist.device)
-        self._optimizer = make_optimizer(self.network, self._train)
+        self._optimizer = make_optimizer(self.network, self._train, self._first_images())
         self._scaler = torch.GradScaler(dist.device.type, enabled=self.precision == torch.float16)
         self.state = TrainingState()
         self.best_weights: dict[str, torch.Tensor] = {}
@@ -78,6 +78,10 @@ class Trainer:
         self._forward: torch.nn.Module = self._shared_network
         if self._train.compile:
             self._forward = Compiled(self._shared_network)
+
+    def _first_images(self) -> Iterator[torch.Tensor]:
+        """The same in every process, and after a resume."""
+        yield from (self.feed[order].images.to(self._dist.device) for order in self.feed.plan(0))
 
     @property
     def workers(self) -> int:
@@ -91,6 +95,7 @@ class Trainer:
         """Trains until the budget is spent or validation stops improving."""
         if self._start and not (self.state.seconds or self._start.settings.reset_head):
             self.state.start_val_cer = self.validate()
+            self.state.tolerance = self._start.settings.tolerance
             self.keep_as_best()
         self._started = time.monotonic() - self.state.seconds
         self._saved_at = self.state.seconds

@@ -37,6 +37,12 @@ def _check_earlier_networks(params: Params, name: str, root: Path) -> None:
 
 def _check_model(model: ModelSettings, where: str) -> None:
     _check_against_network(model, where)
+    if model.for_prose:
+        inner = f"{where}.for_prose"
+        prose = apply_overrides(model, model.for_prose | {"for_prose": {}}, inner)
+        if prose.earlier_models != model.earlier_models or prose.search != model.search:
+            raise SettingsError(f"{inner} cannot change the search or an earlier model. Remove it.")
+        _check_model(prose, inner)
     variants = grid_points(model, where)
     if model.search.trials:
         space = SearchSpace(model)
@@ -76,6 +82,13 @@ def _check_against_network(model: ModelSettings, where: str) -> None:
         raise SettingsError(
             f"{where}.start_from.freeze_head needs a line network whose head is not reset. "
             "Remove it."
+        )
+    if model.train.optimizer == "whitened" and (
+        options.reads_pages or not start or start.reset_head
+    ):
+        raise SettingsError(
+            f"{where}.train.optimizer: whitened tunes a line network and not its head. Give a "
+            "start_from without reset_head, or choose adamw."
         )
     if start and start.freeze:
         with torch.device("meta"):

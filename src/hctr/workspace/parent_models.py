@@ -41,7 +41,7 @@ def untrained_teachers(workspace: Workspace, params: Params, names: list[str]) -
 
 def _is_up_to_date(workspace: Workspace, params: Params, name: str) -> bool:
     # These import torch, which the stage of a model without a search or a parent can do without.
-    from hctr.search.spaces import apply_overrides
+    from hctr.search.spaces import apply_overrides, suited_to
     from hctr.training.inputs import data_hashes
 
     folder, settings = workspace.output("trained", name), params.models[name]
@@ -49,8 +49,8 @@ def _is_up_to_date(workspace: Workspace, params: Params, name: str) -> bool:
     if not (folder / DESCRIPTION).exists() or (settings.search.is_on and not best.exists()):
         return False
     overrides = read_json(best, "Run `dvc repro`.")["overrides"] if settings.search.is_on else {}
-    settings = apply_overrides(settings, overrides, f"models.{name}")
-    lineage, dataset = Bundle.open(folder).lineage, Dataset(workspace.data)
+    lineage, dataset, where = Bundle.open(folder).lineage, Dataset(workspace.data), f"models.{name}"
+    settings = apply_overrides(suited_to(settings, dataset, where), overrides, where)
     # A release may have stored other defaults of `start_from`, so only what is set there counts.
     wanted = settings.model_dump(mode="json", exclude={"search", "start_from"})
     start = settings.start_from.model_dump(exclude_defaults=True) if settings.start_from else {}

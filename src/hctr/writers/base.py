@@ -16,6 +16,10 @@ ReadLines = Iterable[tuple[Path, Reading | DataError]]
 Report = Callable[[object], None]
 
 
+def as_dict(record: Reading | PageReading) -> dict[str, object]:
+    return asdict(record, dict_factory=lambda pairs: {k: x for k, x in pairs if x is not None})
+
+
 def as_json(content: object) -> str:
     return json.dumps(content, ensure_ascii=False, indent=2) + "\n"
 
@@ -23,7 +27,7 @@ def as_json(content: object) -> str:
 @dataclass(frozen=True)
 class Writer:
     suffix: str
-    encode: Callable[[PageReading], str] = lambda page: as_json(asdict(page))
+    encode: Callable[[PageReading], str] = lambda page: as_json(as_dict(page))
     _: KW_ONLY
     names_image: bool = False
     """Whether a file describes one image, as XML does."""

@@ -1,13 +1,12 @@
 """Plain text and JSON. What failed keeps its place: as an empty line, or with an `error`."""
 
 from collections.abc import Iterator
-from dataclasses import asdict
 
 from hctr.errors import DataError
 from hctr.reading.documents import FailedPage, PageRun
 from hctr.records import PageReading, Reading
 from hctr.storage.text_encodings import readable_path
-from hctr.writers.base import ReadLines, Report, Writer, as_json
+from hctr.writers.base import ReadLines, Report, Writer, as_dict, as_json
 
 
 def encode_text(page: PageReading) -> str:
@@ -29,7 +28,7 @@ def _fields(result: Reading | DataError, report: Report) -> dict[str, object]:
     if isinstance(result, DataError):
         report(result)
         return {"error": str(result)}
-    return asdict(result)
+    return as_dict(result)
 
 
 class JsonWriter(Writer):
@@ -38,7 +37,7 @@ class JsonWriter(Writer):
             [
                 x._asdict() | _fields(x.error, run.report)
                 if isinstance(x, FailedPage)
-                else asdict(x.reading)
+                else as_dict(x.reading)
                 for x in run.outcomes()
             ]
         )

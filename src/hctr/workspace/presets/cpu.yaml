@@ -41,6 +41,16 @@ models:
       warmup: 0.05
       clip_norm: 1
       loss_per: character
+    # A few hundred sentences teach the hands, but would make the last layers learn the text by heart.
+    for_prose:
+      start_from.freeze: [stage3, neck]
+      start_from.blend: 0.6
+      start_from.tolerance: 0.1 # the noise of a small validation set
+      augment: {geometry: 0.6, ink: 0.5, paper: 1}
+      train.optimizer: whitened
+      train.learning_rate: 0.003
+      train.epochs: 1
+      synthetic.fresh: 0
   swift:
     network: {architecture: swift, height: 32, width: 0.75, dropout: [0.0, 0.0, 0.0]}
     teacher: {model: tuned, features: 0.25}

@@ -1,4 +1,4 @@
-# A few hundred lines of your own: the pretrained model tuned, in under 6 minutes on two cores.
+# A few hundred lines of your own: the pretrained model tuned, in 5 to 15 minutes on two cores.
 # Every setting is described in hctr's docs/settings.md.
 version: 1
 
@@ -33,9 +33,20 @@ models:
       warmup: 0.05
       clip_norm: 1
       loss_per: character
+    # A few hundred sentences teach the hands, but would make the last layers learn the text by heart.
+    for_prose:
+      start_from.freeze: [stage3, neck]
+      start_from.blend: 0.6
+      start_from.tolerance: 0.1 # the noise of a small validation set
+      augment: {geometry: 0.6, ink: 0.5, paper: 1}
+      train.optimizer: whitened
+      train.learning_rate: 0.003
+      train.epochs: 1
+      train.minutes: 5
 
 evaluate:
   bootstrap: 1000
+  votes: true
 
 promote:
   margin: 0.001
