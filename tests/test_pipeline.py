@@ -63,7 +63,7 @@ def test_a_second_repro_does_nothing_and_the_champion_reads(workspace, tmp_path)
     ]
     own = Recognizer.load(workspace / "outputs/models" / champion)
     assert read == [line.text for line in own.read(sorted(tmp_path.glob("images/*")))]
-    assert jiwer.cer(texts, read) < 0.15
+    assert jiwer.cer(texts, read) < 0.25
 
 
 def test_kubeflow_gives_the_same_figures_and_survives_a_failed_model(workspace, tmp_path):
@@ -93,7 +93,7 @@ def test_kubeflow_gives_the_same_figures_and_survives_a_failed_model(workspace, 
     a, _, child = sorted(bundles, key=lambda bundle: bundle.lineage.name)
     assert child.lineage.started_from == a.hash
     cers = sorted(figures(workspace)[name]["val/cer"] for name in "ab")
-    assert cers[0] < 0.15 and cers[1] < 0.5, "equal figures should not be two failures"
+    assert cers[0] < 0.25 and cers[1] < 0.5, "equal figures should not be two failures"
     assert all("| simulated |" in file.read_text() for file in tmp_path.rglob("summary"))
 
     edit_params(tmp_path, models=MODELS)

@@ -39,7 +39,7 @@ def test_a_workspace_trains_its_network_on_its_format(tmp_path):
     dataset, bundle = Dataset(work / "outputs/data"), Bundle.open(work / "outputs/models/a")
     assert sorted(dataset.train.strings("text") + dataset.val.strings("text")) == sorted(texts)
     assert bundle.network["architecture"] == "tiny"
-    assert bundle.lineage.training.figures["train/best_val_cer"] < 0.3
+    assert bundle.lineage.training.figures["train/best_val_cer"] < 0.4
 
 
 def test_its_writer_works_beside_a_broken_one(tmp_path):

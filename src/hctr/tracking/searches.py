@@ -20,11 +20,11 @@ class SearchLog:
     def __init__(self, tracker: Tracker, key: str, model: str, settings: SearchSettings) -> None:
         self._tracker, self._key, self._model, self._settings = tracker, key, model, settings
         self._logged: set[int] = set()
-        self._courier = AsyncLogger(tracker)
+        self._logger = AsyncLogger(tracker)
 
     def log_trials(self, trials: list[FrozenTrial]) -> None:
         """Takes all finished trials."""
-        self._courier.send(lambda: self._log_trials(trials).mark_alive())
+        self._logger.send(lambda: self._log_trials(trials).mark_alive())
 
     def _log_trials(self, trials: list[FrozenTrial]) -> Run:
         params = self._settings.plain()
@@ -58,4 +58,4 @@ class SearchLog:
                 parent.log_file(file, "search")
             parent.finish()
 
-        self._courier.finish(complete)
+        self._logger.finish(complete)
