@@ -196,4 +196,5 @@ def test_prose_has_settings_of_its_own_and_resumes_with_them(tracker, tmp_path):
     first = read_weights(tuned := train(*arguments, keep_checkpoint=True))
     assert changed_parts(tuned) == {"stage2"}
     assert tuned.lineage.training.figures["train/best_val_cer"] == 0
-    assert all(map(torch.equal, first.values(), read_weights(train(*arguments)).values()))
+    resumed = read_weights(train(*arguments))
+    assert all(torch.equal(own, resumed[name]) for name, own in first.items())
