@@ -143,8 +143,8 @@ class LinePredictor(Predictor):
         """Blanks what is crossed out, and adds the votes."""
         votes = self.votes == "always" or (on_page and self.votes == "on pages")
         engine, squeeze = self.engine, 1.0
-        if isinstance(engine, SqueezedEngine):
-            engine, squeeze = engine.engine, engine.squeeze
+        if isinstance(self.engine, SqueezedEngine):
+            engine, squeeze = self.engine.engine, self.engine.squeeze
         for line in lines:
             lattice, image = line.lattice, line.image
             if image is not None and self.alphabet:
