@@ -8,8 +8,8 @@ import os
 import sys
 
 SOCKET = "HCTR_TEST_SERVER"
-_SCRIPTS = "hctr", "dvc", "mlflow"
-_MODULES = "hctr", "kfp.dsl.executor_main", "mlflow", "uvicorn", "tests.training.on_second_device"
+_SCRIPTS = "hctr", "dvc"
+_MODULES = "hctr", "kfp.dsl.executor_main", "tests.training.on_second_device"
 
 
 def _hand_over(arguments):
