@@ -26,6 +26,14 @@ Box = tuple[int, int, int, int]
 Finder = Literal["auto", "detector", "classical"]
 """What finds a page's lines for a line model."""
 
+Role = Literal[
+    "heading", "paragraph", "table", "note", "page_number", "count",
+    "seal", "watermark", "correction", "show_through",
+]  # fmt: skip
+"""What a block is. A `count` is of an essay sheet's characters, and a `correction` is in red."""
+FOREIGN_ROLES: frozenset[Role] = frozenset({"seal", "watermark", "correction", "show_through"})
+"""Of what is not the page's own text. Such a block has no `lines`."""
+
 
 def outline_of(points: NDArray[np.number]) -> Outline:
     return tuple((x, y) for x, y in np.round(points).astype(int).tolist())
@@ -112,6 +120,41 @@ class PageLine:
     characters: tuple[Character, ...] = ()
     vertical: bool = False
     """Whether it is a column of upright characters."""
+    block: int | None = None
+    """Its place among the page's `blocks`."""
+    cell: int | None = None
+    """In a table, its place among the `cells`."""
+
+
+@dataclass(frozen=True, slots=True)
+class Block:
+    """A part of a page. A paragraph's `text` runs on, and a table's has tabs between cells."""
+
+    role: Role
+    outline: Outline
+    text: str
+
+
+@dataclass(frozen=True, slots=True)
+class Cell:
+    """Rows and columns count from 0. The lines of its `text` are parted by newlines."""
+
+    row: int
+    column: int
+    row_span: int
+    column_span: int
+    text: str
+    outline: Outline
+
+
+@dataclass(frozen=True, slots=True)
+class Table:
+    """A ruled table, which is the page's `block`. Its cells come row by row, empty ones too."""
+
+    block: int
+    rows: int
+    columns: int
+    cells: tuple[Cell, ...]
 
 
 @dataclass(frozen=True, slots=True)
@@ -123,6 +166,9 @@ class PageReading:
     width: int
     height: int
     lines: tuple[PageLine, ...]
+    blocks: tuple[Block, ...] = ()
+    """In reading order, and then those that are not the page's own."""
+    tables: tuple[Table, ...] = ()
 
     @property
     def confidence(self) -> float:
