@@ -15,9 +15,13 @@ def add_tag(parent: Element, tag: str, text: str | None = None, **attributes: ob
     return element
 
 
+def xml_safe(text: str) -> str:
+    return _NOT_XML.sub("\ufffd", text)
+
+
 def serialize(root: Element) -> str:
     indent(root)
-    body = _NOT_XML.sub("\ufffd", tostring(root, encoding="unicode"))
+    body = xml_safe(tostring(root, encoding="unicode"))
     return f'<?xml version="1.0" encoding="UTF-8"?>\n{body}\n'
 
 
