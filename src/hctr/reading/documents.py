@@ -2,13 +2,14 @@
 
 import logging
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
 from hctr.errors import DataError
 from hctr.layout.overlay import draw_overlay
+from hctr.reading.assembly import PageContent
 from hctr.reading.line_stream import read_lines
 from hctr.reading.reader import Reader
 from hctr.records import PageImage, PageLine, PageReading, mean_confidence
@@ -65,18 +66,18 @@ class PageRun:
             if not is_wanted(stem):
                 continue
             read = self._read_line if self.are_lines else self._read_page
-            lines = tuple(read(image, f"{name}, page {number}"))
+            content = read(image, f"{name}, page {number}")
             if self.overlay:
-                drawn = draw_overlay(image, [line.outline for line in lines])
+                drawn = draw_overlay(image, [line.outline for line in content.lines])
                 write_atomically(self.overlay / f"{stem}.overlay.png", drawn)
-            reading = PageReading(readable_path(name), number, image.shape[1], len(image), lines)
+            reading = PageReading(readable_path(name), number, image.shape[1], len(image), *content)
             yield ReadPage(Path(name), stem, image, reading)
 
-    def _read_page(self, image: PageImage, place: str) -> Sequence[PageLine]:
-        lines = self.reader.read_page(image, errors := list[str]())
-        if not lines:
+    def _read_page(self, image: PageImage, place: str) -> PageContent:
+        content = self.reader.read_content(image, errors := list[str]())
+        if not content.lines:
             log.warning("%s: no writing is found.", place)
-        elif (confidence := mean_confidence(lines)) < _DOUBTFUL_PAGE:
+        elif (confidence := mean_confidence(content.lines)) < _DOUBTFUL_PAGE:
             log.warning(
                 "%s is read with a confidence of only %.2f. Check its lines with --overlay, and "
                 "that the model knows such writing.",
@@ -84,15 +85,15 @@ class PageRun:
             )
         for error in errors:
             self.report(f"{place}, {error}")
-        return lines
+        return content
 
-    def _read_line(self, image: PageImage, place: str) -> Sequence[PageLine]:
+    def _read_line(self, image: PageImage, place: str) -> PageContent:
         (reading,), (height, width) = read_lines(self.reader, [(place, image)]), image.shape[:2]
         if isinstance(reading, DataError):
             self.report(reading)
-            return []
+            return PageContent(())
         outline = (0, 0), (width, 0), (width, height), (0, height)
-        return [PageLine(reading.text, reading.confidence, outline)]
+        return PageContent((PageLine(reading.text, reading.confidence, outline),))
 
 
 def _images(documents: Iterable[Document]) -> Iterator[tuple[str, int, PageImage | DataError]]:

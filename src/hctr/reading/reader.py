@@ -3,16 +3,15 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
-import numpy as np
-
 from hctr.decoding.decoder import Decoder, Scorer
 from hctr.decoding.lattice import BEAM_DEPTH, Peak
 from hctr.layout.bands import Band
 from hctr.layout.turning import Turn
+from hctr.reading.assembly import PageContent, assemble
 from hctr.reading.orientation import Judge
 from hctr.reading.page_state import PageState, Pipeline
 from hctr.reading.predictor import Prediction, Predictor
-from hctr.records import Gray, PageImage, PageLine, Reading, outline_of
+from hctr.records import Gray, PageImage, PageLine, Reading
 
 
 @dataclass(frozen=True)
@@ -55,18 +54,12 @@ class Reader:
             step(page)
         return page
 
-    def read_page(self, image: PageImage, errors: list[str] | None = None) -> list[PageLine]:
+    def read_content(self, image: PageImage, errors: list[str] | None = None) -> PageContent:
         """Lines that cannot be read go to `errors`."""
-        page, lines, last = self.run_pipeline(image), [], np.array(image.shape[1::-1]) - 1
+        page = self.run_pipeline(image)
         if errors is not None:
             errors += page.errors
-        readings = self.decode([line.prediction for line in page.lines])
-        for (band, width, _, is_vertical), read in zip(page.lines, readings, strict=True):
-            spans = np.array([own.box[::2] for own in read.characters]) / width
-            boxes = zip(read.characters, band.boxes_of_parts(spans, last), strict=True)
-            characters = tuple(replace(own, box=box) for own, box in boxes)
-            # A column's band starts at its top right.
-            outline = outline_of(np.roll(band.polygon.clip(0, last), int(is_vertical), axis=0))
-            if read.text or self.pipeline.keeps_empty_lines:
-                lines.append(PageLine(read.text, read.confidence, outline, characters, is_vertical))
-        return lines
+        return assemble(page, self.decode, self.pipeline.keeps_empty_lines)
+
+    def read_page(self, image: PageImage, errors: list[str] | None = None) -> list[PageLine]:
+        return list(self.read_content(image, errors).lines)
