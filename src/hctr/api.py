@@ -3,7 +3,7 @@
 import io
 import logging
 import os
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from functools import cached_property, partial
 from pathlib import Path
@@ -23,7 +23,7 @@ from hctr.reading.documents import FailedPage, PageRun
 from hctr.reading.line_stream import read_lines
 from hctr.reading.options import ReadingOptions
 from hctr.reading.reader import Reader
-from hctr.records import Finder, PageReading, Reading
+from hctr.records import Check, Finder, PageReading, Reading
 from hctr.workspace.paths import PARAMS, Workspace
 
 if TYPE_CHECKING:
@@ -48,17 +48,25 @@ class Recognizer:
         finder: Finder = "auto",
         language_model: bool = True,
         context: bool | str | os.PathLike[str] = False,
+        pattern: str | None = None,
+        choices: str | os.PathLike[str] | Sequence[str] | None = None,
+        check: Check | None = None,
+        alternatives: int = 0,
+        max_error: float | None = None,
     ) -> "Recognizer":
         """Loads a bundle folder, `models:/NAME@ALIAS` or `pretrained`.
 
         The default is the workspace's champion of lines, and for `read_page` that of pages. The
         pretrained model reads if there is none. `context` is True, or names the context model.
+
+        Each line must match `pattern`, or be one of `choices` (a file, or the entries), and pass
+        `check`; if not, it has a `flag`. With `max_error`, each is `accepted` or not.
         """
         named = os.fspath(context) if isinstance(context, str | os.PathLike) else None
-        options, here = (
-            ReadingOptions(device, finder, language_model, bool(context), named),
-            Path.cwd(),
-        )
+        listed = Path(choices).absolute() if isinstance(choices, str | os.PathLike) else choices
+        rules = pattern, listed, check, alternatives, max_error
+        options = ReadingOptions(device, finder, language_model, bool(context), named, *rules)
+        here = Path.cwd()
         lines = _champion(here, pages=False) if model is None else model
         pages = _champion(here, pages=True) if model is None and finder == "auto" else lines
         # A page model needs torch, so it is loaded only when a page is read.

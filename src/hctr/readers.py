@@ -1,15 +1,19 @@
 """The one place where a bundle and the reading options become a reader."""
 
+import logging
+import math
 from dataclasses import replace
 
 from hctr.bundle.context_models import find_context_model
 from hctr.bundle.model_bundle import LANGUAGE_MODEL, ONNX, Bundle
 from hctr.decoding.beam import BeamSearch
 from hctr.decoding.calibration import Calibration
+from hctr.decoding.constraints import Constraint, open_constraint
 from hctr.decoding.context.scorer import ContextScorer, VoteScorer
 from hctr.decoding.context.settings import ContextSettings
 from hctr.decoding.decoder import Decoder, Scorer
 from hctr.decoding.lattice import CONTEXT_DEPTH
+from hctr.decoding.line_confidence import Cut, LineFit
 from hctr.decoding.ngram import NgramModel
 from hctr.engines.bert import open_bert
 from hctr.engines.onnx_engine import OnnxEngine
@@ -23,13 +27,18 @@ from hctr.reading.predictor import LinePredictor, Predictor
 from hctr.reading.reader import Reader
 from hctr.reading.squeezing import SqueezedEngine
 
+log = logging.getLogger(__name__)
+
 
 def open_reader(bundle: Bundle, options: ReadingOptions = ReadingOptions()) -> Reader:
     """An exported network runs in ONNX Runtime, unless a GPU is asked for by name."""
     if bundle.reads_pages and options.finder != "auto":
         raise HctrError("A page model finds its own lines. Choose no finder, or a line model.")
+    constraint = open_constraint(options.pattern, options.choices, options.check)
     calibrations = {name: Calibration(**own) for name, own in bundle.calibrations.items()}
-    decoder = Decoder(bundle.alphabet, bundle.drops_cjk_spaces, (), calibrations)
+    decoder = Decoder(
+        bundle.alphabet, bundle.drops_cjk_spaces, (), calibrations, _line_fits(bundle, options)
+    )
     if bundle.onnx and options.device in ("auto", "cpu"):
         reader = _onnx_reader(bundle, decoder, options)
     else:
@@ -44,7 +53,54 @@ def open_reader(bundle: Bundle, options: ReadingOptions = ReadingOptions()) -> R
     if options.context:
         scorers.append(_context_scorer(bundle, options))
     reader = replace(reader, predictor=_looking_closer(reader.predictor, bundle, options))
-    return reader.with_scorers(*scorers) if scorers else reader
+    reader = reader.with_scorers(*scorers) if scorers else reader
+    if options.max_error and (reason := why_no_promise(reader.decoder, options.max_error)):
+        log.warning("No line is accepted, and no error rate is promised: %s", reason)
+    elif options.max_error and constraint:
+        log.warning(
+            "Validation was read without this constraint, so nothing is promised of a reading "
+            "that it changes. Those are not accepted."
+        )
+    return with_rules(reader, constraint, options)
+
+
+def with_rules(reader: Reader, constraint: Constraint | None, options: ReadingOptions) -> Reader:
+    """The part of the options that loads nothing, and so may differ from request to request."""
+    return replace(reader.guided(constraint, options.alternatives), max_error=options.max_error)
+
+
+def why_no_promise(decoder: Decoder, max_error: float) -> str | None:
+    if not decoder.line_fits:
+        return (
+            "this model has no fit of its errors. The evaluate stage makes one on validation "
+            "lines: train on some of your own, or run `hctr evaluate` again."
+        )
+    if not (fit := decoder.line_fits.get(decoder.name)):
+        return (
+            f"this model's errors were fitted for decoding as {' or '.join(decoder.line_fits)}, "
+            f"not as {decoder.name}. Read as it was evaluated, or evaluate it with these options."
+        )
+    if fit.threshold(max_error) is not None:
+        return None
+    least = math.ceil(1000 * min((cut.error for cut in fit.cuts), default=1)) / 1000
+    return (
+        f"its {fit.lines:,} validation lines vouch for no error below {least:g}. For "
+        f"{max_error:g}, the surest {math.ceil(1 / max_error) - 1:,} or more must all be right. "
+        "Allow more, or add validation lines."
+    )
+
+
+def _line_fits(bundle: Bundle, options: ReadingOptions) -> dict[str, LineFit]:
+    is_tuned_context = options.context_model in (None, (bundle.context or {}).get("model"))
+    return {
+        name: LineFit(
+            Calibration(own["temperature"], own["bias"]),
+            own["lines"],
+            tuple(Cut(*cut) for cut in own["cuts"]),
+        )
+        for name, own in bundle.line_fits.items()
+        if is_tuned_context or ContextScorer.name not in name
+    }
 
 
 def _context_scorer(bundle: Bundle, options: ReadingOptions) -> ContextScorer:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,6 +25,9 @@ Box = tuple[int, int, int, int]
 
 Finder = Literal["auto", "detector", "classical"]
 """What finds a page's lines for a line model."""
+
+Check = Literal["id_number", "date"]
+"""A rule that a line's text must pass."""
 
 Role = Literal[
     "heading", "paragraph", "table", "note", "page_number", "count",
@@ -102,12 +105,34 @@ class Character:
 
 
 @dataclass(frozen=True, slots=True)
+class Alternative:
+    """A text that a line may have, and the chance that all of it is right."""
+
+    text: str
+    confidence: float
+
+
+@dataclass(frozen=True, slots=True)
 class Reading:
     """What a model read in one line. `confidence` is the mean probability of its characters."""
 
     text: str
     confidence: float
     characters: tuple[Character, ...] = ()
+    line_confidence: float | None = None
+    """The chance that all of it is right, and that no character is missed."""
+    accepted: bool | None = None
+    """With `max_error`, whether it may go unchecked."""
+    alternatives: tuple[Alternative, ...] | None = None
+    """If they are asked for, the likeliest texts. `text` is the first, unless it is flagged."""
+    flag: str | None = None
+    """Why the writing breaks its constraint. `text` is then the reading without that."""
+
+    @property
+    def verdict(self) -> dict[str, Any]:
+        """The fields that say how far to trust it, which a `PageLine` has too."""
+        names = "line_confidence", "accepted", "alternatives", "flag"
+        return {name: getattr(self, name) for name in names}
 
 
 @dataclass(frozen=True, slots=True)
@@ -124,6 +149,10 @@ class PageLine:
     """Its place among the page's `blocks`."""
     cell: int | None = None
     """In a table, its place among the `cells`."""
+    line_confidence: float | None = None
+    accepted: bool | None = None
+    alternatives: tuple[Alternative, ...] | None = None
+    flag: str | None = None
 
 
 @dataclass(frozen=True, slots=True)

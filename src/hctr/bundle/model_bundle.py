@@ -55,6 +55,9 @@ class Bundle:
     context: dict[str, Any] | None = None
     """The `model` and the `weight` with which it reads in context, if they were tuned."""
     version: int = _VERSION
+    line_fits: dict[str, dict[str, Any]] = field(default_factory=dict, kw_only=True)
+    """For each way of decoding, the `temperature` and `bias` of a line's confidence, the number of
+    validation `lines`, and `cuts`: a threshold, the lines that reach it and the wrong ones."""
     published: RecognizerWeights | None = None
     """In place of a folder."""
 
@@ -85,6 +88,7 @@ class Bundle:
                 content.get("votes", False),
                 context and {"model": str(context["model"]), "weight": float(context["weight"])},
                 content["version"],
+                line_fits={x: _line_fit(y) for x, y in dict(content.get("line_fits", {})).items()},
             )
         except (KeyError, TypeError, ValueError, SettingsError) as error:
             raise DamagedBundle(f"{folder / DESCRIPTION} is damaged ({error}). {_REMEDY}") from None
@@ -113,6 +117,7 @@ class Bundle:
             "onnx": self.onnx,
             "decoder": self.decoder,
             "calibration": self.calibrations,
+            **({"line_fits": self.line_fits} if self.line_fits else {}),  # old hashes stay
         }
 
     @property
@@ -183,3 +188,9 @@ class Bundle:
             f"{self.folder / name} is missing, damaged or from another model ({problem}). Copy "
             "the whole bundle again, or restore it with `dvc checkout --force`."
         )
+
+
+def _line_fit(stored: dict[str, Any]) -> dict[str, Any]:
+    cuts = [[float(least), int(lines), int(wrong)] for least, lines, wrong in stored["cuts"]]
+    scaling = {name: float(stored[name]) for name in ("temperature", "bias")}
+    return scaling | {"lines": int(stored["lines"]), "cuts": cuts}

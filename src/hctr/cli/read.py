@@ -11,7 +11,7 @@ import typer
 from hctr.cli.output import print_error, print_pieces
 from hctr.errors import DataError, HctrError
 from hctr.reading.options import ReadingOptions
-from hctr.records import Finder
+from hctr.records import Check, Finder
 
 ModelOption = Annotated[
     str | None,
@@ -50,6 +50,20 @@ def read(
     lm: Annotated[bool, typer.Option(help="Use the model's language model.")] = True,
     context: ContextFlag = False,
     context_model: ContextModelOption = None,
+    pattern: Annotated[
+        str | None, typer.Option(metavar="RE", help="A regular expression for each whole line.")
+    ] = None,
+    choices: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The possible texts, one on each line.")
+    ] = None,
+    check: Annotated[Check | None, typer.Option(help="A rule that each line must pass.")] = None,
+    alternatives: Annotated[
+        int, typer.Option(metavar="N", help="In JSON, each line's N likeliest texts.")
+    ] = 0,
+    max_error: Annotated[
+        float | None,
+        typer.Option(metavar="R", help="Accept lines so that about this share of them is wrong."),
+    ] = None,
 ) -> None:
     """Read the text in images of single lines, or of whole pages."""
     from hctr.api import load_reader
@@ -70,8 +84,9 @@ def read(
         failures.append(error)
 
     paths = list(_files_in(images, DOCUMENT_SUFFIXES if page else IMAGE_SUFFIXES))
+    rules = pattern, choices, check, alternatives, max_error
     options = ReadingOptions(
-        device, finder or "auto", lm, context or bool(context_model), context_model
+        device, finder or "auto", lm, context or bool(context_model), context_model, *rules
     )
     reader = load_reader(model, options, page)
     run = PageRun(reader, ((str(x), open_pages(x)) for x in paths), report, not page, overlay)

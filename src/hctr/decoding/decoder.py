@@ -8,6 +8,7 @@ from hctr.alphabet import Alphabet
 from hctr.decoding.calibration import Calibration
 from hctr.decoding.greedy import decode_greedy
 from hctr.decoding.lattice import Hypothesis, Lattice, Peak, without_cjk_spaces
+from hctr.decoding.line_confidence import LineFit, line_probability
 
 
 class Scorer(Protocol):
@@ -27,6 +28,8 @@ class Decoder:
     scorers: tuple[Scorer, ...] = ()
     calibrations: Mapping[str, Calibration] = field(default_factory=dict)
     """By the `name` of the decoding that they were fitted to."""
+    line_fits: Mapping[str, LineFit] = field(default_factory=dict)
+    """Likewise."""
 
     @property
     def name(self) -> str:
@@ -44,6 +47,16 @@ class Decoder:
         if not (fitted := next(filter(None, map(self.calibrations.get, names)), None)):
             return [line.peaks for line in lines]
         return [[x._replace(probability=fitted(x.probability)) for x in own.peaks] for own in lines]
+
+    def line_confidence(self, lattice: Lattice, peaks: Sequence[Peak]) -> float:
+        probability = line_probability(lattice, peaks, self.alphabet)
+        fit = self.line_fits.get(self.name)
+        return fit.calibration(probability) if fit else probability
+
+    def threshold(self, max_error: float) -> float | None:
+        """The least line confidence to accept, if validation can vouch for that error."""
+        fit = self.line_fits.get(self.name)
+        return fit.threshold(max_error) if fit else None
 
     def _tidied(self, lines: list[Hypothesis]) -> list[Hypothesis]:
         if not self.drops_cjk_spaces:

@@ -1,7 +1,7 @@
 """What a network saw in one line, small enough to keep, and the reading that a path gives."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -13,6 +13,7 @@ from hctr.records import Box, Character, Reading
 
 BEAM_DEPTH, CONTEXT_DEPTH = (12, 1e-4), (20, 1e-5)
 """The most candidates of a frame, and their least probability. Context can make up for more."""
+_CONSTRAINT_DEPTH = 100, 1e-6  # a list of choices can make up for still more
 _SCORE_MARGIN = 14  # a class so far behind the best has under a millionth of its probability
 
 Candidates = Sequence[Sequence[tuple[int, float]]]
@@ -57,6 +58,8 @@ class Lattice:
     """Further readings of the line."""
     places: Sequence[int] = ()
     """If a scorer made it from another lattice, the frame in that of each of its own."""
+    deep: Candidates = ()
+    """More candidates, for a constraint. Scorers keep to theirs, and so read as without one."""
 
     @classmethod
     def of(
@@ -65,8 +68,14 @@ class Lattice:
         are_scores: bool = False,
         *,
         depth: tuple[int, float] | None,
+        is_deep: bool = False,
     ) -> "Lattice":
         """Takes frames × classes: their probabilities, or their scores before the softmax."""
+        if is_deep:
+            own = cls.of(classes, are_scores, depth=_CONSTRAINT_DEPTH)
+            most, floor = depth or BEAM_DEPTH
+            kept = [(x[0], *(y for y in x[1:most] if y[1] >= floor)) for x in own.candidates]
+            return replace(own, candidates=kept, deep=own.candidates)
         labels = classes.argmax(axis=1)
         best = classes[np.arange(len(labels)), labels]
         blanks, (most, floor) = classes[:, BLANK].copy(), depth or BEAM_DEPTH
@@ -89,6 +98,17 @@ class Lattice:
         pairs = tuple(zip(likely[order].tolist(), values[order].tolist(), strict=True))
         starts = frames[order].searchsorted(np.arange(len(labels) + 1)).tolist()
         return cls(labels, best, [pairs[start:end] for start, end in pairwise(starts)], blanks)
+
+    def deepest_candidates(self) -> Candidates:
+        """A lattice without any knows each frame's likeliest class and its blank."""
+        columns = self.labels.tolist(), self.probabilities.tolist(), self.blanks.tolist()
+        frames = list(self.deep or self.candidates) or [
+            tuple(({label: best} | {BLANK: blank}).items())
+            for label, best, blank in zip(*columns, strict=True)
+        ]
+        for struck in self.struck:
+            frames[struck] = [((BLANK, 1.0),)] * len(frames[struck])
+        return frames
 
     def reading(
         self, peaks: Sequence[Peak], alphabet: Alphabet, area: Box, frame_width: float

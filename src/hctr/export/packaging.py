@@ -34,7 +34,7 @@ def package(
     bundle = replace(
         trained, folder=folder, onnx=None, decoder=None, calibrations={}, files={}, squeeze=1
     )
-    bundle = replace(bundle, skips_crossed_out=bundle.is_pretrained_network)
+    bundle = replace(bundle, line_fits={}, skips_crossed_out=bundle.is_pretrained_network)
     if bundle.reads_pages:
         return bundle
     network, options = load_network(trained)

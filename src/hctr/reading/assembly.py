@@ -34,4 +34,6 @@ def _page_line(page: PageState, line: DetectedLine, read: Reading) -> PageLine:
     characters = tuple(replace(own, box=box) for own, box in boxes)
     # A column's band starts at its top right.
     outline = outline_of(np.roll(line.band.polygon.clip(0, last), int(line.is_vertical), axis=0))
-    return PageLine(read.text, read.confidence, outline, characters, line.is_vertical)
+    return PageLine(
+        read.text, read.confidence, outline, characters, line.is_vertical, **read.verdict
+    )

@@ -93,7 +93,9 @@ class PageRun:
             self.report(reading)
             return PageContent(())
         outline = (0, 0), (width, 0), (width, height), (0, height)
-        return PageContent((PageLine(reading.text, reading.confidence, outline),))
+        return PageContent(
+            (PageLine(reading.text, reading.confidence, outline, **reading.verdict),)
+        )
 
 
 def _images(documents: Iterable[Document]) -> Iterator[tuple[str, int, PageImage | DataError]]:

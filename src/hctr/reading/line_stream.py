@@ -131,4 +131,6 @@ def _remark(
             f"{name} seems to have several lines, and is read as one. Add --page, or in Python "
             "use read_page."
         )
+    if reading.flag:
+        return f"{name} {reading.flag}, and is read freely as '{reading.text}'."
     return None if reading.text else f"{name} has ink, but the model reads nothing in it."

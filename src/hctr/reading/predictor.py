@@ -64,6 +64,8 @@ class Predictor(ABC):
     keeps_rules: bool = field(default=False, kw_only=True)
     depth: tuple[int, float] | None = field(default=None, kw_only=True)
     """Of the candidates that it keeps, which scorers need."""
+    is_deep: bool = field(default=False, kw_only=True)
+    """Whether it keeps the further candidates that a constraint needs."""
 
     @property
     def processes(self) -> int:
@@ -72,7 +74,7 @@ class Predictor(ABC):
 
     @property
     def _finish(self) -> Finish[Lattice]:
-        return partial(Lattice.of, depth=self.depth)
+        return partial(Lattice.of, depth=self.depth, is_deep=self.is_deep)
 
     @abstractmethod
     def _run(self, lines: Iterable[Gray]) -> Iterator[tuple[Lattice, float]]:

@@ -3,11 +3,13 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
+from hctr.decoding.constraints import Constraint
 from hctr.decoding.decoder import Decoder, Scorer
 from hctr.decoding.lattice import BEAM_DEPTH, Peak
 from hctr.layout.bands import Band
 from hctr.layout.turning import Turn
 from hctr.reading.assembly import PageContent, assemble
+from hctr.reading.guided import Guide
 from hctr.reading.orientation import Judge
 from hctr.reading.page_state import PageState, Pipeline
 from hctr.reading.predictor import Prediction, Predictor
@@ -20,6 +22,17 @@ class Reader:
     decoder: Decoder
     pipeline: Pipeline
     judge: Judge = field(default_factory=Judge)
+    guide: Guide | None = None
+    max_error: float | None = None
+
+    def constrained(self, constraint: Constraint | None) -> "Reader":
+        """In place of its own. Decode what its own predictor saw, which keeps more candidates."""
+        return self.guided(constraint, self.guide.alternatives if self.guide else 0)
+
+    def guided(self, constraint: Constraint | None, alternatives: int) -> "Reader":
+        is_guided = bool(constraint or alternatives)
+        guide = Guide(constraint, alternatives, self.decoder.alphabet) if is_guided else None
+        return replace(self, predictor=replace(self.predictor, is_deep=is_guided), guide=guide)
 
     def with_scorers(self, *scorers: Scorer) -> "Reader":
         """In place of its own. It keeps the lattices' candidates, so that others can be tried."""
@@ -39,13 +52,25 @@ class Reader:
         return list(map(self._reading, lines, self.decoder.decode([x.lattice for x in lines])))
 
     def _reading(self, line: Prediction, peaks: list[Peak]) -> Reading:
-        if line.is_blank:
-            return Reading("", 1.0)
-        reading = line.lattice.reading(peaks, self.decoder.alphabet, line.area, line.frame_width)
+        free = self._free_reading(line, peaks)
+        reading = self.guide.revised(line, free) if self.guide else free
+        if self.max_error is not None:
+            # Validation was read freely, so it vouches only for what a constraint leaves alone.
+            least = self.decoder.threshold(self.max_error)
+            is_sure = least is not None and (free.line_confidence or 0) >= least
+            is_free = reading.text == free.text and not reading.flag
+            reading = replace(reading, accepted=is_sure and is_free)
         if line.to_image is None:
             return reading
         placed = (replace(own, box=line.to_image(own.box)) for own in reading.characters)
         return replace(reading, characters=tuple(placed))
+
+    def _free_reading(self, line: Prediction, peaks: list[Peak]) -> Reading:
+        if line.is_blank:
+            return Reading("", 1.0, line_confidence=1.0)
+        reading = line.lattice.reading(peaks, self.decoder.alphabet, line.area, line.frame_width)
+        chance = self.decoder.line_confidence(line.lattice, peaks) if reading.text else 0.0
+        return replace(reading, line_confidence=chance)
 
     def run_pipeline(self, image: PageImage, bands: Sequence[Band] | None = None) -> PageState:
         """Up to decoding, for the lines that it finds or for those at `bands`."""
