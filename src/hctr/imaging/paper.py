@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from hctr.records import Gray
+from hctr.records import Gray, PageImage
 
 _SAMPLE_HEIGHT = 32
 _SMALLEST_KERNEL, _LARGEST_KERNEL = 17, 301
@@ -124,6 +124,21 @@ def evenly_lit(line: Gray) -> Gray:
     light = np.maximum(paper, np.uint8(max(1, _DARKEST_PAPER * bright)))
     ink = cv2.divide(cv2.subtract(paper, line), light, scale=bright)
     return np.asarray(cv2.subtract(np.full_like(line, bright), ink))
+
+
+def paper_of_page(page: PageImage, size: float) -> PageImage:
+    """The page without what is darker than its surroundings and narrower than `size`."""
+    step = max(1, int(size / 6))
+    height, width = page.shape[:2]
+    small = cv2.blur(np.ascontiguousarray(page[::step, ::step]), (2, 2))
+    paper = cv2.blur(_closed(np.asarray(small, np.uint8), size / step, size / step, False), (3, 3))
+    return np.asarray(cv2.resize(paper, (width, height)), np.uint8)
+
+
+def darkness_of(page: PageImage, size: float) -> PageImage:
+    """The share of its paper's light that each pixel lacks, from 0 to 255, in sun or shade."""
+    paper = paper_of_page(page, size)
+    return np.asarray(cv2.divide(cv2.subtract(paper, page), paper, scale=255), np.uint8)
 
 
 def has_ink(image: Gray) -> bool:

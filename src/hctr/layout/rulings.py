@@ -1,0 +1,116 @@
+"""The printed rules of a page that lies about level. `size` is the height of its writing."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+
+from hctr.imaging.paper import darkness_of, shades_at
+from hctr.layout.bands import Points
+from hctr.records import Gray
+
+_WORKING_SIZE = 36  # pixels; larger writing only costs time
+_FAINTEST = 24  # of 255, as the pale rules of a ledger are
+# In sizes.
+_PIECE, _BREAK, _THICKEST = 0.6, 0.15, 0.3  # a piece is straight, even where its rule slopes
+_SHORTEST_LEVEL, _SHORTEST_UPRIGHT = 1.6, 0.8  # a wall may be one low row high
+_STRAY = 1.3  # pixels by which a rule leaves its curve
+
+
+class Rule(NamedTuple):
+    """Points along its middle: `across` is y if it is level, and x if it is upright."""
+
+    along: Points
+    across: Points
+    thickness: float
+    bare: float
+    """The share of its length that no other ink touches."""
+
+    @property
+    def length(self) -> float:
+        return float(self.along[-1] - self.along[0])
+
+    @property
+    def slope(self) -> float:
+        return float(self.across[-1] - self.across[0]) / self.length
+
+    def at(self, along: float | Points) -> Points:
+        return np.asarray(np.interp(along, self.along, self.across))
+
+
+def find_rules(page: Gray, size: float) -> tuple[list[Rule], list[Rule]]:
+    """The level ones and the upright ones. Long straight strokes of writing are among them."""
+    scale = min(1.0, _WORKING_SIZE / size)
+    if min(page.shape) * scale < _WORKING_SIZE:
+        return [], []
+    small = np.asarray(cv2.resize(page, None, None, scale, scale, cv2.INTER_LINEAR), np.uint8)
+    if scale < 0.5:  # hairlines would fall between the samples
+        small = np.asarray(cv2.resize(page, None, None, scale, scale, cv2.INTER_AREA), np.uint8)
+    darkness = darkness_of(small, size * scale)
+    usual = shades_at(np.ascontiguousarray(darkness[::4, ::4]), 0.5)[0]
+    ink = (darkness > max(_FAINTEST, 2 * usual + 8)).view(np.uint8)
+    level = list(_rules(ink, size * scale, _SHORTEST_LEVEL, scale))
+    turned = np.asarray(cv2.transpose(ink), np.uint8)
+    return level, list(_rules(turned, size * scale, _SHORTEST_UPRIGHT, scale)) if level else []
+
+
+def _rules(ink: Gray, size: float, shortest: float, scale: float) -> Iterator[Rule]:
+    def row(length: float) -> Gray:
+        return np.ones((1, int(length * size) | 1), np.uint8)
+
+    # A hairline that slopes has steps.
+    straight = cv2.morphologyEx(cv2.dilate(ink, np.ones((3, 1))), cv2.MORPH_OPEN, row(_PIECE))
+    straight = cv2.morphologyEx(straight, cv2.MORPH_CLOSE, row(_BREAK))
+    for rim in cv2.findContours(straight, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)[0]:
+        left, top, width, height = cv2.boundingRect(rim)
+        if width >= shortest * size and height < 0.2 * width + _THICKEST * size:
+            own = np.zeros((height, width), np.uint8)
+            cv2.drawContours(own, [rim], 0, (1,), cv2.FILLED, offset=(-left, -top))
+            if rule := _traced(own, ink[:, left : left + width], top, size):
+                along, across = (rule.along + left + 0.5) / scale, (rule.across + 0.5) / scale
+                yield Rule(along, across, rule.thickness / scale, rule.bare)
+
+
+def _traced(own: Gray, ink: Gray, top: int, size: float) -> Rule | None:
+    """Strokes that lie along a rule make it thicker, so its thinner columns describe it."""
+    counts, width = own.sum(axis=0), own.shape[1]
+    usual = int(np.partition(counts, width // 3)[width // 3])
+    if usual - 2 > max(3, _THICKEST * size):
+        return None
+    xs = np.flatnonzero(counts <= usual + 1)
+    ys = own.argmax(axis=0)[xs] + (counts[xs] - 1) / 2 + top
+    powers = np.vander(np.linspace(-1, 1, width), 2 + min(4, int(width / size / 5)))
+    is_near = np.ones(len(xs), bool)
+    for reach in (3 * _STRAY, _STRAY):
+        curve = powers @ np.linalg.lstsq(powers[xs[is_near]], ys[is_near])[0]
+        if (is_near := np.abs(curve[xs] - ys) <= reach).sum() < 0.4 * width:
+            return None
+    beside = (curve + np.array([[-1], [1]]) * (usual / 2 + 1)).round().astype(int)
+    is_touched = ink[beside.clip(0, len(ink) - 1), np.arange(width)].any(axis=0)
+    places = np.linspace(0, width - 1, 2 + int(width / size)).round().astype(int)
+    return Rule(places.astype(float), curve[places], max(1, usual - 2), 1 - is_touched.mean())
+
+
+def erase_rules(darkness: Gray, level: Sequence[Rule], upright: Sequence[Rule]) -> Gray:
+    """A stroke that crosses a rule stays whole."""
+    masks = [_drawn(darkness.shape, level, 1), _drawn(darkness.shape, upright, -1)]
+    rest = np.where(masks[0] | masks[1], np.uint8(0), darkness)
+    kept = rest
+    for rules, mask, way in zip((level, upright), masks, (1, -1), strict=True):
+        reach = int(max((rule.thickness for rule in rules), default=0) + 5) | 1
+        bridged = cv2.morphologyEx(rest, cv2.MORPH_CLOSE, np.ones((reach, 3)[::way], np.uint8))
+        kept = np.where(mask, np.maximum(kept, np.minimum(bridged, darkness)), kept)
+    return kept
+
+
+def _drawn(shape: tuple[int, ...], rules: Sequence[Rule], way: int) -> NDArray[np.bool_]:
+    mask = np.zeros(shape, np.uint8)
+    for rule in rules:
+        reach = rule.thickness / 2 + 0.5
+        along = rule.along + np.sign(rule.along - rule.along.mean()) * reach - 0.5
+        edges = [np.column_stack([along, rule.across - 0.5 + x])[:, ::way] for x in (-reach, reach)]
+        rim = np.concatenate([edges[0], edges[1][::-1]])
+        cv2.fillPoly(mask, [(16 * rim).round().astype(np.int32)], (1,), shift=4)
+    return mask.view(np.bool_)
