@@ -1,22 +1,20 @@
 """The pages of an image file or a PDF, each with a loader of its own."""
 
-import math
 from collections.abc import Callable, Iterator
 from contextlib import closing
 from functools import partial
 
-import numpy as np
-
-from hctr import limits
 from hctr.errors import DataError
 from hctr.imaging.loading import count_pages, decode_page
 from hctr.records import PageImage
 
-_PDF_PIXELS_PER_POINT = 200 / 72
+
+def is_pdf(content: bytes) -> bool:
+    return b"%PDF-" in content[:1024]
 
 
 def pages_of(content: bytes, name: str) -> Iterator[Callable[[], PageImage]]:
-    if b"%PDF-" in content[:1024]:
+    if is_pdf(content):
         yield from _pdf_pages(content, name)
         return
     pages = count_pages(content, name)
@@ -28,12 +26,12 @@ def pages_of(content: bytes, name: str) -> Iterator[Callable[[], PageImage]]:
 def _pdf_pages(content: bytes, name: str) -> Iterator[Callable[[], PageImage]]:
     import pypdfium2
 
+    from hctr.imaging.pdf_pages import render_page
+
     def render(index: int) -> PageImage:
         try:
-            page = document[index]
-            largest = math.sqrt(limits.PIXELS / math.prod(page.get_size()))
-            scale = min(_PDF_PIXELS_PER_POINT, largest)
-            return np.asarray(page.render(scale).to_pil().convert("RGB"))
+            with closing(document[index]) as page:  # it holds its decoded images until then
+                return render_page(page)
         except (pypdfium2.PdfiumError, ValueError, ZeroDivisionError) as error:
             raise DataError(f"{name}, page {index + 1}: {error} Save the PDF again.") from None
 

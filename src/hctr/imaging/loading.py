@@ -95,22 +95,27 @@ def decode_image(content: bytes, name: str, upright: bool = True) -> Gray:
             f"{name}: a document of pages, where one image is needed. Save an image for each "
             "page, or use `hctr read --page`."
         )
-    with _opened(content, name) as image:
+    with open_image(content, name) as image:
         return to_gray(_pixels(_upright(image) if upright else image))
 
 
 def _upright(image: Image.Image) -> Image.Image:
     """Unlike Pillow's own, this does not rewrite the EXIF, which fails where that is broken."""
     image.load()  # first, because a TIFF turns itself when it loads
-    try:
-        turn = _TURNS.get(image.getexif().get(ExifTags.Base.Orientation, 1))
-    except (SyntaxError, ValueError, TypeError, struct.error):
-        turn = None
+    turn = _TURNS.get(orientation_of(image))
     return image if turn is None else image.transpose(turn)
 
 
+def orientation_of(image: Image.Image) -> int:
+    """As EXIF numbers it. 1 is upright."""
+    try:
+        return int(image.getexif().get(ExifTags.Base.Orientation, 1))
+    except (SyntaxError, ValueError, TypeError, struct.error):
+        return 1
+
+
 def count_pages(content: bytes, name: str) -> int:
-    with _opened(content, name) as image:
+    with open_image(content, name) as image:
         if not isinstance(image, TiffImageFile):
             return 1
         for index in range(image.n_frames - 1, 0, -1):
@@ -122,7 +127,7 @@ def count_pages(content: bytes, name: str) -> int:
 
 def decode_page(content: bytes, name: str, index: int = 0) -> PageImage:
     """Keeps colours, which can tell text from a background of the same brightness."""
-    with _opened(content, name, index) as image:
+    with open_image(content, name, index) as image:
         return _pixels(_upright(image))
 
 
@@ -136,7 +141,7 @@ def _decoders_for(content: bytes) -> tuple[str, ...]:
 
 
 @contextmanager
-def _opened(content: bytes, name: str, index: int = 0) -> Iterator[Image.Image]:
+def open_image(content: bytes, name: str, index: int = 0) -> Iterator[Image.Image]:
     too_large = f"{name}: more than {limits.PIXELS:,} pixels. Scale it down or cut it into lines."
     try:
         with warnings.catch_warnings():

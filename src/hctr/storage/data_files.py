@@ -68,12 +68,19 @@ class DataFile(ABC):
     def read(self, limit: int = limits.FILE_BYTES) -> bytes:
         self.memo.get(OPENED, set()).add(os.path.normpath(self.label))
         chunks, size = [], 0
+        too_large = DataError(f"{self.label} is larger than {limit >> 20} MB. Split it.")
         with self.open() as stream:
+            if self._known_size(stream) > limit:
+                raise too_large
             while chunk := self.read_from(stream, _CHUNK_BYTES, size):
                 chunks.append(chunk)
                 if (size := size + len(chunk)) > limit:
-                    raise DataError(f"{self.label} is larger than {limit >> 20} MB. Split it.")
+                    raise too_large
         return b"".join(chunks)
+
+    def _known_size(self, stream: IO[bytes]) -> int:
+        """0 where only reading tells."""
+        return 0
 
     def text(self, limit: int = limits.FILE_BYTES) -> str:
         return decode_text(self.read(limit), self.label)
@@ -113,6 +120,9 @@ class DiskFile(DataFile):
 
     def _open(self) -> IO[bytes]:
         return self.location.open("rb")
+
+    def _known_size(self, stream: IO[bytes]) -> int:
+        return os.fstat(stream.fileno()).st_size
 
 
 @dataclass(frozen=True)
