@@ -45,13 +45,9 @@ def pages_in(sources: list[str]) -> Iterator[Page]:
             records = _sound(replace(source, parts=others).records())
             pages = (record for record in records if isinstance(record, Page))
             if first := next(pages, None):
-                # XML beside a transcription may be nothing but a model's own reading.
-                whole = [
-                    gt_pairs.read_page_pair(x) for x in pairs if "\n" in gt_pairs.transcription(x)
-                ]
-                names = {page.name for page in whole}
-                yield from (page for page in chain([first], pages) if page.name not in names)
-                yield from whole
+                yield from chain([first], pages)
+                whole = (x for x in pairs if "\n" in gt_pairs.transcription(x))
+                yield from map(gt_pairs.read_page_pair, whole)
             elif pairs:
                 yield from map(gt_pairs.read_page_pair, pairs)
             else:

@@ -115,7 +115,7 @@ def recognized(
 
 
 def _without_copies(found: list[Readable]) -> list[Readable]:
-    """Tools export a page as both page/x.xml and alto/x.xml."""
+    """Tools export a page as both page/x.xml and alto/x.xml, and hctr adds its own x.page.xml."""
     kept: dict[object, Readable] = {}
     for file, format in found:
         key: object = file.label
@@ -123,15 +123,21 @@ def _without_copies(found: list[Readable]) -> list[Readable]:
             folder = file.path.parent
             folder = folder.parent if folder.name.lower() in ("page", "alto") else folder
             key = (folder, page_stem(file))
-        kept.setdefault(key, (file, format))
+        # What a tool has saved beside our reading is its correction.
+        if key not in kept or (_is_our_reading(kept[key][0]) and not _is_our_reading(file)):
+            kept[key] = file, format
     # XML beside a page's transcription may be nothing but a model's own reading.
     for file, format in found:
-        key = file.path.parent, re.sub(r"(?i)\.gt$", "", file.path.stem)
+        key = file.path.parent, re.sub(r"(?i)(\.rendered)?(\.gt)?$", "", file.path.stem)
         if format.read is gt_pairs.read_pair and key in kept:
             with suppress(DataError):
                 if "\n" in gt_pairs.transcription(file):
                     del kept[key]
     return _without_listed_pairs(list(kept.values()))
+
+
+def _is_our_reading(file: DataFile) -> bool:
+    return file.path.name.lower().endswith((".page.xml", ".alto.xml"))
 
 
 def _without_listed_pairs(found: list[Readable]) -> list[Readable]:

@@ -4,13 +4,23 @@ import re
 from collections.abc import Iterator
 from xml.etree.ElementTree import Element
 
-from hctr.formats.common.layout import Layout, OutlinedText, numbers_in, rectangle, right_angle
+from hctr.formats.common.layout import (
+    Layout,
+    OutlinedText,
+    image_named,
+    numbers_in,
+    rectangle,
+    right_angle,
+)
+from hctr.writers.xml_tags import IMAGE_PATH
 
 _UNSPACED = re.compile("[\u2e80-\u9fff\uff00-\uffef\U00020000-\U0003ffff]")
 
 
 def read_layouts(root: Element) -> Iterator[Layout]:
-    image = root.findtext("Description/sourceImageInformation/fileName") or ""
+    about = "Description/sourceImageInformation"
+    path = root.findtext(f"{about}/fileIdentifier[@fileIdentifierLocation='{IMAGE_PATH}']")
+    image = image_named((root.findtext(f"{about}/fileName") or "").strip(), path)
     is_in_pixels = (root.findtext("Description/MeasurementUnit") or "pixel").strip() == "pixel"
     for page in root.findall("Layout/Page"):
         lines = []
@@ -29,7 +39,7 @@ def read_layouts(root: Element) -> Iterator[Layout]:
             own = _alto_text(line), points, right_angle(degrees), False, baseline
             lines.append(OutlinedText(line.get("ID", ""), *own))
         size = numbers_in(page.get("WIDTH"), page.get("HEIGHT"))
-        yield Layout(image.strip(), size, lines, is_in_pixels)
+        yield Layout(image, size, lines, is_in_pixels)
 
 
 def _alto_text(line: Element) -> str:

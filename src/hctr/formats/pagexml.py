@@ -4,11 +4,14 @@ from collections.abc import Iterator
 from xml.etree.ElementTree import Element
 
 from hctr.alphabet import join_words
-from hctr.formats.common.layout import Layout, OutlinedText, numbers_in, right_angle
+from hctr.formats.common.layout import Layout, OutlinedText, image_named, numbers_in, right_angle
 from hctr.writers.pagexml import DOWNWARD
+from hctr.writers.xml_tags import IMAGE_PATH
 
 
 def read_layouts(root: Element) -> Iterator[Layout]:
+    noted = root.find(f"Metadata/MetadataItem[@name='{IMAGE_PATH}']")
+    path = None if noted is None else noted.get("value")
     for page in root.findall("Page"):
         lines, regions = [], {x: own for own in page.iter("TextRegion") for x in own}
         for line in page.iter("TextLine"):
@@ -20,7 +23,7 @@ def read_layouts(root: Element) -> Iterator[Layout]:
             points, baseline = _points(line, "Coords"), _points(line, "Baseline")
             lines.append(OutlinedText(name, text, points, degrees, is_vertical, baseline))
         size = numbers_in(page.get("imageWidth"), page.get("imageHeight"))
-        yield Layout(page.get("imageFilename", ""), size, lines)
+        yield Layout(image_named(page.get("imageFilename", ""), path), size, lines)
 
 
 def _points(line: Element, tag: str) -> list[float]:

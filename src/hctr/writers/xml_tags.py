@@ -1,16 +1,26 @@
 """What writing PAGE XML and ALTO share."""
 
 import re
-from collections.abc import Iterable
+from pathlib import PurePath
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
-from hctr.records import Outline
+from hctr.records import Box, Outline
 
+IMAGE_PATH = "imagePath"
+"""Names the entry with the image's whole path, by which hctr finds it from another folder."""
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
+def new_root(tag: str, namespace: str, schema: str) -> Element:
+    instance = {"xmlns:xsi": "http://www.w3.org/2001/XMLSchema-instance"}
+    return Element(
+        tag, {"xmlns": namespace, **instance, "xsi:schemaLocation": f"{namespace} {schema}"}
+    )
+
+
 def add_tag(parent: Element, tag: str, text: str | None = None, **attributes: object) -> Element:
-    element = SubElement(parent, tag, {name: str(value) for name, value in attributes.items()})
+    """An attribute that is None is left out."""
+    element = SubElement(parent, tag, {k: str(x) for k, x in attributes.items() if x is not None})
     element.text = text
     return element
 
@@ -25,10 +35,11 @@ def serialize(root: Element) -> str:
     return f'<?xml version="1.0" encoding="UTF-8"?>\n{body}\n'
 
 
-def format_points(outline: Outline) -> str:
-    return " ".join(f"{x},{y}" for x, y in outline)
+def bare_name(path: str) -> str:
+    """eScriptorium knows an image only by its name."""
+    return PurePath(path).name
 
 
-def bounds(outlines: Iterable[Outline]) -> tuple[int, int, int, int]:
-    xs, ys = zip(*(point for outline in outlines for point in outline), strict=True)
+def bounds(outline: Outline) -> Box:
+    xs, ys = zip(*outline, strict=True)
     return min(xs), min(ys), max(xs), max(ys)

@@ -17,6 +17,7 @@ from hctr.alphabet import is_cjk
 from hctr.errors import DataError
 from hctr.formats.common.image_lookup import find_image
 from hctr.formats.common.layout import Layout, OutlinedText
+from hctr.formats.common.nesting import Nesting
 from hctr.imaging.colour import to_gray
 from hctr.imaging.documents import pages_of
 from hctr.imaging.loading import decode_image
@@ -34,7 +35,8 @@ _CROWDED = 0.7  # of the distance to the next line, that a character takes at mo
 
 
 def page_stem(file: DataFile) -> str:
-    return re.sub(r"(?i)\.(page|alto)$", "", file.path.stem)
+    """A tool names its export after the image, which for a page of a PDF is NAME.rendered.png."""
+    return re.sub(r"(?i)\.(page|alto|rendered)$", "", file.path.stem)
 
 
 def legible(text: str) -> str:
@@ -57,7 +59,7 @@ def layout_image(file: DataFile, layout: Layout) -> DataFile:
     """By the name that the file gives, or else by the file's own; beside it or one folder up."""
     path = PurePosixPath(layout.image.replace("\\", "/"))
     # Where a file has several pages, those of different folders may share a name.
-    looser = () if layout.name else (path.name, path.stem, page_stem(file))
+    looser = () if layout.name else (path.name, path.stem, file.path.stem, page_stem(file))
     for name in filter(None, (layout.image, *layout.other_images, *looser)):
         for start in (file, file.sibling(f"../{file.path.name}")):
             if start is not file and not _LABEL_FOLDER.fullmatch(file.path.parent.name):
@@ -135,15 +137,21 @@ def _records(file: DataFile, layout: Layout, page: str) -> Iterator[Record]:
         return
     texts, outlines, covered = [], [], 0
     untranscribed: list[NDArray[np.int32]] = []
-    for number, line in enumerate(layout.lines, start=1):
+    polygons, last = [], np.array(image.shape[::-1]) - 1
+    for index, line in enumerate(layout.lines):
+        points = _outline(line, layout.lines[max(0, index - 2) : index + 3], scale)
+        polygons.append(points.round().clip(0, last).astype(np.int32))
+    usable = [3 <= len(x) <= _MOST_CORNERS and np.ptp(x, axis=0).min() >= 1 for x in polygons]
+    nesting = Nesting(
+        [x.text if ok else "" for x, ok in zip(layout.lines, usable, strict=True)], polygons
+    )
+    for number, (line, corners) in enumerate(zip(layout.lines, polygons, strict=True), start=1):
         place = f"{where}, text line {line.id or number}"
-        points = _outline(line, layout.lines[max(0, number - 3) : number + 2], scale)
-        corners = points.round().clip(0, np.array(image.shape[::-1]) - 1).astype(np.int32)
         if not line.text.strip():
             untranscribed += [corners] if 3 <= len(corners) <= _MOST_CORNERS else []
             yield Skip("line without text", place, is_fault=False)
             continue
-        if not 3 <= len(corners) <= _MOST_CORNERS or np.ptp(corners, axis=0).min() < 1:
+        if not usable[number - 1]:
             problem = "it has no usable outline within the page. Draw it again."
             yield Skip("bad outline", f"{place}: {problem}", text=line.text)
             continue
@@ -153,6 +161,9 @@ def _records(file: DataFile, layout: Layout, page: str) -> Iterator[Record]:
                 f"{place}: the lines cover the page more than {limits.PAGE_COVERAGE} times over. "
                 "Correct their outlines."
             )
+        if nesting.is_repeat(number - 1):
+            yield Skip("line within another", place, is_fault=False)
+            continue
         texts.append(line.text)
         outlines.append(outline_of(corners))
         crop = _crop(image, corners, line.degrees)
@@ -160,8 +171,8 @@ def _records(file: DataFile, layout: Layout, page: str) -> Iterator[Record]:
     if texts:
         if untranscribed:  # left in, they would teach the spotter to miss lines
             hidden = np.zeros_like(image)
-            for shade, polygons in ((1, untranscribed[:_MOST_HIDDEN]), (0, outlines)):
-                for polygon in polygons:
+            for shade, drawn in ((1, untranscribed[:_MOST_HIDDEN]), (0, outlines)):
+                for polygon in drawn:
                     cv2.fillPoly(hidden, [np.array(polygon, np.int32)], (shade,))
             image = np.where(hidden, np.uint8(np.median(image[::8, ::8])), image)
         quarters = Counter(round(line.degrees / 90) % 4 for line in layout.lines).most_common(1)

@@ -35,6 +35,11 @@ class Layout:
     """The image, if the file holds it."""
 
 
+def image_named(name: str, path: str | None) -> str:
+    """The path that hctr noted beside the bare name, unless that is now another image's."""
+    return path if path and name == path.replace("\\", "/").rpartition("/")[2] else name
+
+
 def numbers_in(*texts: str | None) -> list[float]:
     try:
         numbers = [float(x) for text in texts for x in (text or "?").replace(",", " ").split()]
