@@ -18,6 +18,7 @@ from hctr.records import Character, PageLine, PageReading, Reading
 
 if TYPE_CHECKING:
     from hctr.api import Recognizer
+    from hctr.saving import save_document
 
 __version__ = "0.1.0"
 __all__ = [
@@ -28,6 +29,7 @@ __all__ = [
     "Reading",
     "Recognizer",
     "__version__",
+    "save_document",
 ]
 
 
@@ -37,4 +39,8 @@ def __getattr__(name: str) -> Any:
         from hctr.api import Recognizer
 
         return Recognizer
+    if name == "save_document":
+        from hctr.saving import save_document
+
+        return save_document
     raise AttributeError(f"module 'hctr' has no attribute {name!r}")

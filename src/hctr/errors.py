@@ -34,11 +34,16 @@ def suggest(word: str, known: Iterable[str]) -> str:
 
 
 @contextmanager
-def needing_full_install() -> Iterator[None]:
-    """hctr-lite is the same code, without most of the libraries."""
+def needing_full_install(extra: str = "") -> Iterator[None]:
+    """hctr-lite is the same code, without most of the libraries. An `extra` adds a few."""
     try:
         yield
     except ModuleNotFoundError as error:
+        if extra:
+            raise HctrError(
+                f"This needs {error.name}, which is not installed. Add it to hctr-lite: run "
+                f"`pip install './packaging/lite[{extra}]'` in hctr's checkout."
+            ) from None
         raise HctrError(
             f"This needs {error.name}, which is not installed. hctr-lite only reads, with the "
             "pretrained model or the folder of an exported bundle. For all else, uninstall it and "

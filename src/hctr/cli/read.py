@@ -31,7 +31,10 @@ ContextModelOption = Annotated[
     str | None,
     typer.Option(metavar="NAME|FOLDER", help="A BERT for --context. Default: bert-base-chinese."),
 ]
-_FORMATS = "text, json, label-studio, ppocrlabel, a plug-in's, or with --page also page or alto."
+_FORMATS = (
+    "text, json, pdf, markdown, docx, label-studio, ppocrlabel, a plug-in's, "
+    "or with --page also csv, xlsx, page or alto."
+)
 _OUR_IMAGES = (".overlay.png", ".rendered.png")
 _NAMED_FILES = 20
 log = logging.getLogger(__name__)

@@ -3,7 +3,7 @@
 import logging
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
@@ -45,6 +45,8 @@ class PageRun:
     are_lines: bool = False
     """Whether each image is one line, and its page has just that."""
     overlay: Path | None = None
+    stems: Counter[str] = field(default_factory=Counter, kw_only=True)
+    """Those that are taken. A copy of the run for some of its documents shares them."""
 
     def pages(self, is_wanted: Callable[[str], bool] = lambda _: True) -> Iterator[ReadPage]:
         for page in self.outcomes(is_wanted):
@@ -57,12 +59,11 @@ class PageRun:
         self, is_wanted: Callable[[str], bool] = lambda _: True
     ) -> Iterator[ReadPage | FailedPage]:
         """A page that cannot be opened keeps its place, and is left to the caller to report."""
-        stems = Counter[str]()
         for name, number, image in _images(self.documents):
             if isinstance(image, DataError):
                 yield FailedPage(readable_path(name), number, image)
                 continue
-            stem = _unused(Path(name).stem + (f"-p{number}" if number > 1 else ""), stems)
+            stem = unused_stem(Path(name).stem + (f"-p{number}" if number > 1 else ""), self.stems)
             if not is_wanted(stem):
                 continue
             read = self._read_line if self.are_lines else self._read_page
@@ -110,8 +111,8 @@ def _images(documents: Iterable[Document]) -> Iterator[tuple[str, int, PageImage
             yield name, 1, error
 
 
-def _unused(stem: str, used: Counter[str]) -> str:
+def unused_stem(stem: str, used: Counter[str]) -> str:
     """Pages from different folders or formats may share a name."""
     used[stem.lower()] += 1
     count = used[stem.lower()]
-    return stem if count == 1 else _unused(f"{stem}-{count}", used)
+    return stem if count == 1 else unused_stem(f"{stem}-{count}", used)

@@ -47,18 +47,19 @@ class Writer:
             yield first
 
     def save(self, run: PageRun, output: Path, force: bool) -> None:
-        def is_free(stem: str) -> bool:
-            # It may be a transcription, or a result that somebody has corrected.
-            if is_taken := not force and (path := output / f"{stem}{self.suffix}").exists():
-                run.report(f"{path} exists and is kept. To replace it, add --force.")
-            return not is_taken
-
-        for page in run.pages(is_free):
+        for page in run.pages(lambda x: is_free(output / f"{x}{self.suffix}", force, run.report)):
             reading, rendered = page.reading, f"{page.stem}.rendered.png"
             if self.names_image and not _is_whole_file(page):
                 write_atomically(output / rendered, encode_png(page.image))
                 reading = replace(reading, image=readable_path(rendered))
             write_atomically(output / f"{page.stem}{self.suffix}", self.encode(reading).encode())
+
+
+def is_free(path: Path, force: bool, report: Report) -> bool:
+    # It may be a transcription, or a result that somebody has corrected.
+    if is_taken := not force and path.exists():
+        report(f"{path} exists and is kept. To replace it, add --force.")
+    return not is_taken
 
 
 def _is_whole_file(page: ReadPage) -> bool:

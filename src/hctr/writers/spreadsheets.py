@@ -48,7 +48,7 @@ def encode_csv(rows: Iterable[Sequence[str]]) -> bytes:
 
 
 def encode_xlsx(sheets: Iterable[Sheet]) -> bytes:
-    with needing_full_install():
+    with needing_full_install("documents"):
         from openpyxl import Workbook
 
     book, stream = Workbook(), io.BytesIO()
