@@ -1,4 +1,5 @@
 import csv
+import sys
 from dataclasses import replace
 from types import SimpleNamespace
 
@@ -90,6 +91,13 @@ def test_mistakes_in_python(tmp_path, pages, name, message):
     with pytest.raises(HctrError, match=message):
         save_document(pages, tmp_path / name)
     assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
+
+
+@pytest.mark.parametrize(("suffix", "module"), [("docx", "docx"), ("xlsx", "openpyxl")])
+def test_a_missing_library_names_the_extra(tmp_path, monkeypatch, suffix, module):
+    monkeypatch.setitem(sys.modules, module, None)
+    with pytest.raises(HctrError, match=rf"needs {module}.*lite\[documents\]"):
+        save_document([ledger()], tmp_path / f"a.{suffix}")
 
 
 def blank():

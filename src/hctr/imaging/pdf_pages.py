@@ -45,7 +45,7 @@ def render_page(page: pypdfium2.PdfPage) -> PageImage:
 
 def _contents(page: pypdfium2.PdfPage) -> tuple[list[_Image], bool]:
     """Its images, and whether anything else can be seen."""
-    images, shows_more = [], raw.FPDFPage_GetAnnotCount(page) > 0
+    images, shows_more = list[_Image](), raw.FPDFPage_GetAnnotCount(page) > 0
     for own in page.get_objects():
         if isinstance(own, pypdfium2.PdfImage):
             images += filter(None, [_measured(own)])

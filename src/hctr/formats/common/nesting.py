@@ -1,7 +1,6 @@
 """Outlines that label the same ink twice: a line, and within it a piece or a copy of it."""
 
 from collections.abc import Sequence
-from itertools import islice
 
 import cv2
 import numpy as np
@@ -31,7 +30,7 @@ class Nesting:
         text, start, size = self._texts[index], self._starts[index], self._sizes[index]
         ends = np.minimum(self._starts + self._sizes, start + size)
         shared = (ends - np.maximum(self._starts, start)).clip(0).prod(axis=1)
-        for other in islice(np.flatnonzero(shared > _WITHIN * size.prod()), _MOST_TRIED):
+        for other in np.flatnonzero(shared > _WITHIN * size.prod())[:_MOST_TRIED].tolist():
             if text in self._texts[other] and (other < index or text != self._texts[other]):
                 inner, outer = (self._mask(own, start, size) for own in (index, other))
                 if (inner & outer).sum() > _WITHIN * inner.sum():
