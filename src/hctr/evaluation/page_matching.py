@@ -82,6 +82,6 @@ def _predict_page(
         pieces = [detected[index].prediction for index in own]
         name = f"{page.name}-L{number}"
         yield LabelledPrediction(name, page.writer, text, pieces, row, band.box, detection)
-    for number, (band, _, piece, _) in enumerate((detected[index] for index in spurious), 1):
+    for number, (band, _, piece, *_) in enumerate((detected[index] for index in spurious), 1):
         name = f"{page.name}-spurious{number}"
         yield LabelledPrediction(name, page.writer, "", [piece], row, band.box, Detection.SPURIOUS)

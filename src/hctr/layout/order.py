@@ -17,10 +17,12 @@ def reading_order(boxes: Rectangles) -> list[int]:
 
 
 def order_of_bands(bands: Sequence[Band]) -> list[int]:
-    """As if the page lay straight, and were seen from above."""
-    if len(bands) < 2:
-        return list(range(len(bands)))
-    lines = [band for band in bands if not band.is_upright] or bands
+    return reading_order(level_boxes(bands)) if len(bands) > 1 else list(range(len(bands)))
+
+
+def level_boxes(bands: Sequence[Band], are_columns: bool = False) -> Rectangles:
+    """As if the page lay straight, and were seen from above. Columns are laid level too."""
+    lines = [band for band in bands if band.is_upright == are_columns] or bands
     x, y = forward = np.sum([band.middle[-1] - band.middle[0] for band in lines], axis=0)
     level = np.array([[x, -y], [y, x]]) / max(float(np.linalg.norm(forward)), 1e-6)
     bands = [band.moved(lambda points: points @ level) for band in bands]
@@ -29,7 +31,7 @@ def order_of_bands(bands: Sequence[Band]) -> list[int]:
     boxes = np.array([band.box for band in bands], float)
     reach = np.array([band.length if band.is_upright else band.height for band in bands]) / 2
     boxes[:, 1::2] = (ys - fan_of(bands) * ys * xs)[:, None] + reach[:, None] * (-1, 1)
-    return reading_order(boxes)
+    return boxes
 
 
 def _order(boxes: Rectangles, lines: list[int]) -> list[int]:
@@ -76,9 +78,13 @@ def _are_columns(left: Rectangles, right: Rectangles) -> bool:
     sides = left, right
     lower, higher = sorted(np.median(side[:, 3] - side[:, 1]) for side in sides)
     narrower = min(np.ptp(side[:, ::2]) for side in sides)
-    if abs(left[0, 1] - right[0, 1]) >= higher or narrower < _NARROWEST_COLUMN * lower:
+    lines = min(map(len, sides))
+    # The right page of a notebook may start higher. A date above the columns starts farther right.
+    is_flush = right[0, 0] - right[:, 0].min() < _DEEPEST_INDENT * higher
+    ahead = _SECTION_GAP if lines >= _MANY_LINES and is_flush else 1
+    if not -ahead < (right[0, 1] - left[0, 1]) / higher < 1 or narrower < _NARROWEST_COLUMN * lower:
         return False
-    if not 1 < (lines := min(map(len, sides))) < _MANY_LINES:
+    if not 1 < lines < _MANY_LINES:
         return lines > 1
     are_flush = all(np.ptp(side[:, 0]) < _DEEPEST_INDENT * higher for side in sides)
     is_near = right[:, 0].min() - left[:, 2].max() < narrower

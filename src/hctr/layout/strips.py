@@ -9,6 +9,7 @@ from hctr.layout.bands import Band, along
 from hctr.records import Gray, PageImage
 
 _LOWEST, _HIGHEST = 48, 128  # pixels; no network sees more, and fewer would be blurred twice
+_SAMPLED_ROWS = 32
 
 
 def cut_strip(page: PageImage, band: Band) -> Gray:
@@ -31,3 +32,15 @@ def cut_strip(page: PageImage, band: Band) -> Gray:
     if height > _HIGHEST:
         return resize(strip, max(1, round(width * _HIGHEST / height)), _HIGHEST)
     return strip
+
+
+def sample_band(page: PageImage, band: Band) -> Gray:
+    """A rough strip, for measuring its ink in a tenth of the time."""
+    width = int(np.clip(round(_SAMPLED_ROWS * band.length / band.height), 1, WIDEST_REMAP))
+    shares, down = (np.arange(width) + 0.5) / width, np.linspace(0, 1, _SAMPLED_ROWS)[:, None]
+    top, bottom = (along(edge, shares, band.middle) for edge in (band.top, band.bottom))
+    xs, ys = (
+        (top[:, i] + down * (bottom - top)[:, i]).astype(np.intp).clip(0, page.shape[1 - i] - 1)
+        for i in (0, 1)
+    )
+    return to_gray(page[ys, xs])

@@ -95,7 +95,7 @@ def find_orientation(page: PageImage, bands: Sequence[Band], judge: Judge) -> Or
     )
     if not lines:
         return Orientation()
-    angle = _main_angle(lines)
+    angle = main_angle(lines)
     lines = [band for band in lines if abs(np.sin(band.angle - angle)) < np.sin(_SAME_WAY)]
     is_level = abs(angle) < np.pi / 4
     # Upright lines, or columns that run down, are what most pages hold.
@@ -120,7 +120,7 @@ def find_orientation(page: PageImage, bands: Sequence[Band], judge: Judge) -> Or
     return Orientation(angle, lead > 0)
 
 
-def _main_angle(bands: Sequence[Band]) -> float:
+def main_angle(bands: Sequence[Band]) -> float:
     """That of most of the writing, from -45° to 135°."""
     doubled = np.exp(2j * np.array([band.angle for band in bands]))
     weights = np.array([band.length / band.height - 1 for band in bands])

@@ -20,7 +20,7 @@ def drop_marks(page: PageState) -> None:
 
 def second_opinion(page: PageState) -> None:
     """A page in doubt gets the classical finder's lines, turned or not, if they read better."""
-    if _is_beyond_doubt(page.lines):
+    if page.tables or _is_beyond_doubt(page.lines):  # the classical finder knows no cells
         return
     rivals = []
     for turn in dict.fromkeys([page.upright, Turn.of(page.image, 0)]):

@@ -2,17 +2,20 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 from hctr.errors import DataError
 from hctr.imaging.loading import check_line_shape
-from hctr.layout.bands import Band
+from hctr.layout.bands import Band, Points
+from hctr.layout.coloured_ink import Layer
 from hctr.layout.finder import find_lines
+from hctr.layout.tables import Grid
 from hctr.layout.turning import Turn
 from hctr.reading.line_views import column_views, strip_views
 from hctr.reading.orientation import Judge
 from hctr.reading.predictor import Prediction, Predictor
-from hctr.records import Gray, PageImage
+from hctr.records import Gray, PageImage, Role
 
 
 class Strip(NamedTuple):
@@ -21,6 +24,8 @@ class Strip(NamedTuple):
     band: Band
     image: Gray
     is_vertical: bool = False
+    cell: tuple[int, int] | None = None
+    """The places of its table among the page's, and of its cell in that."""
 
 
 class DetectedLine(NamedTuple):
@@ -29,6 +34,22 @@ class DetectedLine(NamedTuple):
     """Of its strip."""
     prediction: Prediction
     is_vertical: bool = False
+    cell: tuple[int, int] | None = None
+    is_note: bool = False
+
+
+class FoundTable(NamedTuple):
+    grid: Grid
+    """On the upright page."""
+    strips: list[Strip]
+
+
+class Aside(NamedTuple):
+    """What is not the page's own text, with as much of it as is legible."""
+
+    role: Role
+    outline: Points
+    lines: list[DetectedLine]
 
 
 @dataclass
@@ -39,14 +60,23 @@ class PageState:
     upright: Turn
     """Sets the page upright."""
     bands: Sequence[Band] = ()
+    """Once the page is oriented, they lie on `turned`."""
     runs_down: bool = False
     """Whether its writing is in columns."""
     strips: list[Strip] = field(default_factory=list)
     lines: list[DetectedLine] = field(default_factory=list)
     errors: list[str] = field(default_factory=list)
     """Of lines that cannot be read."""
+    layers: list[Layer] = field(default_factory=list)
+    """The coloured ink that was taken off its image."""
+    asides: list[Aside] = field(default_factory=list)
+    tables: list[FoundTable] = field(default_factory=list)
     _classical: dict[Turn, list[Strip]] = field(default_factory=dict)
     _read: dict[int, tuple[Gray, Prediction]] = field(default_factory=dict)
+
+    @cached_property
+    def turned(self) -> PageImage:
+        return self.upright.apply(self.image)
 
     def classical_strips(self, turn: Turn) -> list[Strip]:
         if turn not in self._classical:
@@ -72,8 +102,8 @@ class PageState:
         for strip, prediction in zip(new, self.predictor.predict_best(views), strict=True):
             self._read[id(strip.image)] = strip.image, prediction
         return [
-            DetectedLine(band, image.shape[1], self._read[id(image)][1], is_vertical)
-            for band, image, is_vertical in readable
+            DetectedLine(x.band, x.image.shape[1], self._read[id(x.image)][1], *x[2:])
+            for x in readable
         ], errors
 
 

@@ -1,16 +1,23 @@
 """The page pipeline of a line model. Each step takes the page's state, and adds to it."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from hctr.layout.bands import Band
+from hctr.layout.blocks import marginal_notes
+from hctr.layout.directions import band_over, forward, part_directions
+from hctr.layout.gutters import split_at_gutters
 from hctr.layout.joining import join_bands
-from hctr.layout.order import order_of_bands
-from hctr.layout.strips import cut_strip
+from hctr.layout.order import level_boxes, order_of_bands
+from hctr.layout.strips import cut_strip, sample_band
 from hctr.layout.turning import Turn, fan_of
 from hctr.reading.orientation import QUARTER, find_orientation
 from hctr.reading.page_checks import drop_marks, second_opinion
+from hctr.reading.page_layers import clean, read_layers, remove_pale
 from hctr.reading.page_state import PageState, Pipeline, Strip
+from hctr.reading.page_tables import find_cells
 from hctr.reading.text_detector import detect_bands
 from hctr.records import Finder
 
@@ -21,13 +28,14 @@ _HIGHEST_MATCH = 1.3  # a higher box holds a curve, or two lines
 
 
 def line_pipeline(finder: Finder) -> Pipeline:
-    detecting = detect, orient, lay_out
+    detecting = detect, remove_pale, orient, find_cells, lay_out
     steps = {
         "auto": (*detecting, fit_to_ink, recognize, drop_marks, second_opinion),
         "detector": (*detecting, recognize, drop_marks),
         "classical": (find_classically, recognize),
     }
-    return Pipeline((*steps[finder], look_closer), at_bands=(recognize_bands, look_closer))
+    finishing = read_layers, set_notes_apart, look_closer
+    return Pipeline((clean, *steps[finder], *finishing), at_bands=(recognize_bands, look_closer))
 
 
 def detect(page: PageState) -> None:
@@ -45,24 +53,27 @@ def orient(page: PageState) -> None:
         page.upright = (
             level if abs(skew) > _SLIGHT_SKEW else replace(level, angle=quarters * QUARTER)
         )
+    if page.upright.angle or page.upright.fan or page.runs_down:
+        # The detector does best on a page that is upright, whose new corners take up room.
+        zoom = 2 * page.turned.size / page.image.size if page.turned.size > page.image.size else 1
+        lying = Turn.of(page.turned, page.runs_down * QUARTER)
+        page.bands = [x.moved(lying.back) for x in detect_bands(page.turned, page.runs_down, zoom)]
 
 
 def lay_out(page: PageState) -> None:
     """Whole lines in reading order, each from its first character on."""
-    upright = lying = page.upright
-    if upright.angle or upright.fan or page.runs_down:
-        turned = upright.apply(page.image)
-        # Columns from right to left lie as lines from the top down once they are turned left.
-        lying = Turn.of(turned, page.runs_down * QUARTER)
-        # The detector does best on a page that is upright, whose new corners take up room.
-        zoom = 2 * turned.size / page.image.size if turned.size > page.image.size else 1
-        page.bands = detect_bands(turned, page.runs_down, zoom)
-    bands = join_bands(page.bands)
-    for band in (bands[index].moved(lying.back) for index in order_of_bands(bands)):
-        is_backward = np.cos(band.angle - band.is_upright * QUARTER) < 0
-        band = band.reversed() if is_backward else band
-        placed = band.moved(upright.back)
-        page.strips.append(Strip(placed, cut_strip(page.image, placed), band.is_upright))
+
+    def strip(band: Band) -> Strip:
+        placed = forward(band).moved(page.upright.back)
+        return Strip(placed, cut_strip(page.image, placed), band.is_upright)
+
+    rows, passages = part_directions(page.bands, page.runs_down)
+    rows = split_at_gutters(join_bands(rows), partial(sample_band, page.turned))
+    parts = [(band, [strip(band)]) for band in rows]
+    for own in passages:
+        parts.append((band_over(np.vstack([x.polygon for x in own])), list(map(strip, own))))
+    parts += [(band_over(table.grid.outline), table.strips) for table in page.tables]
+    page.strips = [x for i in order_of_bands([band for band, _ in parts]) for x in parts[i][1]]
 
 
 def fit_to_ink(page: PageState) -> None:
@@ -74,7 +85,7 @@ def fit_to_ink(page: PageState) -> None:
 
 def _exact_match(strip: Strip, exact: list[Strip]) -> Strip | None:
     band = strip.band
-    for other in () if strip.is_vertical else exact:
+    for other in () if strip.is_vertical or strip.cell else exact:
         is_as_high = 0.5 < other.band.height / band.height < _HIGHEST_MATCH
         ends = (other.band.middle[[0, -1]] - band.middle[[0, -1]]) / band.height
         along = ends @ (np.cos(band.angle), np.sin(band.angle)) * (-1, 1)
@@ -95,6 +106,15 @@ def recognize(page: PageState) -> None:
 
 def recognize_bands(page: PageState) -> None:
     page.lines, page.errors = page.read([Strip(x, cut_strip(page.image, x)) for x in page.bands])
+
+
+def set_notes_apart(page: PageState) -> None:
+    """What stands in the margin follows the prose."""
+    if len(page.lines) > 3 and not (page.runs_down or page.tables):
+        boxes = level_boxes([line.band.moved(page.upright.forward) for line in page.lines])
+        notes = zip(page.lines, marginal_notes(boxes).tolist(), strict=True)
+        lines = (line._replace(is_note=is_note) for line, is_note in notes)
+        page.lines = sorted(lines, key=lambda line: line.is_note)
 
 
 def look_closer(page: PageState) -> None:

@@ -1,0 +1,44 @@
+"""The step that finds a page's ruled tables, and cuts the lines out of their cells."""
+
+import cv2
+import numpy as np
+
+from hctr.imaging.colour import to_gray
+from hctr.layout.bands import Band, Points, along
+from hctr.layout.cells import lines_in_cells
+from hctr.layout.tables import Grid, find_tables
+from hctr.reading.page_state import FoundTable, PageState, Strip
+
+_SAMPLES = 50  # along a band
+
+
+def find_cells(page: PageState) -> None:
+    if not page.bands:
+        return
+    sizes = np.array([min(band.height, band.length) for band in page.bands])
+    lengths = [max(band.height, band.length) for band in page.bands] / sizes
+    size = float(np.percentile(sizes, 50, weights=lengths, method="inverted_cdf"))
+    gray = to_gray(page.turned)
+    for grid in find_tables(gray, size):
+        strips = [
+            Strip(band.moved(page.upright.back), image, is_vertical, (len(page.tables), cell))
+            for cell, band, image, is_vertical in lines_in_cells(gray, grid, page.bands, size)
+        ]
+        page.tables.append(FoundTable(grid, strips))
+        page.bands = [own for band in page.bands for own in _outside(band, grid)]
+
+
+def _outside(band: Band, grid: Grid) -> list[Band]:
+    """What only runs over the table's border is its cell's."""
+    points = along(band.middle, np.linspace(0, 1, _SAMPLES))
+    inside = np.flatnonzero(are_within(points, grid.outline))
+    if not len(inside):
+        return [band]
+    spans = (0, inside[0] / _SAMPLES), ((inside[-1] + 1) / _SAMPLES, 1)
+    parts = (band.part(*span, max(2, len(band.top))) for span in spans)
+    return [part for part in parts if part.length > 1.5 * band.height]
+
+
+def are_within(points: Points, outline: Points) -> list[bool]:
+    rim = outline.astype(np.float32)
+    return [cv2.pointPolygonTest(rim, tuple(point), False) >= 0 for point in points.tolist()]
