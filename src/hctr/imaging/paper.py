@@ -128,7 +128,7 @@ def evenly_lit(line: Gray) -> Gray:
 
 def paper_of_page(page: PageImage, size: float) -> PageImage:
     """The page without what is darker than its surroundings and narrower than `size`."""
-    step = max(1, int(size / 6))
+    step = max(1, int(size / 14))
     height, width = page.shape[:2]
     small = cv2.blur(np.ascontiguousarray(page[::step, ::step]), (2, 2))
     paper = cv2.blur(_closed(np.asarray(small, np.uint8), size / step, size / step, False), (3, 3))
