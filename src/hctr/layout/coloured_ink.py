@@ -19,7 +19,7 @@ _HUE_REACH, _RED_REACH = 16, 13  # in OpenCV's half degrees; red lies at 177
 _SMALLEST_SEAL = {True: 1 / 30, False: 1 / 14}  # of that side; a blue 回 is no seal
 _LONGEST_SEAL, _RIM = 3.5, 0.62  # length over width; the share of its rim that is printed
 _TEACHERS_SHARE = (0.004, 0.35)  # of all writing; with more, red is the writer's own
-_PRINTED = 0.47  # see `is_printed`
+_PRINTED = 0.175  # of its edges, within 3°; a neat hand has about 0.12
 
 Mask = NDArray[np.bool_]
 
@@ -64,14 +64,19 @@ def separate_colours(page: PageImage) -> tuple[PageImage, list[Layer]]:
 
 
 def is_printed(darkness: Gray) -> bool:
-    """Most edges of print run one way or at right angles to it, and a hand's run every way."""
-    smooth = cv2.GaussianBlur(darkness, (0, 0), 0.8)
+    """Many edges of print run just one way or at right angles to it, and a hand's run every way."""
+    is_ink = (darkness > darkness.max() // 2).view(np.uint8)
+    sides = np.sort(cv2.connectedComponentsWithStats(is_ink)[2][1:, 2:4].min(axis=1))
+    if not len(sides):
+        return False
+    size = sides[np.searchsorted(sides.cumsum(), 0.75 * sides.sum())]
+    smooth = cv2.GaussianBlur(darkness.astype(np.float32), (0, 0), max(0.7, size / 28))
     xs, ys = (cv2.Scharr(smooth, cv2.CV_32F, *own) for own in ((1, 0), (0, 1)))
     weights = xs * xs + ys * ys
-    is_edge = weights > 0.05 * weights.max()
-    ways = (np.degrees(np.arctan2(ys[is_edge], xs[is_edge])) % 90 // 3).astype(int)
-    shares = np.bincount(ways % 30, weights[is_edge], 30) / max(1, weights[is_edge].sum())
-    return bool(np.max(sum(np.roll(shares, by) for by in range(5))) > _PRINTED)
+    is_edge = weights > 0.1 * weights.max()
+    degrees = np.degrees(np.arctan2(ys[is_edge], xs[is_edge])).round().astype(int) % 90
+    shares = np.bincount(degrees, weights[is_edge], 90) / max(1, weights[is_edge].sum())
+    return bool(np.max(sum(np.roll(shares, by) for by in range(3))) > _PRINTED)
 
 
 def _darkness(page: PageImage) -> PageImage:
@@ -137,7 +142,7 @@ def _seals(own: Mask, is_red: bool) -> Iterator[Points]:
 
 
 def _corrections(darkness: Gray, red: Mask, rest: Mask) -> Mask | None:
-    """Some red handwriting on a page of other handwriting. Red rules and print stay."""
+    """Some red handwriting, on a page that has more of another ink. Red rules and print stay."""
     if red.sum() < _TEACHERS_SHARE[0] * rest.sum():
         return None
     size, inks = max(red.shape) / 20, []
@@ -148,7 +153,7 @@ def _corrections(darkness: Gray, red: Mask, rest: Mask) -> Mask | None:
     marks = (inks[0] > 0) & red & ~_grown(~_grown(~red, 3 + int(size / 5)), 5 + int(size / 3))
     share = marks.sum() / max(1, marks.sum() + ((inks[1] > 0) & rest).sum())
     is_teachers = _TEACHERS_SHARE[0] < share < _TEACHERS_SHARE[1] and marks.sum() > 0.1 * red.sum()
-    return marks if is_teachers and not any(map(is_printed, inks)) else None
+    return marks if is_teachers and not is_printed(inks[0]) else None
 
 
 def _unmixed(page: PageImage, colour: Points, area: Mask) -> tuple[PageImage, Gray]:

@@ -57,11 +57,14 @@ def _section(boxes: Rectangles) -> int:
 def _columns(boxes: Rectangles, lines: list[int]) -> tuple[list[int], list[int]] | None:
     """The lines left and right of the first gutter, if they are columns or one row."""
     own = boxes[lines]
+    if _is_one_row(own):  # even if its pieces overlap
+        first, *others = (lines[index] for index in np.argsort(own[:, 0]))
+        return [first], [line for line in lines if line in others]
     by_left = own[np.argsort(own[:, 0])]
     is_clear = np.maximum.accumulate(by_left[:-1, 2]) < by_left[1:, 0]
     for gutter in by_left[1:, 0][is_clear]:
         on_left = own[:, 0] < gutter
-        if _is_one_row(own) or _are_columns(own[on_left], own[~on_left]):
+        if _are_columns(own[on_left], own[~on_left]):
             sides = np.array(lines)[on_left], np.array(lines)[~on_left]
             return sides[0].tolist(), sides[1].tolist()
     return None

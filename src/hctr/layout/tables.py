@@ -207,9 +207,7 @@ def _is_writing_paper(grid: Grid, size: float) -> bool:
     widths = np.diff(grid.corners[..., 0].mean(axis=0))
     heights = np.diff(grid.corners[..., 1].mean(axis=1))
     pitch = float(np.median(widths))
-    is_narrow = widths < 1.3 * min(pitch, _WIDEST_SQUARE * size / 1.3)
-    # Writing hides some walls, and so leaves columns that are two or three squares wide.
-    is_in_step = np.abs(widths / pitch - np.round(widths / pitch)) < 0.12
-    are_squares = is_narrow.mean() > 0.6 and widths[is_in_step].sum() > 0.8 * widths.sum()
-    is_dense = widths[is_narrow].sum() > 0.6 * widths.sum()
-    return bool(are_squares and is_dense and len(widths) > 3 and np.median(heights) < 2 * pitch)
+    # Writing hides some walls, and some of its strokes pass for walls.
+    is_square = np.abs(widths / pitch - 1) < 0.2
+    are_even = widths[is_square].sum() > 0.6 * widths.sum() and len(widths) > 3
+    return bool(are_even and pitch < _WIDEST_SQUARE * size and np.median(heights) < 1.5 * pitch)

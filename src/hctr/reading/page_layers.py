@@ -20,6 +20,7 @@ from hctr.reading.text_detector import detect_bands
 from hctr.records import Gray, Role
 
 _PALE = 0.66  # of the depth of the page's darkest lines
+_LIKE = 1.5  # times the depth of the back's lines; pencil on the front is darker
 _ASLANT = np.radians(12)  # off the writing, and off a right angle to it
 _PROBES, _PROBE_LENGTH = 4, 8  # pale lines, and heights of each
 _LEGIBLE = 0.4  # evidence for each character
@@ -38,7 +39,7 @@ def remove_pale(page: PageState) -> None:
     if not is_pale.any():
         return
     pale, dark = list(compress(lines, is_pale)), list(compress(lines, ~is_pale))
-    role, is_foreign = _foreign(page, pale, dark)
+    role, is_foreign = _foreign(page, pale, dark, depths[is_pale])
     if not role:
         return
     foreign, spared = list(compress(pale, is_foreign)), list(compress(pale, ~is_foreign))
@@ -55,7 +56,7 @@ def remove_pale(page: PageState) -> None:
 
 
 def _foreign(
-    page: PageState, pale: Sequence[Band], dark: Sequence[Band]
+    page: PageState, pale: Sequence[Band], dark: Sequence[Band], depths: Points
 ) -> tuple[Role | None, np.ndarray]:
     """What some of the pale bands are, and which."""
     turns = np.array([band.angle for band in pale]) - main_angle(dark)
@@ -68,9 +69,10 @@ def _foreign(
         )
     longest = sorted(pale, key=lambda band: -band.length / band.height)[:_PROBES]
     probes = [_strip(page, band) for band in longest]
-    if sum(_is_mirrored(own, page.judge) for own in probes[:2]) and len(pale) > 1:
-        is_back = np.array([_is_mirrored(_strip(page, x), page.judge, 1.0) for x in pale])
-        return "show_through" if is_back.sum() > 1 else None, is_back
+    is_back = np.array([_is_mirrored(own, page.judge) for own in probes])
+    if is_back.sum() > (len(probes) > 2):
+        usual = np.median([depth_of(page.image, band) for band in compress(longest, is_back)])
+        return "show_through", depths < _LIKE * usual
     if len(pale) > 2 and _is_repeated(probes, page.judge) and _is_page_wide(pale, dark):
         return "watermark", np.array([is_printed(255 - _strip(page, x, 30)) for x in pale])
     return None, is_aslant
@@ -82,12 +84,12 @@ def _strip(page: PageState, band: Band, length: float = _PROBE_LENGTH) -> Gray:
     return line.image if (line := clean_line(strip, True)) else strip
 
 
-def _is_mirrored(strip: Gray, judge: Judge, benefit: float = -0.5) -> bool:
-    """The page may lie either way up. `benefit` of the doubt is in characters."""
+def _is_mirrored(strip: Gray, judge: Judge) -> bool:
+    """The page may lie either way up."""
     if (plain := judge(strip)) > 0.7 * strip.shape[1] / len(strip):
         return False
     plain = max(plain, judge(strip[::-1, ::-1]))
-    return any(judge(own) + benefit > plain for own in (strip[:, ::-1], strip[::-1]))
+    return any(judge(own) > plain + 0.5 for own in (strip[:, ::-1], strip[::-1]))
 
 
 def _is_repeated(strips: Sequence[Gray], judge: Judge) -> bool:
