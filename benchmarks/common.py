@@ -28,8 +28,8 @@ def hctr(folder: Path, *arguments: object) -> float:
     return time.monotonic() - started
 
 
-def training_rows(data: Path) -> list[tuple[str, str]]:
-    rows = (row.split("\t") for row in (data / "train.txt").read_text("utf-8").splitlines())
+def labelled_rows(data: Path, split: str = "train") -> list[tuple[str, str]]:
+    rows = (row.split("\t") for row in (data / f"{split}.txt").read_text("utf-8").splitlines())
     return [(str(data / name), text) for name, text in rows]
 
 

@@ -8,7 +8,7 @@ import random
 import sys
 from pathlib import Path
 
-from benchmarks.common import print_markdown, run_scratch_preset, samples, training_rows
+from benchmarks.common import labelled_rows, print_markdown, run_scratch_preset, samples
 from hctr.formats.common.rows import encode_rows
 from hctr.storage.atomic_files import read_json, write_atomically
 
@@ -18,7 +18,7 @@ MINUTES = 1.5
 def fine_tuning(folder: Path, start: str) -> None:
     data, rows = samples("place-names"), []
     write_atomically(
-        folder / "train.txt", encode_rows(random.Random(0).sample(training_rows(data), 200))
+        folder / "train.txt", encode_rows(random.Random(0).sample(labelled_rows(data), 200))
     )
     for name, more in {
         "scratch": [],
@@ -37,7 +37,7 @@ def fine_tuning(folder: Path, start: str) -> None:
 
 def suspects(folder: Path) -> None:
     data = samples("car-b")
-    rows = training_rows(data)
+    rows = labelled_rows(data)
     # Ten pairs trade their labels. All twenty differ, so each is wrong afterwards.
     chosen = random.Random(0).sample(
         sorted({text: i for i, (_, text) in enumerate(rows)}.values()), 20

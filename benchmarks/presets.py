@@ -12,7 +12,7 @@ import sys
 import time
 from pathlib import Path
 
-from benchmarks.common import hctr, print_markdown, samples, training_rows
+from benchmarks.common import hctr, labelled_rows, print_markdown, samples
 from hctr.formats.common.rows import encode_rows
 from hctr.storage.atomic_files import read_json, write_atomically
 
@@ -25,11 +25,11 @@ def _sources(folder: Path, sample: str) -> list[str]:
     if sample == "hwdb2-pages":
         return [f"--train={data / 'train'}", f"--test={data / 'test'}"]
     if sample == "few-names":
-        write_atomically(folder / "few.txt", encode_rows(training_rows(data)[::8]))
+        write_atomically(folder / "few.txt", encode_rows(labelled_rows(data)[::8]))
         return [f"--train={folder / 'few.txt'}", f"--test={data / 'test.txt'}"]
     lists = [f"--{split}={data / split}.txt" for split in ("train", "val", "test")]
     if sample == "few-labels":
-        write_atomically(folder / "few.txt", encode_rows(training_rows(data)[::8][:200]))
+        write_atomically(folder / "few.txt", encode_rows(labelled_rows(data)[::8][:200]))
         return [f"--train={folder / 'few.txt'}", *lists[1:], f"--unlabelled={data / 'images'}"]
     return lists
 

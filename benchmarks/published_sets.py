@@ -13,7 +13,7 @@ from pathlib import Path
 
 from PIL import Image
 
-from benchmarks.common import print_markdown, samples, training_rows
+from benchmarks.common import labelled_rows, print_markdown, samples
 from tests.formats.published import write_lmdb, write_parquet
 
 SIZES = 5_000, 50_000
@@ -36,7 +36,7 @@ def _jpeg(path: str) -> bytes:
 
 
 def main(folder: Path) -> None:
-    lines, rows = [(_jpeg(path), text) for path, text in training_rows(samples("place-names"))], []
+    lines, rows = [(_jpeg(path), text) for path, text in labelled_rows(samples("place-names"))], []
     writers = {"Parquet": lambda x, *own: write_parquet(x / "a.parquet", *own), "LMDB": write_lmdb}
     for name, write in writers.items():
         results = []

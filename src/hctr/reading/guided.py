@@ -13,7 +13,7 @@ from hctr.reading.predictor import Prediction
 from hctr.records import Alternative, Reading
 
 _WIDTH = 16
-_MOST_MISFIT = 9.0
+_MISFIT_SLOPE = 9.0  # of the log odds that the writing breaks the constraint, which are even at 1
 # One in eleven wrong ID numbers passes its check, so a check only settles what is in doubt.
 _CHECK_MARGIN = math.log(10)
 _ANYTHING = Constraint(Pattern(".*"), "")
@@ -39,7 +39,7 @@ class Guide:
         if constraint.allows(free.text):
             chance = max(chances.get(free.text, 0.0), free.line_confidence or 0.0)
             return self._with_alternatives(replace(free, line_confidence=chance), passed)
-        if not found or found[0].misfit > _MOST_MISFIT:
+        if not found or found[0].misfit > 1:
             flag = constraint.flag
         elif constraint.check and not (passed and found[0].score - passed[0].score < _CHECK_MARGIN):
             flag = constraint.check.flag
@@ -66,7 +66,7 @@ def _chances(found: Sequence[Found], is_free: bool = False) -> dict[str, float]:
     if is_free or not found:
         return {own.text: math.exp(own.score) for own in found}
     weights = [math.exp(own.score - found[0].score) for own in found]
-    total = sum(weights) + math.exp(found[0].misfit - _MOST_MISFIT)
+    total = sum(weights) + math.exp(_MISFIT_SLOPE * (found[0].misfit - 1))
     return {own.text: weight / total for own, weight in zip(found, weights, strict=True)}
 
 

@@ -13,6 +13,7 @@ from hctr.storage.text_encodings import decode_text
 
 _REMEMBERED_BRANCHES = 200_000
 _END = "\n"  # which sorts before every character of an entry
+_QUOTED = re.compile(r'^"((?:[^"\n]|"")*)"[ \t]*$', re.MULTILINE)
 
 _Node = tuple[int, int, int]
 """The first entry and the one after the last, and how many characters they share."""
@@ -89,4 +90,6 @@ def _entries(text: str, name: str) -> list[str]:
         line = text.count(_END, 0, columns.start()) + 1
         raise DataError(f"{name}, line {line}: a tab parts two columns. Keep only the choices.")
     text = unicodedata.normalize("NFC", INVISIBLE.sub("", text))
+    if '"' in text:  # a spreadsheet quotes a cell that holds a comma or a quotation mark
+        text = _QUOTED.sub(lambda cell: cell[1].replace('""', '"'), text)
     return [entry for line in text.split(_END) if (entry := " ".join(line.split()))]

@@ -14,7 +14,11 @@ from hctr.decoding.lattice import Lattice
 _FLOOR = 1e-7  # the probability of what the lattice lacks
 _LEAST_SHARE = 1e-8  # of the best prefix's score, below which one is dropped
 _MOST_GUESSES = 40  # branches that are tried where none is in the lattice
+# How much likelier, as a logarithm, something else may be in a frame. Thousands of Chinese
+# characters share what doubt there is, but few digits do, and the blank is never quite ruled out.
+_LIMIT, _ASCII_LIMIT, _LEFT_OUT_LIMIT = 9.0, 4.0, 3.0
 _NOTHING = ""
+_MARKS = "P", "Z", "Sc"  # punctuation, spaces and currency signs
 _TO_FULL_WIDTH = 0xFEE0
 _SAME_SHAPE = {"×": "X", "—": "-", "一": "-", "。": ".", "·": "."}
 
@@ -31,7 +35,8 @@ class Found(NamedTuple):
     score: float
     """The natural logarithm of its probability."""
     misfit: float
-    """How much likelier, as a logarithm, something else is where the ink fits it worst."""
+    """Where it fits the ink worst: 0 if it is the likeliest there, and over 1 if it is not what
+    was written."""
     last: Step | None
 
     @property
@@ -74,7 +79,7 @@ class Search:
             narrow = " " if character.isspace() else fold_character(character)
             wide = chr(ord(narrow) + _TO_FULL_WIDTH) if "!" <= narrow <= "~" else narrow
             twins = character, narrow, wide, narrow.swapcase()[0], _SAME_SHAPE.get(narrow, narrow)
-            is_mark = unicodedata.category(narrow)[0] in "PZ" or narrow in "=~_^`"
+            is_mark = unicodedata.category(narrow).startswith(_MARKS) or narrow in "=~^`"
             own = next(filter(self._automaton.has, twins), _NOTHING if is_mark else None)
             self._spellings[label] = own
         return self._spellings[label]
@@ -179,16 +184,18 @@ def _pruned(prefixes: dict[str, _Prefix], width: int) -> tuple[dict[str, _Prefix
 
 
 def _misfit(last: Step | None, frames: list[_Frame]) -> float:
-    """Between two of its characters, a frame may belong to either, or be blank."""
-    worst, end, after = 1.0, len(frames), _NOTHING
-    while True:
-        own = last.character if last else _NOTHING
-        for characters, blank, best in frames[last.frame + 1 if last else 0 : end]:
-            if blank < best:
-                worst = max(
-                    worst, best / (blank + characters.get(own, 0) + characters.get(after, 0))
-                )
-        if not last:
-            return math.log(worst)
-        worst = max(worst, frames[last.frame].best / last.probability)
-        last, end, after = last.before, last.frame, own
+    """A character has the frames around its own in which it is likelier than the blank."""
+    taken, limits = [0.0] * len(frames), [_LEFT_OUT_LIMIT] * len(frames)
+    while last:
+        limit = _ASCII_LIMIT if fold_character(last.character).isascii() else _LIMIT
+        if last.character != " ":
+            taken[last.frame], limits[last.frame] = last.probability, limit
+        for side in range(last.frame + 1, len(frames)), range(last.frame - 1, -1, -1):
+            for number in side:
+                own = frames[number].characters.get(last.character, 0.0)
+                if own <= max(frames[number].blank, taken[number]):
+                    break
+                taken[number], limits[number] = own, limit
+        last = last.before
+    rows = zip(frames, taken, limits, strict=True)
+    return max(0, *(math.log(x.best / (own or x.blank)) / limit for x, own, limit in rows))
