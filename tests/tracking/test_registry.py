@@ -115,6 +115,13 @@ def test_serving(line_files, tracker, tmp_path):
             assert status == 200, reply
             assert [row["text"] for row in reply["predictions"]] == list(line_files.values())
             assert all(0 < row["confidence"] <= 1 for row in reply["predictions"])
+        texts = list(line_files.values())
+        params = {"choices": texts[:1], "alternatives": 2, "max_error": 0.001}
+        first, second, *_ = post({"inputs": {"image": images}, "params": params})[1]["predictions"]
+        assert (first["flag"], second["flag"], second["text"]) == ("", "fits no choice", texts[1])
+        assert (first["accepted"], "vouch for no error" in first["warning"]) == (False, True)
+        status, reply = post({"inputs": {"image": images}, "params": {"pattern": "a("}})
+        assert (status, "character 2" in reply["message"]) == (400, True)
         for bad, reason in [
             (encoded(b"some text"), "image 2: not an image"),
             (str(next(iter(line_files))), "image 2: not an image"),  # a path is never opened

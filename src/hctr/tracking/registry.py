@@ -34,7 +34,15 @@ _PAGE_NEEDS, _TORCH_NEEDS = "onnx onnxruntime pyclipper rapidocr", "torch scipy"
 _SIGNATURE = ModelSignature(
     Schema([ColSpec("binary", "image")]),
     Schema([ColSpec("string", "text"), ColSpec("double", "confidence")]),
-    ParamSchema([ParamSpec(name, "boolean", False) for name in ("page", "context")]),
+    ParamSchema(
+        [
+            *(ParamSpec(name, "boolean", False) for name in ("page", "context")),
+            *(ParamSpec(name, "string", "") for name in ("pattern", "check")),
+            ParamSpec("choices", "string", [], (-1,)),
+            ParamSpec("alternatives", "long", 0),
+            ParamSpec("max_error", "double", 0.0),
+        ]
+    ),
 )
 
 

@@ -17,7 +17,8 @@ from mlflow.pyfunc import PythonModel, PythonModelContext
 from hctr.errors import DataError, HctrError
 from hctr.images import check_line_shape, count_pages, decode_image, decode_page
 from hctr.inference.bundle import Bundle
-from hctr.records import PageImage, Reading, mean_confidence
+from hctr.inference.request import Request
+from hctr.records import PageImage
 
 MAX_IMAGE_BYTES = 20 << 20
 
@@ -72,10 +73,6 @@ class ServedModel(PythonModel):
         bundle = Bundle.open(Path(context.artifacts["bundle"]))
         self._bundle, self._readers = bundle, {False: bundle.reader()}
 
-    def _read_page(self, image: PageImage, in_context: bool) -> Reading:
-        lines = self._readers[in_context].read_page(image)
-        return Reading("\n".join(line.text for line in lines), mean_confidence(lines))
-
     # MLflow would derive a second schema from type hints on these parameters.
     def predict(self, context, model_input, params=None) -> Any:  # type: ignore[no-untyped-def]  # noqa: ANN001
         numbered = enumerate(model_input["image"], start=1)
@@ -85,13 +82,16 @@ class ServedModel(PythonModel):
         try:
             if in_context not in self._readers:
                 self._readers[True] = self._bundle.reader(context=True)
-            pages = (self._read_page(image, in_context) for image in images)
-            readings = list(pages if are_pages else self._readers[in_context].read(images))
+            request = Request(self._readers[in_context], params or {})
+            if are_pages:
+                rows = [request.page_row(request.reader.read_page(image)) for image in images]
+            else:
+                rows = list(map(request.line_row, request.reader.read(images)))
         except HctrError as error:
             raise _bad_request(str(error)) from None
-        rows = [(reading.text, reading.confidence) for reading in readings]
+        table = pd.DataFrame(rows, columns=list(rows[0]) if rows else ["text", "confidence"])
         # MLServer cannot encode the string type of pandas 3.
-        return pd.DataFrame(rows, columns=["text", "confidence"]).astype({"text": object})
+        return table.astype(dict.fromkeys(table.select_dtypes(exclude=["number", "bool"]), object))
 
 
 set_model(ServedModel())
