@@ -13,7 +13,7 @@ from hctr.decoding.context.scorer import ContextScorer, VoteScorer
 from hctr.decoding.context.settings import ContextSettings
 from hctr.decoding.decoder import Decoder, Scorer
 from hctr.decoding.lattice import CONTEXT_DEPTH
-from hctr.decoding.line_confidence import Cut, LineFit
+from hctr.decoding.line_confidence import LineFit
 from hctr.decoding.ngram import NgramModel
 from hctr.engines.bert import open_bert
 from hctr.engines.onnx_engine import OnnxEngine
@@ -93,11 +93,7 @@ def why_no_promise(decoder: Decoder, max_error: float) -> str | None:
 def _line_fits(bundle: Bundle, options: ReadingOptions) -> dict[str, LineFit]:
     is_tuned_context = options.context_model in (None, (bundle.context or {}).get("model"))
     return {
-        name: LineFit(
-            Calibration(own["temperature"], own["bias"]),
-            own["lines"],
-            tuple(Cut(*cut) for cut in own["cuts"]),
-        )
+        name: LineFit.of(own)
         for name, own in bundle.line_fits.items()
         if is_tuned_context or ContextScorer.name not in name
     }

@@ -20,9 +20,17 @@ def test_the_fit_finds_the_temperature_of_an_overconfident_model():
     assert fit_calibration(lines) == pytest.approx(true, abs=0.25)
 
 
+def test_many_sure_characters_do_not_lift_the_doubtful_ones():
+    groups = [(0.99999, 3000, 5), (0.995, 300, 1), (0.9, 60, 15), (0.6, 30, 18)]
+    lines = [line("a", "ab"[n < wrong], x) for x, count, wrong in groups for n in range(count)]
+    fit = fit_calibration(lines)
+    assert fit(0.9) < 45 / 60 < fit._replace(spread=1)(0.9)
+    assert fit(0.99999) > 0.995
+
+
 def test_a_few_right_characters_change_little():
-    assert fit_calibration([line("ab", "ab", 1.0, 0.99)]) == pytest.approx((1, 0), abs=0.05)
-    assert fit_calibration([line("ab", "")]) == (1, 0)
+    assert fit_calibration([line("ab", "ab", 1.0, 0.99)]) == pytest.approx((1, 0, 1), abs=0.05)
+    assert fit_calibration([line("ab", "")]) == (1, 0, 1)
 
 
 def test_each_character_that_was_read_counts_in_its_band():

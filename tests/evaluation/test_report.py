@@ -12,6 +12,8 @@ from hctr.evaluation.comparison import paired_difference
 from hctr.evaluation.metrics import Detection, compare, figures_of, summarize
 from hctr.evaluation.report import render_report
 from hctr.evaluation.results import write_results
+from hctr.readers import open_reader
+from hctr.reading.options import ReadingOptions
 
 
 def test_missed_and_spurious_lines_count_as_errors():
@@ -54,6 +56,19 @@ def test_labels_stay_text_in_html_and_csv(trained, stored, tmp_path):
     write_results(tmp_path, bundle, {"val": lines}, {}, figures, {})
     _, row = csv.reader(io.StringIO((tmp_path / "lines/val.csv").read_text("utf-8-sig")))
     assert row[:4] == [f"'{attack}"] * 3 + ["'@x<b>"]
+
+
+def test_the_stage_fits_acceptance_on_validation_and_plots_it(trained, stored):
+    bundle = Bundle.open(trained.good.model)
+    assert bundle.line_fits.keys() == bundle.calibrations.keys()
+    reader = open_reader(bundle, ReadingOptions(max_error=0.6))
+    val = stored.dataset.val
+    readings = list(reader.read(map(val.image, range(len(val)))))
+    pairs = zip(readings, val.strings("text"), strict=True)
+    right = [own.text == text for own, text in pairs if own.accepted]
+    fit = reader.decoder.line_fits[reader.decoder.name]
+    assert (fit.threshold(0.6), len(right), right.count(False)) in fit.cuts
+    assert b"Share accepted" in (trained.good.evaluation / "report.html").read_bytes()
 
 
 def test_the_report_is_logged_with_its_suspects(trained):

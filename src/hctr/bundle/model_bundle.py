@@ -43,7 +43,7 @@ class Bundle:
     """The `weight`, `bonus` and `width` of the beam search, if there is a language model."""
     drops_cjk_spaces: bool = False
     calibrations: dict[str, dict[str, float]] = field(default_factory=dict)
-    """The `temperature` and `bias` for each way of decoding."""
+    """The `temperature`, `bias` and perhaps `spread` for each way of decoding."""
     files: dict[str, str] = field(default_factory=dict)
     """The SHA-256 that its description states for each other file. The first release had none."""
     squeeze: float | None = 1
@@ -78,7 +78,7 @@ class Bundle:
                 decoder and {name: decoder[name] for name in ("weight", "bonus", "width")},
                 content["text"].get("drops_cjk_spaces", False),
                 {
-                    decoding: {name: float(own[name]) for name in ("temperature", "bias")}
+                    decoding: _scaling(own)
                     for decoding, own in dict(content.get("calibration", {})).items()
                 },
                 dict(content.get("files", {})),
@@ -190,7 +190,11 @@ class Bundle:
         )
 
 
+def _scaling(stored: dict[str, Any]) -> dict[str, float]:
+    names = "temperature", "bias", *({"spread"} & set(stored))
+    return {name: float(stored[name]) for name in names}
+
+
 def _line_fit(stored: dict[str, Any]) -> dict[str, Any]:
     cuts = [[float(least), int(lines), int(wrong)] for least, lines, wrong in stored["cuts"]]
-    scaling = {name: float(stored[name]) for name in ("temperature", "bias")}
-    return scaling | {"lines": int(stored["lines"]), "cuts": cuts}
+    return _scaling(stored) | {"lines": int(stored["lines"]), "cuts": cuts}

@@ -12,6 +12,7 @@ from hctr.decoding.ngram import END, UNKNOWN, NgramModel, State
 
 _REMEMBERED_STEPS = 200_000
 _LEAST_WEIGHED = 0.003  # of a character's probability; the text seldom makes up for less
+_SURE_DIGIT = 0.9
 _SCORE = itemgetter(0)
 
 _Trail = tuple[Peak, "_Trail"] | None
@@ -43,6 +44,7 @@ class BeamSearch:
         # A network that writes ， may have a language model of folded text, which knows only ",".
         spelt = (fold_character(c) if model.token(c) == UNKNOWN else c for c in alphabet.characters)
         self._tokens = [END, *map(model.token, spelt)]
+        self._digits = {n for n, c in enumerate(alphabet.characters, start=1) if c.isdecimal()}
         self._largest_factor = math.exp(bonus)
         self._least_share = width**-2.0  # of the best prefix's score, below which one is dropped
         self._least_rival = self._least_share / max(1, self._largest_factor)
@@ -70,6 +72,8 @@ class BeamSearch:
         all_end_blank = True
         for frame, candidates in enumerate(lattice.candidates):
             label, best = candidates[0]
+            if best > _SURE_DIGIT and label in self._digits:
+                candidates = candidates[:1]  # to a model of text, one number is as odd as another
             # The language model cannot make up for the lead of a sure blank.
             rival = candidates[1][1] if len(candidates) > 1 else 0
             if label != BLANK or rival > self._least_rival * best:

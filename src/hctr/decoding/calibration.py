@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 _MARGIN = 1e-6  # float32 probabilities reach exactly 1
+SURE = math.log(99)  # as log odds
 
 
 def logit(probability: float) -> float:
@@ -16,6 +17,13 @@ class Calibration(NamedTuple):
 
     temperature: float = 1.0
     bias: float = 0.0
+    spread: float = 1.0
+    """How much faster the log odds fall below 99%. The many sure characters decide the scaling,
+    and say little about the doubtful ones."""
+
+    def log_odds(self, probability: float) -> float:
+        odds = logit(probability) / self.temperature + self.bias
+        return odds + (self.spread - 1) * min(0.0, odds - SURE)
 
     def __call__(self, probability: float) -> float:
-        return (1 + math.tanh((logit(probability) / self.temperature + self.bias) / 2)) / 2
+        return (1 + math.tanh(self.log_odds(probability) / 2)) / 2

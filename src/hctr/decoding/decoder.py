@@ -36,17 +36,20 @@ class Decoder:
         return "+".join(scorer.name for scorer in self.scorers) or "greedy"
 
     def decode(self, lattices: Sequence[Lattice]) -> list[list[Peak]]:
+        """Their probabilities are not calibrated yet."""
         lines = self._tidied([Hypothesis(lattice, decode_greedy(lattice)) for lattice in lattices])
         for scorer in self.scorers:
             lines = self._tidied(scorer.rescore(lines))
-        lines = [own._replace(peaks=_placed(own)) if own.lattice.places else own for own in lines]
-        # A decoding that was never fitted has the calibration of the one that it revises.
+        return [_placed(own) if own.lattice.places else own.peaks for own in lines]
+
+    def calibrated(self, peaks: list[Peak]) -> list[Peak]:
+        """A decoding that was never fitted has the calibration of the one that it revises."""
         names = [
             replace(self, scorers=self.scorers[:n]).name for n in range(len(self.scorers), -1, -1)
         ]
         if not (fitted := next(filter(None, map(self.calibrations.get, names)), None)):
-            return [line.peaks for line in lines]
-        return [[x._replace(probability=fitted(x.probability)) for x in own.peaks] for own in lines]
+            return peaks
+        return [peak._replace(probability=fitted(peak.probability)) for peak in peaks]
 
     def line_confidence(self, lattice: Lattice, peaks: Sequence[Peak]) -> float:
         probability = line_probability(lattice, peaks, self.alphabet)

@@ -73,9 +73,7 @@ class Lattice:
         """Takes frames × classes: their probabilities, or their scores before the softmax."""
         if is_deep:
             own = cls.of(classes, are_scores, depth=_CONSTRAINT_DEPTH)
-            most, floor = depth or BEAM_DEPTH
-            kept = [(x[0], *(y for y in x[1:most] if y[1] >= floor)) for x in own.candidates]
-            return replace(own, candidates=kept, deep=own.candidates)
+            return replace(own.trimmed(depth or BEAM_DEPTH), deep=own.candidates)
         labels = classes.argmax(axis=1)
         best = classes[np.arange(len(labels)), labels]
         blanks, (most, floor) = classes[:, BLANK].copy(), depth or BEAM_DEPTH
@@ -98,6 +96,12 @@ class Lattice:
         pairs = tuple(zip(likely[order].tolist(), values[order].tolist(), strict=True))
         starts = frames[order].searchsorted(np.arange(len(labels) + 1)).tolist()
         return cls(labels, best, [pairs[start:end] for start, end in pairwise(starts)], blanks)
+
+    def trimmed(self, depth: tuple[int, float]) -> "Lattice":
+        """As if it had been made with that lesser depth."""
+        most, floor = depth
+        kept = [(x[0], *(y for y in x[1:most] if y[1] >= floor)) for x in self.candidates]
+        return replace(self, candidates=kept)
 
     def deepest_candidates(self) -> Candidates:
         """A lattice without any knows each frame's likeliest class and its blank."""

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from hctr.alphabet import BLANK, Alphabet
 from hctr.decoding.calibration import Calibration
@@ -54,6 +54,16 @@ class LineFit(NamedTuple):
     calibration: Calibration
     lines: int
     cuts: tuple[Cut, ...]
+
+    @classmethod
+    def of(cls, stored: dict[str, Any]) -> "LineFit":
+        scaling = Calibration(stored["temperature"], stored["bias"])
+        return cls(scaling, stored["lines"], tuple(Cut(*cut) for cut in stored["cuts"]))
+
+    def plain(self) -> dict[str, Any]:
+        """As a bundle stores it."""
+        scaling = {"temperature": self.calibration.temperature, "bias": self.calibration.bias}
+        return scaling | {"lines": self.lines, "cuts": list(map(list, self.cuts))}
 
     def threshold(self, max_error: float) -> float | None:
         """None if validation cannot vouch for so low an error."""

@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import cast
 
@@ -14,8 +14,11 @@ from hctr.data.tables import spread_rows
 from hctr.decoding.beam import BeamSearch
 from hctr.decoding.context.scorer import ContextScorer
 from hctr.decoding.decoder import Scorer
+from hctr.decoding.lattice import BEAM_DEPTH, Lattice
 from hctr.decoding.ngram import NgramModel
 from hctr.decoding.passages import Passages
+from hctr.evaluation.acceptance import fit_lines
+from hctr.evaluation.metrics import Comparison
 from hctr.evaluation.page_matching import predict_table
 from hctr.evaluation.reliability import fit_calibration
 from hctr.evaluation.scoring import LabelledPrediction, score_lines, scoring_reader
@@ -42,14 +45,22 @@ class Validation:
     def after(self, *scorers: Scorer) -> "Validation":
         return replace(self, before=scorers)
 
+    def changed(self, change: Callable[[Lattice], Lattice]) -> "Validation":
+        lines = [
+            replace(line, pieces=[own._replace(lattice=change(own.lattice)) for own in line.pieces])
+            for line in self.lines
+        ]
+        return replace(self, lines=lines)
+
+    def scored(self, *scorers: Scorer) -> list[Comparison]:
+        return score_lines(self.reader.with_scorers(*self.before, *scorers), self.lines, self.fold)
+
     def sample(self, most: int) -> "Validation":
         return replace(self, lines=[self.lines[row] for row in spread_rows(len(self.lines), most)])
 
     def edits(self, *scorers: Scorer) -> tuple[int, int]:
         """In all lines, and in those whose text is new."""
-        scored = score_lines(
-            self.reader.with_scorers(*self.before, *scorers), self.lines, self.fold
-        )
+        scored = self.scored(*scorers)
         new = (line for line in scored if not self.training.are_repeated_in(line.truth))
         return sum(line.edits for line in scored), sum(line.edits for line in new)
 
@@ -60,8 +71,8 @@ def tune_decoding(
     dataset: Dataset,
     training: Passages,
     settings: EvaluateSettings,
-) -> Bundle:
-    """Returns the bundle with its choices and their calibrations, but does not describe it."""
+) -> tuple[Bundle, Sequence[LabelledPrediction]]:
+    """The bundle with its choices and fits, not yet described, and validation as it sees it."""
     pages, named = (
         bundle.reads_pages,
         settings.context if isinstance(settings.context, str) else None,
@@ -71,14 +82,19 @@ def tune_decoding(
     offered = {scorer.name: scorer for scorer in reader.decoder.scorers}
     predicted = predict_table(reader.with_scorers(), dataset.validation(pages), pages)
     val, chosen = Validation(reader, predicted, dataset.fold_full_width, training), list[Scorer]()
-    sample = val.sample(_MOST_LINES)
     if may_vote:
+        sample = val.sample(_MOST_LINES)
         before, after = sample.edits()[0], sample.edits(offered["votes"])[0]
         log.info("With votes, the errors in validation go from %d to %d.", before, after)
         is_likely = is_prose(line.truth for line in predicted)  # to gain, unless validation objects
         pays = _CLEAR_GAIN * after < before if is_likely else after < _CLEAR_GAIN * before
         bundle = replace(bundle, votes=pays)
         chosen += [offered["votes"]] * bundle.votes
+    for_context = val
+    if not bundle.votes and (may_vote or settings.context):  # its reader keeps less of a line
+        for_context = val.changed(lambda own: replace(own, votes=()))
+        val = for_context.changed(lambda own: own.trimmed(BEAM_DEPTH))
+    sample = val.sample(_MOST_LINES)
     if ngrams and (search := tune_search(sample.after(*chosen), ngrams, settings.beam)):
         ngrams.save(bundle.folder / LANGUAGE_MODEL)
         decoder = {"weight": search.weight, "bonus": search.bonus, "width": search.width}
@@ -86,16 +102,17 @@ def tune_decoding(
         chosen.append(search)
     elif ngrams:
         log.info("The language model does not lower the validation CER, so it is left out.")
-    fitted, fold = {}, dataset.fold_full_width
-    for own in (reader.with_scorers(*chosen[:count]) for count in range(len(chosen) + 1)):
-        fitted[own.decoder.name] = fit_calibration(score_lines(own, predicted, fold))
+    stages = [chosen[:count] for count in range(len(chosen) + 1)]
+    scored = {reader.with_scorers(*own).decoder.name: val.scored(*own) for own in stages}
     if settings.context:
-        sample = val.sample(_MOST_CONTEXT_LINES)
+        sample = for_context.sample(_MOST_CONTEXT_LINES)
         scorer = _tune_context(sample.after(*chosen), cast(ContextScorer, offered["context"]))
         context = {"model": find_context_model(named).reference, "weight": scorer.settings.weight}
         bundle, own = replace(bundle, context=context), reader.with_scorers(*chosen, scorer)
-        fitted[own.decoder.name] = fit_calibration(score_lines(own, sample.lines, fold))
-    return replace(bundle, calibrations={name: own._asdict() for name, own in fitted.items()})
+        scored[own.decoder.name] = sample.scored(*chosen, scorer)
+    calibrations = {name: fit_calibration(own)._asdict() for name, own in scored.items()}
+    line_fits = {name: fit_lines(own).plain() for name, own in scored.items()}
+    return replace(bundle, calibrations=calibrations, line_fits=line_fits), val.lines
 
 
 def tune_search(val: Validation, model: NgramModel, width: int) -> BeamSearch | None:

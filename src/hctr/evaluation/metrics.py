@@ -46,6 +46,7 @@ class Comparison:
     detection: Detection | None = None
     confidences: tuple[float, ...] = ()
     """Of each character of the prediction, where they are known."""
+    line_confidence: float | None = None
 
     @property
     def edits(self) -> int:

@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hctr.decoding.calibration import Calibration, logit
+from hctr.decoding.calibration import SURE, Calibration, logit
 from hctr.evaluation.analysis import align
 from hctr.evaluation.metrics import Comparison
 
 _BAND_EDGES = (0.0, 0.5, 0.8, 0.95, 1.0)
-_SLOPES = (0.1, 10.0)
+_SLOPES, _SPREADS = (0.1, 10.0), np.geomspace(0.5, 3, 100)
+_CAUTION = 0.84  # of the posterior: one standard error
 
 
 def _outcomes(lines: Sequence[Comparison]) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
@@ -29,10 +30,24 @@ def _outcomes(lines: Sequence[Comparison]) -> tuple[NDArray[np.float64], NDArray
 
 
 def fit_calibration(lines: Sequence[Comparison]) -> Calibration:
+    """Doubtful characters are few, so their confidences err on the low side of what they show."""
+    confidences, is_right = _outcomes(lines)
+    scaling = fit_scaling(confidences.tolist(), is_right)
+    if is_right.all():
+        return scaling
+    doubts = np.array([SURE - scaling.log_odds(x) for x in confidences])
+    doubts, signs = doubts[doubts > 0], np.where(is_right, 1, -1)[doubts > 0]
+    costs = np.array([np.logaddexp(0, signs * (x * doubts - SURE)).sum() for x in _SPREADS])
+    costs += 8 * np.log(_SPREADS) ** 2  # a prior of 1, give or take a quarter
+    posterior = np.exp(costs.min() - costs).cumsum()
+    spread = _SPREADS[posterior.searchsorted(_CAUTION * posterior[-1])]
+    return scaling._replace(spread=round(float(spread), 3))
+
+
+def fit_scaling(confidences: Sequence[float], is_right: NDArray[np.bool_]) -> Calibration:
     """By maximum likelihood. A prior keeps it near no change where errors are few."""
     from scipy import optimize, special  # slow to import, and only evaluation needs it
 
-    confidences, is_right = _outcomes(lines)
     odds, signs = np.array([logit(x) for x in confidences]), np.where(is_right, 1, -1)
 
     def cost(values: NDArray[np.float64]) -> float:
@@ -44,7 +59,7 @@ def fit_calibration(lines: Sequence[Comparison]) -> Calibration:
     return Calibration(round(1 / slope, 3), round(bias, 3))
 
 
-def _wilson_interval(right: int, count: int) -> tuple[float, float]:
+def wilson_interval(right: int, count: int) -> tuple[float, float]:
     """At 95%. scipy.stats has it too, but takes longer to import than a small evaluation runs."""
     z = NormalDist().inv_cdf(0.975)
     middle, reach = right + z**2 / 2, z * math.sqrt(right * (count - right) / count + z**2 / 4)
@@ -59,7 +74,7 @@ def reliability(lines: Sequence[Comparison]) -> list[dict[str, Any]]:
     for band, edges in enumerate(pairwise(_BAND_EDGES)):
         if count := int((bands == band).sum()):
             right = int(is_right[bands == band].sum())
-            low, high = _wilson_interval(right, count)
+            low, high = wilson_interval(right, count)
             mean = float(confidences[bands == band].mean())
             shares = {"right": right / count, "right_low": low, "right_high": high}
             rows.append({"band": edges, "characters": count, "confidence": mean, **shares})

@@ -9,6 +9,8 @@ import jinja2
 from hctr.bundle.model_bundle import Bundle
 from hctr.data.store import Dataset
 from hctr.data.tables import Table
+from hctr.decoding.line_confidence import LineFit
+from hctr.evaluation.acceptance import acceptance_plot
 from hctr.evaluation.advice import advise, curves
 from hctr.evaluation.analysis import align, by_confidence, by_frequency, count_steps
 from hctr.evaluation.metrics import Comparison, Figures, by_writer
@@ -40,6 +42,7 @@ def render_report(
     figures: Mapping[str, Figures],
     suspects: Sequence[tuple[Comparison, float]],
     taught: Sequence[str] = (),
+    fit: LineFit | None = None,
 ) -> bytes:
     """`suspects` are training lines as the model reads them now, each with its mean loss."""
     frequencies = dataset.train.characters() + dataset.glyphs.counts("text")
@@ -56,6 +59,7 @@ def render_report(
             "frequencies": by_frequency(steps, frequencies),
             "confidences": by_confidence(lines),
             "reliability": reliability(lines),
+            "acceptance": fit and acceptance_plot(lines, fit),
         }
     return render(
         "report.html",

@@ -84,6 +84,8 @@ def score_lines(
         each = each if len(each) == len(text) else ()  # normalising may join some
         line = compare(truth, text, own.name, own.writer)
         line = replace(line, row=own.row, box=own.box, detection=detection)
+        if readings and not own.is_whole_page:
+            line = replace(line, line_confidence=min(x.line_confidence or 0.0 for x in readings))
         comparisons.append(replace(line, confidence=confidence, confidences=each))
     return comparisons
 

@@ -68,7 +68,10 @@ class Reader:
     def _free_reading(self, line: Prediction, peaks: list[Peak]) -> Reading:
         if line.is_blank:
             return Reading("", 1.0, line_confidence=1.0)
-        reading = line.lattice.reading(peaks, self.decoder.alphabet, line.area, line.frame_width)
+        calibrated = self.decoder.calibrated(peaks)
+        reading = line.lattice.reading(
+            calibrated, self.decoder.alphabet, line.area, line.frame_width
+        )
         chance = self.decoder.line_confidence(line.lattice, peaks) if reading.text else 0.0
         return replace(reading, line_confidence=chance)
 

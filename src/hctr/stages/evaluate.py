@@ -1,6 +1,7 @@
 """Evaluate: make the bundle that ships, and score it on validation and on each named test set."""
 
 import logging
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -57,14 +58,15 @@ def evaluate(
         bundle = package(
             Bundle.open(trained), model_folder, dataset, cer if settings.int8 else None
         )
-        tune_decoding(bundle, ngrams, dataset, training, settings).describe()
+        bundle, validation = tune_decoding(bundle, ngrams, dataset, training, settings)
+        bundle.describe()
         bundle = Bundle.open(model_folder)  # what is scored is what ships
         reader, fold = scoring_reader(bundle), dataset.fold_full_width
         in_context = scoring_reader(bundle, context=True) if settings.context else None
         has_forerunner = bundle.lineage.started_from or bundle.lineage.taught_by
         known = set(bundle.lineage.writers if has_forerunner else ())
 
-        def figures_with(own: Reader, predicted: list[LabelledPrediction]) -> Figures:
+        def figures_with(own: Reader, predicted: Sequence[LabelledPrediction]) -> Figures:
             return figures_of(score_lines(own, predicted, fold), settings.bootstrap)
 
         sets, baseline, figures = {}, {}, {}
@@ -73,7 +75,7 @@ def evaluate(
                 log.warning(
                     "%s has writers that this model, or the one before it, trained on.", name
                 )
-            predicted = predict_table(reader, table, pages)
+            predicted = validation if name == "val" else predict_table(reader, table, pages)
             sets[name] = table, (lines := score_lines(reader, predicted, fold))
             own = figures[name] = figures_of(lines, settings.bootstrap)
             own |= repeated_text_figures(lines, training, settings.bootstrap)
@@ -96,7 +98,8 @@ def evaluate(
         hashes = {name: table.hash for name, (table, _) in sets.items()}
         write_results(folder, bundle, scored, baseline, figures, hashes)
         suspects = _suspects(trained, bundle, dataset, reader.with_scorers())
-        report = render_report(bundle, dataset, sets, figures, suspects, taught)
+        fit = reader.decoder.line_fits[reader.decoder.name]
+        report = render_report(bundle, dataset, sets, figures, suspects, taught, fit)
         (folder / REPORT).write_bytes(report)
     AsyncLogger(tracker).finish(lambda: record_model(tracker, Bundle.open(model), output))
     return figures
