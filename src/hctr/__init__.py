@@ -14,7 +14,7 @@ os.environ.setdefault("HF_HUB_DISABLE_TELEMETRY", "1")
 os.environ.setdefault("DVC_NO_ANALYTICS", "1")
 
 from hctr.errors import HctrError
-from hctr.records import Character, PageLine, PageReading, Reading
+from hctr.records import Alternative, Character, PageLine, PageReading, Reading
 
 if TYPE_CHECKING:
     from hctr.api import Recognizer
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
+    "Alternative",
     "Character",
     "HctrError",
     "PageLine",

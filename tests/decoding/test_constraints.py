@@ -43,6 +43,8 @@ def test_unsupported_syntax_is_refused_with_its_place(pattern, place):
 
 @pytest.mark.parametrize("pattern", ["a{999999999}", "((){999}){999}", "((a?){99}){99}"])
 def test_a_huge_pattern_is_refused(pattern):
+    with pytest.raises(HctrError, match="too long"):
+        open_constraint(pattern * 1000)
     with pytest.raises(HctrError, match="repeats written out"):
         open_constraint(pattern)
 

@@ -87,6 +87,8 @@ def read(
         failures.append(error)
 
     paths = list(_files_in(images, DOCUMENT_SUFFIXES if page else IMAGE_SUFFIXES))
+    if format == "text" and (alternatives or max_error):
+        log.warning("Plain text shows no alternatives, nor what is accepted. Add --format json.")
     rules = pattern, choices, check, alternatives, max_error
     options = ReadingOptions(
         device, finder or "auto", lm, context or bool(context_model), context_model, *rules

@@ -84,6 +84,9 @@ class PageRun:
                 "that the model knows such writing.",
                 *(place, confidence),
             )
+        for number, line in enumerate(content.lines, start=1):
+            if line.flag:
+                log.warning("%s, line %d %s, and is read freely.", place, number, line.flag)
         for error in errors:
             self.report(f"{place}, {error}")
         return content

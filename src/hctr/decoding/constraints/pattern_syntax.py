@@ -5,7 +5,7 @@ from typing import NamedTuple, NoReturn
 
 from hctr.errors import HctrError
 
-_DEEPEST = 50
+_DEEPEST, _LONGEST = 50, 10_000
 _Ranges = tuple[tuple[str, str], ...]
 _CLASSES: dict[str, _Ranges] = {
     "d": (("0", "9"),),
@@ -42,6 +42,8 @@ def parse(expression: str) -> Node:
     if not expression:
         raise HctrError("The pattern is empty. Give one such as [0-9]{1,8}, or leave it out.")
     parser = _Parser(expression)
+    if len(expression) > _LONGEST:
+        parser.refuse(_LONGEST, "it is too long. Use ranges, or a list of choices")
     node = parser.either(depth=0)
     if parser.place < len(expression):
         parser.refuse(parser.place, "this ) closes no group. For a bracket, write \\)")
