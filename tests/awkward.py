@@ -55,7 +55,9 @@ def round_seal(size, text="城南实验学校教务处"):
     for character, degrees in zip(text, np.linspace(110, -110, len(text)), strict=True):
         glyph, own = printed(character, size // 7), blank(size, size)
         inked(own, glyph, middle - glyph.shape[1] // 2, size // 20)
-        seal = np.minimum(seal, Image.fromarray(own).rotate(degrees, Image.BICUBIC, fillcolor="white"))
+        seal = np.minimum(
+            seal, Image.fromarray(own).rotate(degrees, Image.BICUBIC, fillcolor="white")
+        )
     return seal[..., 0]
 
 
@@ -82,7 +84,7 @@ def table(cells, widths, heights, shade=40, margin=70):
     """`cells` have a row, a column, their spans, and a list of lines."""
     xs, ys = (np.cumsum([margin, *own]).tolist() for own in (widths, heights))
     page = blank(ys[-1] + margin, xs[-1] + margin)
-    for row, column, row_span, column_span, lines in cells:
+    for row, column, row_span, column_span, _ in cells:
         corner = xs[column + column_span], ys[row + row_span]
         cv2.rectangle(page, (xs[column], ys[row]), corner, (shade,) * 3, 2)
     for row, column, _, _, lines in cells:

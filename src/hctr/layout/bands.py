@@ -1,6 +1,6 @@
 """A text line's place on a page as a band, and the map that straightens it into a strip."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -149,6 +149,12 @@ class Band:
 
             places = RBFInterpolator(straight, band.polygon, kernel="thin_plate_spline")(pixels)
         return np.asarray(places, np.float32).reshape(height, width, 2)
+
+
+def writing_size(bands: Sequence[Band]) -> float:
+    """The height of most of the characters."""
+    sizes, lengths = np.sort([(band.height, band.length) for band in bands]).T
+    return float(np.percentile(sizes, 50, weights=lengths / sizes, method="inverted_cdf"))
 
 
 def band_of(outline: Outline) -> Band:

@@ -17,8 +17,10 @@ _BROADEST_INK = 1 / 10  # of that side, as a seal's star is
 _CHROMA, _SATURATION = 40, 0.4  # a dark pen has less of either
 _HUE_REACH, _RED_REACH = 16, 13  # in OpenCV's half degrees; red lies at 177
 _SMALLEST_SEAL = {True: 1 / 30, False: 1 / 14}  # of that side; a blue 回 is no seal
-_LONGEST_SEAL, _RIM = 3.5, 0.62  # length over width; the share of its rim that is printed
+_LONGEST_SEAL = 3.5  # length over width
+_RIM, _SMALL_RIM = 0.62, 0.85  # the share that is printed; a small seal could be a character
 _TEACHERS_SHARE = (0.004, 0.35)  # of all writing; with more, red is the writer's own
+_PEN = 110  # of 255; a paler red is a watermark's, or the paper's
 _PRINTED = 0.175  # of its edges, within 3°; a neat hand has about 0.12
 
 Mask = NDArray[np.bool_]
@@ -128,9 +130,9 @@ def _seals(own: Mask, is_red: bool) -> Iterator[Points]:
         rim = cv2.convexHull(np.argwhere(ink)[:, ::-1].astype(np.int32))[:, 0].astype(float)
         narrow, wide = sorted(cv2.minAreaRect(rim.astype(np.float32))[1])
         xs, ys = along(np.vstack([rim, rim[:1]]), np.linspace(0, 1, 200)).round().astype(int).T
-        if (
-            wide > _LONGEST_SEAL * narrow
-            or _grown(ink, 3 + 2 * int(narrow / 150))[ys, xs].mean() < _RIM
+        printed = _grown(ink, 3 + 2 * int(narrow / 150))[ys, xs].mean()
+        if wide > _LONGEST_SEAL * narrow or printed < (
+            _RIM if narrow > longer / 12 else _SMALL_RIM
         ):
             continue
         inside = ink & ~_grown(~_filled(rim, ink.shape), 3 + int(narrow / 8))
@@ -143,7 +145,7 @@ def _seals(own: Mask, is_red: bool) -> Iterator[Points]:
 
 def _corrections(darkness: Gray, red: Mask, rest: Mask) -> Mask | None:
     """Some red handwriting, on a page that has more of another ink. Red rules and print stay."""
-    if red.sum() < _TEACHERS_SHARE[0] * rest.sum():
+    if red.sum() <= _TEACHERS_SHARE[0] * rest.sum() or np.percentile(darkness[red], 90) < _PEN:
         return None
     size, inks = max(red.shape) / 20, []
     for mask in (red, rest):

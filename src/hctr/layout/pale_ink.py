@@ -1,25 +1,55 @@
 """How dark the ink of a band is, and a page without what is paler than its writing."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import cv2
 import numpy as np
+from numpy.typing import NDArray
 
 from hctr.imaging.colour import to_gray
 from hctr.imaging.paper import darkness_of, paper_of_page
-from hctr.layout.bands import Band
+from hctr.layout.bands import Band, Points
 from hctr.layout.strips import sample_band
 from hctr.records import Gray, PageImage
 
+_FAINTEST, _FEWEST = 0.1, 3  # less is grain; characters
 
-def depth_of(page: PageImage, band: Band) -> float:
-    """From 0 to 1, for its usual character: darker ink may cross some. Light ink counts too."""
-    shades = sample_band(page, band).astype(np.float32)
-    count = max(1, round(shades.shape[1] / len(shades)))
-    characters = shades[:, : shades.shape[1] // count * count].T.reshape(count, -1)
-    darkest, paper, lightest = np.percentile(characters, [1.5, 65, 99], axis=1)
-    depths = (paper - darkest) / paper.clip(1), (lightest - paper) / lightest.clip(1)
-    return float(max(np.percentile(depths[0], 40), np.percentile(depths[1], 40)))
+
+class Tones(NamedTuple):
+    """A band's ink, from 0 to 1 of its paper's light, character by character."""
+
+    band: Band
+    darkness: NDArray[np.float32]
+    """Characters × columns × rows."""
+    depths: Points
+
+    @classmethod
+    def of(cls, page: PageImage, band: Band) -> "Tones":
+        shades = sample_band(page, band).astype(np.float32).T
+        count = max(1, round(len(shades) / shades.shape[1]))
+        shades = shades[: len(shades) // count * count].reshape(count, -1, shades.shape[1])
+        darkest, paper, lightest = np.percentile(shades, [1.5, 65, 99], axis=(1, 2)).clip(1)
+        darkness = 1 - shades / paper[:, None, None].astype(np.float32)
+        return cls(band, darkness, np.maximum(1 - darkest / paper, 1 - paper / lightest))
+
+    @property
+    def depth(self) -> float:
+        """Of its usual character, since darker ink may cross some. Light ink counts too."""
+        return float(np.percentile(self.depths, 40))
+
+    def paler_parts(self, depth: float) -> Iterator["Tones"]:
+        edges = np.flatnonzero(np.diff(self.depths < depth, prepend=False, append=False))
+        for start, end in edges.reshape(-1, 2):
+            if (self.depths[start:end] > _FAINTEST).sum() >= _FEWEST:
+                band = self.band.part(start / len(self.depths), end / len(self.depths), 4)
+                yield Tones(band, self.darkness[start:end], self.depths[start:end])
+
+    def shares_of(self, depth: float) -> Points:
+        """Of each character's square, what ink of that depth covers, apart from darker ink."""
+        columns = self.darkness.reshape(-1, self.darkness.shape[2])
+        is_own = (columns > 0.6 * depth) & (cv2.dilate(columns, np.ones((5, 5))) < 1.4 * depth)
+        return np.asarray(is_own.reshape(self.darkness.shape).mean(axis=(1, 2)))
 
 
 def separate_pale(

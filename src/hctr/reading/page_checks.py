@@ -2,7 +2,11 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from hctr.decoding.greedy import decode_greedy, evidence
+from hctr.layout.bands import writing_size
+from hctr.layout.kernels import shared_area
 from hctr.layout.turning import Turn
 from hctr.reading.orientation import runs_down
 from hctr.reading.page_state import DetectedLine, PageState
@@ -11,6 +15,8 @@ _SURE = 0.85  # evidence for each character, which is a mean probability of 0.92
 _FAINT_BAND, _CLEAR_BAND = 0.5, 0.85  # the detector's scores, which a reading has to make up for
 _LONGEST_MARK = 3  # characters; icons and blots are no longer
 _LINE_COST = 0.2  # so that of two equal readings the less broken one wins
+_TWO_LINES = 1.5  # times the usual height
+_OVERLAP = 0.25  # of the smaller band; the margins of lines that keep apart share less
 _EQUALLY_LEGIBLE = 0.8  # as a grid is by rows and by columns
 
 
@@ -35,6 +41,29 @@ def second_opinion(page: PageState) -> None:
         is_better = not runs_down([strip.image for strip in rival.strips], columns, page.judge)
     if is_better:
         page.strips, page.lines, page.errors = rival.strips, rival.lines, rival.errors
+
+
+def is_crowded(page: PageState) -> bool:
+    """Whether lines were found on top of each other, or two as one."""
+    if page.tables or not page.bands:
+        return False
+    size, bands = writing_size(page.bands), [line.band for line in page.lines]
+    for line in (
+        x for x in page.lines if x.band.length > 2 * x.band.height > 2 * _TWO_LINES * size
+    ):
+        if evidence(line.prediction.lattice) < 0.7 * max(1, _characters(line)):
+            return True
+    boxes = np.array([band.box for band in bands]).reshape(-1, 4)
+    touch = ((boxes[:, None, :2] < boxes[:, 2:]) & (boxes[:, None, 2:] > boxes[:, :2])).all(axis=2)
+    pairs = ((bands[i], bands[j]) for i, j in np.argwhere(np.triu(touch, 1)))
+    shares = (shared_area(*own) / min(x.length * x.height for x in own) for own in pairs)
+    return sum(share > _OVERLAP for share in shares) > 1 + _is_beyond_doubt(page.lines)
+
+
+def keep_better(page: PageState, rival: PageState) -> None:
+    if _evidence(rival.lines) > max(0, _evidence(page.lines)):
+        page.strips, page.lines, page.errors = rival.strips, rival.lines, rival.errors
+        page.runs_down = rival.runs_down
 
 
 def _characters(line: DetectedLine) -> int:

@@ -1,7 +1,8 @@
 """The steps that set apart what is not a page's own text: coloured ink, and pale ink."""
 
+from collections import Counter
 from collections.abc import Sequence
-from itertools import combinations, compress
+from itertools import compress
 
 import cv2
 import numpy as np
@@ -11,18 +12,21 @@ from hctr.imaging.clean_line import clean_line
 from hctr.layout.bands import Band, Points
 from hctr.layout.coloured_ink import Layer, is_printed, separate_colours
 from hctr.layout.joining import join_bands
+from hctr.layout.kernels import shared_area
 from hctr.layout.order import order_of_bands
-from hctr.layout.pale_ink import depth_of, separate_pale
+from hctr.layout.pale_ink import Tones, separate_pale
 from hctr.layout.strips import cut_strip
-from hctr.reading.orientation import Judge, main_angle
+from hctr.reading.orientation import main_angle
 from hctr.reading.page_state import Aside, DetectedLine, PageState, Strip
 from hctr.reading.text_detector import detect_bands
 from hctr.records import Gray, Role
 
 _PALE = 0.66  # of the depth of the page's darkest lines
-_LIKE = 1.5  # times the depth of the back's lines; pencil on the front is darker
+_LIKE = 1.5  # times the depth of foreign lines; darker ones are pencil
 _ASLANT = np.radians(12)  # off the writing, and off a right angle to it
 _PROBES, _PROBE_LENGTH = 4, 8  # pale lines, and heights of each
+_LEAST_COVER = 0.06  # of a character's square; a rule covers less
+_FEW = 1.5  # characters' worth of evidence
 _LEGIBLE = 0.4  # evidence for each character
 
 
@@ -32,77 +36,96 @@ def clean(page: PageState) -> None:
 
 def remove_pale(page: PageState) -> None:
     """Pale lines are the page's own, as pencil is, unless they show themselves to be foreign."""
-    lines = [band for band in page.bands if band.length > 1.5 * band.height]
-    depths = np.array([depth_of(page.image, band) for band in lines])
-    long = [x for x, band in zip(depths, lines, strict=True) if band.length > 3 * band.height]
-    is_pale = depths < _PALE * (darkest := np.percentile(long or [0], 90, method="higher"))
-    if not is_pale.any():
+    lines = [Tones.of(page.image, band) for band in page.bands if band.length > 1.5 * band.height]
+    long = [np.percentile(line.depths, 70) for line in lines if len(line.depths) >= 3]
+    darkest = float(np.percentile(long or [0], 90, method="higher"))
+    pale = [line for line in lines if line.depth < _PALE * darkest]
+    if not (dark := [line for line in lines if line.depth >= _PALE * darkest]):
         return
-    pale, dark = list(compress(lines, is_pale)), list(compress(lines, ~is_pale))
-    role, is_foreign = _foreign(page, pale, dark, depths[is_pale])
-    if not role:
+    role: Role = "watermark"
+    foreign = _aslant(page, pale, dark, _PALE * darkest) or _repeated(page, lines, _PALE * darkest)
+    if not foreign:
+        role, foreign = "show_through", _mirrored(page, pale, darkest)
+    if not foreign:
         return
-    foreign, spared = list(compress(pale, is_foreign)), list(compress(pale, ~is_foreign))
-    deepest = np.percentile(depths[is_pale][is_foreign], 70)
-    depth = min(1.25 * deepest + 0.04, (deepest + darkest) / 2)
-    size = 1.5 * max(np.median([band.height for band in own]) for own in (foreign, dark))
+    usual = np.percentile([line.depth for line in foreign], 70)
+    depth = min(1.25 * usual + 0.04, (usual + darkest) / 2)
+    # Other pale lines are pencil.
+    spared = [x.band for x in pale if len(x.depths) > 3 and not any(_touch(x, y) for y in foreign)]
+    size = 1.5 * max(np.median([x.band.height for x in own]) for own in (foreign, dark))
     page.image, alone = separate_pale(page.image, depth, size, spared)
-    rim = cv2.convexHull(np.vstack([band.polygon for band in foreign]).astype(np.float32))[:, 0]
-    longest = sorted(foreign, key=lambda band: -band.length)[:_PROBES]
-    read = _legible(page, alone, longest) if role == "watermark" else []
+    rim = cv2.convexHull(np.vstack([x.band.polygon for x in foreign]).astype(np.float32))[:, 0]
+    read = _legible(page, alone, [x.band for x in _longest(foreign)]) if role == "watermark" else []
     best = sorted(read, key=lambda line: -evidence(line.prediction.lattice))[:1]
     page.asides.append(Aside(role, rim.astype(float), best))
     page.bands = detect_bands(page.image)
 
 
-def _foreign(
-    page: PageState, pale: Sequence[Band], dark: Sequence[Band], depths: Points
-) -> tuple[Role | None, np.ndarray]:
-    """What some of the pale bands are, and which."""
-    turns = np.array([band.angle for band in pale]) - main_angle(dark)
-    is_aslant = np.abs(np.sin(2 * turns)) > np.sin(2 * _ASLANT)
-    is_large = np.array([band.height for band in pale]) > 2 * max(x.height for x in dark)
-    marks = list(compress(pale, is_aslant | is_large))
-    if len(marks) > 3 or (marks and is_printed(255 - _strip(page, marks[0], 30))):
-        return "watermark", is_aslant | is_large | (
-            np.array([x.length / x.height for x in pale]) < 3
-        )
-    longest = sorted(pale, key=lambda band: -band.length / band.height)[:_PROBES]
-    probes = [_strip(page, band) for band in longest]
-    is_back = np.array([_is_mirrored(own, page.judge) for own in probes])
-    if is_back.sum() > (len(probes) > 2):
-        usual = np.median([depth_of(page.image, band) for band in compress(longest, is_back)])
-        return "show_through", depths < _LIKE * usual
-    if len(pale) > 2 and _is_repeated(probes, page.judge) and _is_page_wide(pale, dark):
-        return "watermark", np.array([is_printed(255 - _strip(page, x, 30)) for x in pale])
-    return None, is_aslant
+def _touch(first: Tones, second: Tones) -> bool:
+    return shared_area(first.band, second.band) > 0.5 * second.band.length * second.band.height
+
+
+def _longest(lines: Sequence[Tones]) -> list[Tones]:
+    return sorted(lines, key=lambda line: -len(line.depths))[:_PROBES]
+
+
+def _aslant(
+    page: PageState, pale: Sequence[Tones], dark: Sequence[Tones], palest: float
+) -> list[Tones]:
+    """Or much larger than the writing. A note in pencil may be either, but keeps clear of it."""
+    angle, height = main_angle([x.band for x in dark]), max(x.band.height for x in dark)
+    turns = np.abs(np.sin(2 * (np.array([line.band.angle for line in pale]) - angle)))
+    marks = [
+        line
+        for line, turn in zip(pale, turns, strict=True)
+        if turn > np.sin(2 * _ASLANT) or line.band.height > 2 * height
+    ]
+    strips = [_strip(page, line.band) for line in _longest(marks)]
+    if not any(page.judge(own) > _FEW for x in strips for own in (x, x[::-1, ::-1])):
+        return []
+    is_mark = len(marks) > 3 or any(is_printed(255 - strip) for strip in strips)
+    return marks if is_mark or _lies_under(marks, dark, palest) else []
+
+
+def _repeated(page: PageState, lines: Sequence[Tones], palest: float) -> list[Tones]:
+    """The same words, also under the writing. A form's grey labels only stand beside it."""
+    parts = [part for line in lines for part in line.paler_parts(palest)]
+    if len(parts) < 3 or not _lies_under(parts, lines, palest):
+        return []
+    read = (decode_greedy(page.judge.lattice(_strip(page, x.band, 30))) for x in _longest(parts))
+    texts = ([peak.label for peak in peaks] for peaks in read)
+    triples = Counter(tuple(own[i : i + 3]) for own in texts for i in range(len(own) - 2))
+    return _as_pale(parts, parts) if max(triples.values(), default=0) > 2 else []
+
+
+def _lies_under(marks: Sequence[Tones], lines: Sequence[Tones], palest: float) -> bool:
+    depth = float(np.median([mark.depth for mark in marks]))
+    usual = np.percentile(np.concatenate([mark.shares_of(depth) for mark in marks]), 70)
+    under = np.concatenate([line.shares_of(depth)[line.depths > palest] for line in lines])
+    return bool(usual > _LEAST_COVER and (under > 0.3 * usual).sum() > 3)
+
+
+def _as_pale(lines: Sequence[Tones], models: Sequence[Tones]) -> list[Tones]:
+    return [line for line in lines if line.depth < _LIKE * np.median([x.depth for x in models])]
+
+
+def _mirrored(page: PageState, pale: Sequence[Tones], darkest: float) -> list[Tones]:
+    """The page may lie either way up. Blurred by the paper, the back may be legible no way."""
+    probes, back = _longest(pale), []
+    for line in probes:
+        strip = _strip(page, line.band)
+        if (plain := page.judge(strip)) < 0.7 * strip.shape[1] / len(strip):
+            plain = max(plain, page.judge(strip[::-1, ::-1]))
+            lead = 0.3 if line.depth < _PALE / 2 * darkest else _FEW
+            if any(page.judge(x) > max(0, plain) + lead for x in (strip[:, ::-1], strip[::-1])):
+                back.append(line)
+    return _as_pale(pale, back) if len(back) > (len(probes) > 2) else []
 
 
 def _strip(page: PageState, band: Band, length: float = _PROBE_LENGTH) -> Gray:
     share = min(1.0, length * band.height / band.length) / 2
     strip = cut_strip(page.image, band.part(0.5 - share, 0.5 + share, 4))
     return line.image if (line := clean_line(strip, True)) else strip
-
-
-def _is_mirrored(strip: Gray, judge: Judge) -> bool:
-    """The page may lie either way up."""
-    if (plain := judge(strip)) > 0.7 * strip.shape[1] / len(strip):
-        return False
-    plain = max(plain, judge(strip[::-1, ::-1]))
-    return any(judge(own) > plain + 0.5 for own in (strip[:, ::-1], strip[::-1]))
-
-
-def _is_repeated(strips: Sequence[Gray], judge: Judge) -> bool:
-    if sum(is_printed(255 - strip) for strip in strips) < 3:
-        return False
-    texts = [{peak.label for peak in decode_greedy(judge.lattice(x))} for x in strips]
-    return sum(2 * len(a & b) > len(a | b) > 1 for a, b in combinations(texts, 2)) > 2
-
-
-def _is_page_wide(pale: Sequence[Band], dark: Sequence[Band]) -> bool:
-    """Grey text on a screen repeats too, but beside print."""
-    spread = [np.ptp(np.vstack([x.polygon for x in own]), axis=0) for own in (pale, dark)]
-    return bool((spread[0] > 0.8 * spread[1]).all())
 
 
 def read_layers(page: PageState) -> None:

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from hctr.layout.bands import Band
+from hctr.layout.bands import Band, writing_size
 from hctr.layout.blocks import marginal_notes
 from hctr.layout.directions import band_over, forward, part_directions
 from hctr.layout.gutters import split_at_gutters
@@ -14,11 +14,11 @@ from hctr.layout.order import level_boxes, order_of_bands
 from hctr.layout.strips import cut_strip, sample_band
 from hctr.layout.turning import Turn, fan_of
 from hctr.reading.orientation import QUARTER, find_orientation
-from hctr.reading.page_checks import drop_marks, second_opinion
+from hctr.reading.page_checks import drop_marks, is_crowded, keep_better, second_opinion
 from hctr.reading.page_layers import clean, read_layers, remove_pale
 from hctr.reading.page_state import PageState, Pipeline, Strip
 from hctr.reading.page_tables import find_cells
-from hctr.reading.text_detector import detect_bands
+from hctr.reading.text_detector import detect_bands, detect_crowded
 from hctr.records import Finder
 
 _SLIGHT_SKEW = np.radians(4)  # under it, turning the page would only blur it
@@ -30,8 +30,8 @@ _HIGHEST_MATCH = 1.3  # a higher box holds a curve, or two lines
 def line_pipeline(finder: Finder) -> Pipeline:
     detecting = detect, remove_pale, orient, find_cells, lay_out
     steps = {
-        "auto": (*detecting, fit_to_ink, recognize, drop_marks, second_opinion),
-        "detector": (*detecting, recognize, drop_marks),
+        "auto": (*detecting, fit_to_ink, recognize, drop_marks, part_crowded, second_opinion),
+        "detector": (*detecting, recognize, drop_marks, part_crowded),
         "classical": (find_classically, recognize),
     }
     finishing = read_layers, set_notes_apart, look_closer
@@ -102,6 +102,16 @@ def find_classically(page: PageState) -> None:
 def recognize(page: PageState) -> None:
     lines, page.errors = page.read(page.strips)
     page.lines = [line for line in lines if not line.prediction.is_blank]
+
+
+def part_crowded(page: PageState) -> None:
+    """Where lines touch, the detector runs from one into the next, or sees columns."""
+    if is_crowded(page):
+        bands = detect_crowded(page.turned, writing_size(page.bands))
+        rival = replace(page, bands=bands, runs_down=False)
+        for step in (lay_out, recognize, drop_marks):
+            step(rival)
+        keep_better(page, rival)
 
 
 def recognize_bands(page: PageState) -> None:

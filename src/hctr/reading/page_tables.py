@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 
 from hctr.imaging.colour import to_gray
-from hctr.layout.bands import Band, Points, along
+from hctr.layout.bands import Band, Points, along, writing_size
 from hctr.layout.cells import lines_in_cells
 from hctr.layout.tables import Grid, find_tables
 from hctr.reading.page_state import FoundTable, PageState, Strip
@@ -15,10 +15,7 @@ _SAMPLES = 50  # along a band
 def find_cells(page: PageState) -> None:
     if not page.bands:
         return
-    sizes = np.array([min(band.height, band.length) for band in page.bands])
-    lengths = [max(band.height, band.length) for band in page.bands] / sizes
-    size = float(np.percentile(sizes, 50, weights=lengths, method="inverted_cdf"))
-    gray = to_gray(page.turned)
+    gray, size = to_gray(page.turned), writing_size(page.bands)
     for grid in find_tables(gray, size):
         strips = [
             Strip(band.moved(page.upright.back), image, is_vertical, (len(page.tables), cell))

@@ -11,6 +11,7 @@ from hctr.bundle.outside_weights import DETECTOR
 from hctr.engines.onnx_session import shared_session
 from hctr.layout.bands import Band
 from hctr.layout.centre_lines import band_around, regions_of
+from hctr.layout.ridges import ridge_bands
 from hctr.records import PageImage
 
 _THRESHOLD, _UNCLIP = 0.3, 1.6  # RapidOCR's
@@ -20,6 +21,7 @@ _STRIDE, _MARGIN = 32, 16  # the network's; and paper, for writing that touches 
 _FIRST_PIXELS = 1_000_000  # 0.6 of it doubles the errors; a second pass knows the writing's size
 _MOST_PIXELS, _LARGEST_ZOOM = 6_000_000, 1.3  # these bound the memory; more zoom adds no detail
 _LOWEST_LINE, _GOOD_LINE, _HIGHEST_LINE = 15, 28, 110  # pixels, between which it finds lines well
+_CROWDED_LINE = 64  # pixels; in smaller writing it sees no gaps
 _graph = cache(DETECTOR.read)
 
 
@@ -63,6 +65,13 @@ def _detect(page: PageImage, scale: float, lying: bool) -> list[Band]:
         band = band_around(region, area, _margin).simplified().moved(stretch.__mul__)
         bands.append(replace(band, score=float(kernels[area][region].mean())))
     return bands
+
+
+def detect_crowded(page: PageImage, height: float) -> list[Band]:
+    """For a level page whose lines, of about that height, touch or overlap."""
+    scale = min(_LARGEST_ZOOM, _CROWDED_LINE / height, (_MOST_PIXELS / page.size) ** 0.5)
+    kernels = _kernels(np.asarray(cv2.resize(page, None, None, scale, scale, cv2.INTER_AREA)))
+    return [band.moved(lambda x: x / scale) for band in ridge_bands(kernels, height * scale)]
 
 
 def _is_kernel(kernels: NDArray[np.float32]) -> NDArray[np.uint8]:

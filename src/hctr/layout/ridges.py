@@ -1,0 +1,33 @@
+"""Level lines as the ridges of a map of kernels, which show where single kernels run together."""
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+
+from hctr.layout.bands import Band
+from hctr.layout.centre_lines import regions_of
+
+_ALONG, _ACROSS, _APART = 5, 0.25, 0.45  # in line heights: the smoothing, and the least pitch
+_FAINTEST = 0.06
+
+
+def ridge_bands(kernels: NDArray[np.float32], height: float) -> list[Band]:
+    smooth = kernels
+    for _ in range(2):
+        smooth = np.asarray(
+            cv2.blur(smooth, (round(_ALONG * height) | 1, int(_ACROSS * height) | 1))
+        )
+    highest = cv2.dilate(smooth, np.ones((2 * int(_APART * height) + 1, 1), np.uint8))
+    is_ridge = ((smooth >= highest) & (smooth > _FAINTEST)).view(np.uint8)
+    thick = np.asarray(cv2.dilate(is_ridge, np.ones((int(_ACROSS * height) | 1, 3))), np.uint8)
+    bands = []
+    for (rows, columns), region in regions_of(thick, 0.4 * height**2):
+        xs = np.arange(columns.start, columns.stop)
+        ys = rows.start + np.arange(len(region)) @ region / region.sum(axis=0)
+        # Smoothing spreads a line beyond its ends.
+        if len(seen := np.flatnonzero(kernels[ys.astype(int), xs] > 2 * _FAINTEST)) > height:
+            start, end = xs[seen[0]] - height / 2, xs[seen[-1]] + height / 2
+            ribs = np.linspace(start, end, 2 + int((end - start) / 1.5 / height))
+            middle = np.column_stack([ribs, np.interp(ribs, xs[seen], ys[seen])])
+            bands.append(Band.around(middle, 0.55 * height).simplified())
+    return bands
