@@ -2,6 +2,7 @@ import re
 
 from hctr.kubeflow.run_inputs import RunInputs
 from hctr.models.registry import ARCHITECTURES
+from hctr.reading.forms.definition import Field, FormSettings
 from hctr.settings.base import Settings
 from tests.support import REPOSITORY
 
@@ -17,13 +18,17 @@ def named_in(page):
 def test_every_setting_is_documented():
     import hctr.settings.params  # noqa: F401
 
-    kinds = [kind for kind in descendants(Settings) if kind is not RunInputs]
+    kinds = [x for x in descendants(Settings) if x not in (RunInputs, FormSettings, Field)]
     assert ARCHITECTURES["gfcn"].options in kinds
     assert {name for kind in kinds for name in kind.model_fields} - named_in("settings.md") == set()
 
 
 def test_every_input_of_a_run_is_documented():
     assert set(RunInputs.model_fields) - named_in("kubeflow.md") == set()
+
+
+def test_every_key_of_a_form_is_documented():
+    assert {*FormSettings.model_fields, *Field.model_fields} - named_in("forms.md") == set()
 
 
 def test_source_files_that_the_docs_name_exist():

@@ -14,7 +14,15 @@ os.environ.setdefault("HF_HUB_DISABLE_TELEMETRY", "1")
 os.environ.setdefault("DVC_NO_ANALYTICS", "1")
 
 from hctr.errors import HctrError
-from hctr.records import Alternative, Character, PageLine, PageReading, Reading
+from hctr.records import (
+    Alternative,
+    Character,
+    FieldReading,
+    PageLine,
+    PageReading,
+    Reading,
+    SheetReading,
+)
 
 if TYPE_CHECKING:
     from hctr.api import Recognizer
@@ -24,11 +32,13 @@ __version__ = "0.1.0"
 __all__ = [
     "Alternative",
     "Character",
+    "FieldReading",
     "HctrError",
     "PageLine",
     "PageReading",
     "Reading",
     "Recognizer",
+    "SheetReading",
     "__version__",
     "save_document",
 ]

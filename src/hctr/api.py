@@ -19,11 +19,12 @@ from hctr.formats.pdf_and_tiff import open_pages
 from hctr.imaging.documents import pages_of
 from hctr.imaging.loading import ImageLike, pixels_of
 from hctr.readers import open_reader
-from hctr.reading.documents import FailedPage, PageRun
+from hctr.reading.documents import Document, FailedPage, PageRun
+from hctr.reading.forms.form_reader import FormReader
 from hctr.reading.line_stream import read_lines
 from hctr.reading.options import ReadingOptions
 from hctr.reading.reader import Reader
-from hctr.records import Check, Finder, PageReading, Reading
+from hctr.records import Check, Finder, PageReading, Reading, SheetReading
 from hctr.workspace.paths import PARAMS, Workspace
 
 if TYPE_CHECKING:
@@ -79,10 +80,7 @@ class Recognizer:
 
     def read(self, images: Iterable[ImageLike] | ImageLike) -> list[Reading]:
         """One reading per image: a path, encoded bytes, a Pillow image or a uint8 array."""
-        if isinstance(images, str | bytes | np.ndarray | io.IOBase) or not isinstance(
-            images, Iterable
-        ):
-            images = [cast(ImageLike, images)]
+        images = _several(images)
         readings, named = [], ((f"image {n}", image) for n, image in enumerate(images, start=1))
         with closing(read_lines(self._reader, named)) as lines:
             for reading in lines:
@@ -93,18 +91,33 @@ class Recognizer:
 
     def read_page(self, source: ImageLike) -> list[PageReading]:
         """The pages of an image, a TIFF or a PDF, each with its lines in reading order."""
-        if isinstance(source, str | os.PathLike):
-            document = os.fspath(source), open_pages(Path(source))
-        elif isinstance(source, bytes):
-            document = "image", pages_of(source, "image")
-        else:
-            document = "image", iter([partial(pixels_of, source, "image")])
-        pages = []
+        document, pages = _document(source, "image"), []
         for page in PageRun(self._page_reader, [document], partial(log.warning, "%s")).outcomes():
             if isinstance(page, FailedPage):
                 raise page.error
             pages.append(page.reading)
         return pages
+
+    def read_form(
+        self, form: str | os.PathLike[str], sheets: Iterable[ImageLike] | ImageLike
+    ) -> list[SheetReading]:
+        """`form` is a form.yaml. Each image or page is a sheet, and has `fields` or an `error`."""
+        documents = (_document(x, f"image {n}") for n, x in enumerate(_several(sheets), start=1))
+        return [own.reading for own in FormReader(Path(form)).read(self._reader, documents)]
+
+
+def _several(images: Iterable[ImageLike] | ImageLike) -> Iterable[ImageLike]:
+    if isinstance(images, str | bytes | np.ndarray | io.IOBase) or not isinstance(images, Iterable):
+        return [cast(ImageLike, images)]
+    return images
+
+
+def _document(source: ImageLike, name: str) -> Document:
+    if isinstance(source, str | os.PathLike):
+        return os.fspath(source), open_pages(Path(source))
+    if isinstance(source, bytes):
+        return name, pages_of(source, name)
+    return name, iter([partial(pixels_of, source, name)])
 
 
 def load_reader(

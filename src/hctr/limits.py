@@ -6,6 +6,7 @@ LINE_CHARACTERS = 5_000
 PAGE_LINES = 10_000
 PAGE_COVERAGE = 10
 """How many times over the boxes of its lines may cover a page."""
+FORM_FIELDS = 500
 GLYPH_PIXELS = 4_000_000
 FILE_BYTES = 256 << 20
 """Of a file that is read whole. GNT files and archives are streamed."""

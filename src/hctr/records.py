@@ -218,6 +218,42 @@ class PageReading:
         return (0, -90, 180, 90)[round(np.arctan2(y, x) / (np.pi / 2)) % 4]
 
 
+@dataclass(frozen=True, slots=True)
+class FieldReading:
+    """One field of a form, as a `Reading`. A tick box's `text` is `true` or `false`."""
+
+    text: str
+    confidence: float
+    outline: Outline
+    """Of its box, in the picture."""
+    line_confidence: float
+    accepted: bool | None = None
+    alternatives: tuple[Alternative, ...] | None = None
+    flag: str | None = None
+
+    @property
+    def is_doubtful(self) -> bool:
+        """Whether it is not accepted, or without `max_error`, is flagged or under 0.9."""
+        if self.accepted is not None:
+            return not self.accepted
+        return bool(self.flag) or self.line_confidence < 0.9
+
+
+@dataclass(frozen=True, slots=True)
+class SheetReading:
+    """One filled-in form, which is a page of the file `image`."""
+
+    image: str
+    page: int
+    fields: dict[str, FieldReading]
+    error: str | None = None
+    """Why it has no fields: it cannot be opened, or is another form."""
+
+    @property
+    def place(self) -> str:
+        return self.image + (f", page {self.page}" if self.page > 1 else "")
+
+
 def mean_confidence(lines: Sequence[PageLine]) -> float:
     characters = sum(len(line.text) for line in lines)
     return sum(line.confidence * len(line.text) for line in lines) / max(1, characters)

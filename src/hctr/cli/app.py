@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import typer
 
 from hctr import __version__
-from hctr.cli import evaluate, kubeflow, plan, promote, read, setup, stages
+from hctr.cli import evaluate, form, kubeflow, plan, promote, read, setup, stages
 from hctr.machine import spare_collections
 from hctr.progress import as_program
 
@@ -26,7 +26,7 @@ _COMMANDS: dict[str, list[Any]] = {
         evaluate.evaluate,
         promote.promote,
     ],
-    "Use a model": [read.read, evaluate.score],
+    "Use a model": [read.read, form.form, evaluate.score],
 }
 for panel, commands in _COMMANDS.items():
     for command in commands:

@@ -8,6 +8,7 @@ from typing import Annotated
 
 import typer
 
+from hctr.cli.form import read_sheets
 from hctr.cli.output import print_error, print_pieces
 from hctr.errors import DataError, HctrError
 from hctr.reading.options import ReadingOptions
@@ -44,6 +45,9 @@ def read(
     images: Annotated[list[Path], typer.Argument(help="Images, or folders of them.")],
     model: ModelOption = None,
     page: Annotated[bool, typer.Option("--page", help="Whole pages, also TIFF and PDF.")] = False,
+    form: Annotated[
+        Path | None, typer.Option(metavar="YAML", help="Read sheets of this form, field by field.")
+    ] = None,
     format: Annotated[str, typer.Option(help=_FORMATS)] = "text",
     output: Annotated[Path | None, typer.Option(help="A folder for the results.")] = None,
     overlay: Annotated[Path | None, typer.Option(help="A folder for outlined pages.")] = None,
@@ -76,6 +80,16 @@ def read(
     from hctr.reading.line_stream import read_lines
     from hctr.writers.registry import writer_named
 
+    if format == "text" and (alternatives or max_error):
+        log.warning("Plain text shows no alternatives, nor what is accepted. Add --format json.")
+    rules = pattern, choices, check, alternatives, max_error
+    options = ReadingOptions(
+        device, finder or "auto", lm, context or bool(context_model), context_model, *rules
+    )
+    if form:
+        sheets = list(_files_in(images, DOCUMENT_SUFFIXES))
+        read_sheets(form, sheets, model, options, format, output, overlay, force)
+        return
     writer, failures = writer_named(format), list[object]()
     if not page and (overlay or finder or writer.names_image or (output and writer.of_lines)):
         raise HctrError(
@@ -87,12 +101,6 @@ def read(
         failures.append(error)
 
     paths = list(_files_in(images, DOCUMENT_SUFFIXES if page else IMAGE_SUFFIXES))
-    if format == "text" and (alternatives or max_error):
-        log.warning("Plain text shows no alternatives, nor what is accepted. Add --format json.")
-    rules = pattern, choices, check, alternatives, max_error
-    options = ReadingOptions(
-        device, finder or "auto", lm, context or bool(context_model), context_model, *rules
-    )
     reader = load_reader(model, options, page)
     run = PageRun(reader, ((str(x), open_pages(x)) for x in paths), report, not page, overlay)
     if output:

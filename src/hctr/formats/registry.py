@@ -11,6 +11,7 @@ from hctr.errors import DataError
 from hctr.formats import (
     alto,
     character_folders,
+    corrected_sheets,
     cvl,
     gt_pairs,
     hccdoc,
@@ -109,6 +110,12 @@ FORMATS = (
         (".mdb",), lmdb_sets.read_lmdb, lambda x: x.path.name != lmdb_sets.LOCK, names_splits=True
     ),
     XML,
+    Format(
+        corrected_sheets.SUFFIXES,
+        corrected_sheets.read_corrected,
+        corrected_sheets.is_corrected,
+        corrected_sheets.sheets_and_form,
+    ),
     _SHEETS,
     Format(_EXPORTS, label_studio.read_export, label_studio.is_export, label_studio.export_images),
     Format(_JSON, mmocr.read_mmocr, mmocr.is_mmocr, mmocr.mmocr_images, names_splits=True),

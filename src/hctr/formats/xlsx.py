@@ -28,18 +28,18 @@ def is_label_sheet(file: DataFile) -> bool:
     if file.path.name.startswith("~$"):  # Excel's lock on an open file
         return False
     try:
-        return any(_header(list(islice(rows, SAMPLED_ROWS))) for _, rows in _sheets(file))
+        return any(_header(list(islice(rows, SAMPLED_ROWS))) for _, rows in worksheets(file))
     except DataError:
         return True  # reading it will say what is wrong
 
 
-def _sheets(file: DataFile) -> Iterator[tuple[str, Iterator[_Cells]]]:
+def worksheets(file: DataFile, columns: int = _WIDEST) -> Iterator[tuple[str, Iterator[_Cells]]]:
     import openpyxl
 
     def rows(sheet: Any) -> Iterator[_Cells]:
         try:
             sheet.reset_dimensions()  # some programs state them wrongly
-            for number, row in enumerate(sheet.iter_rows(max_col=_WIDEST), start=1):
+            for number, row in enumerate(sheet.iter_rows(max_col=columns), start=1):
                 if number > limits.LIST_ROWS // 4:  # Excel's own limit is lower
                     raise ValueError("it has too many rows")
                 if any(cell.value is not None for cell in row):
@@ -89,7 +89,7 @@ def _header(rows: list[_Cells]) -> tuple[int, list[str]] | None:
 
 def read_rows(file: DataFile) -> Iterator[Row | Skip]:
     has_labels = False
-    for sheet, rows in _sheets(file):
+    for sheet, rows in worksheets(file):
         first, where = list(islice(rows, SAMPLED_ROWS)), f"{file.label}, sheet {sheet}"
         if not (header := _header(first)):
             yield from [Skip("sheet that names no images", where, is_fault=False)] * bool(first)

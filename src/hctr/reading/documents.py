@@ -59,7 +59,7 @@ class PageRun:
         self, is_wanted: Callable[[str], bool] = lambda _: True
     ) -> Iterator[ReadPage | FailedPage]:
         """A page that cannot be opened keeps its place, and is left to the caller to report."""
-        for name, number, image in _images(self.documents):
+        for name, number, image in page_images(self.documents):
             if isinstance(image, DataError):
                 yield FailedPage(readable_path(name), number, image)
                 continue
@@ -102,7 +102,7 @@ class PageRun:
         )
 
 
-def _images(documents: Iterable[Document]) -> Iterator[tuple[str, int, PageImage | DataError]]:
+def page_images(documents: Iterable[Document]) -> Iterator[tuple[str, int, PageImage | DataError]]:
     for name, loaders in documents:
         try:
             for number, load in enumerate(loaders, start=1):

@@ -8,7 +8,7 @@ from pathlib import Path
 from hctr.errors import DataError, HctrError
 from hctr.imaging.loading import count_pages, encode_png
 from hctr.reading.documents import PageRun, ReadPage
-from hctr.records import PageReading, Reading
+from hctr.records import PageReading, Reading, SheetReading
 from hctr.storage.atomic_files import write_atomically
 from hctr.storage.text_encodings import readable_path
 
@@ -16,7 +16,7 @@ ReadLines = Iterable[tuple[Path, Reading | DataError]]
 Report = Callable[[object], None]
 
 
-def as_dict(record: Reading | PageReading) -> dict[str, object]:
+def as_dict(record: Reading | PageReading | SheetReading) -> dict[str, object]:
     return asdict(record, dict_factory=lambda pairs: {k: x for k, x in pairs if x is not None})
 
 

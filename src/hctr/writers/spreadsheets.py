@@ -42,6 +42,11 @@ def csv_text(rows: Iterable[Sequence[str]]) -> str:
     return stream.getvalue()
 
 
+def unguarded(cell: str) -> str:
+    """A cell of `csv_text` as it was given."""
+    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell, 1) else cell
+
+
 def encode_csv(rows: Iterable[Sequence[str]]) -> bytes:
     """Without a byte order mark, Excel takes the file for the system's own encoding."""
     return csv_text(rows).encode("utf-8-sig", "replace")
