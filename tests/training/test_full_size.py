@@ -178,6 +178,11 @@ def test_a_compiled_network_learns_the_same_without_compiling_for_each_width(sto
         return LineNetwork({"stem": stage}, torch.nn.Linear(8, classes), stride=8)
 
     monkeypatch.setattr("hctr.training.trainer.create_network", one_layer)
+    # Inductor still runs, since it is what fixes widths. Trying out each set of vector
+    # instructions, and compiling their headers, would take most of the time.
+    monkeypatch.setattr("torch._inductor.config.cpp.vec_isa_ok", False)
+    monkeypatch.setattr("torch._inductor.config.cpp_cache_precompile_headers", False)
+    monkeypatch.setattr("torch._inductor.config.compile_threads", 1)
     losses, graphs = [], torch._dynamo.utils.counters["stats"]
     for compiled in (False, True):
         changes = {"train__compile": compiled, "network__dropout": 0, "train__epochs": 1}
