@@ -1,4 +1,5 @@
 import functools
+import gc
 import logging
 import os
 import shutil
@@ -25,7 +26,14 @@ for variable in ("MLFLOW_TRACKING_URI", "DVC_ROOT", "HCTR_OPTUNA_STORAGE", "AWS_
     os.environ.pop(variable, None)
 
 from hctr.machine import spare_collections  # noqa: E402
-from tests.support import REPOSITORY, SIMULATE, free_port, python_path, tiny_model  # noqa: E402
+from tests.support import (  # noqa: E402
+    REPOSITORY,
+    SIMULATE,
+    free_port,
+    python_path,
+    tiny_model,
+    with_store,
+)
 
 spare_collections()
 
@@ -54,6 +62,7 @@ def pytest_configure(config):
 def pytest_collection_modifyitems(items):
     """Slow tests start first, so that no worker is left alone with one at the end."""
     items.sort(key=lambda item: not item.get_closest_marker("slow"))
+    gc.freeze()  # or each full collection, as after every trial, would go through all the imports
 
 
 @pytest.fixture(autouse=True)
@@ -117,10 +126,7 @@ def _tracker(folder):
 
 @pytest.fixture(scope="session")
 def empty_database(tmp_path_factory):
-    """MLflow takes seconds to create its tables."""
-    folder = tmp_path_factory.mktemp("mlflow")
-    _tracker(folder).client.search_experiments()
-    return folder / "mlflow.db"
+    return with_store(tmp_path_factory.mktemp("mlflow")) / "mlflow.db"
 
 
 @pytest.fixture

@@ -2,12 +2,14 @@
 
 import contextlib
 import copy
+import functools
 import os
 import shutil
 import signal
 import socket
 import subprocess
 import sys
+import tempfile
 import threading
 import time
 import urllib.error
@@ -22,6 +24,7 @@ from ruamel.yaml import YAML
 from hctr.imaging.loading import encode_png
 from hctr.settings.base import assign, validated
 from hctr.settings.model import ModelSettings
+from hctr.storage.cache import cached
 from hctr.synthesis.simulated import SimulatedWriter, simulated_alphabet
 
 REPOSITORY = Path(__file__).parents[1]
@@ -67,6 +70,24 @@ def make_workspace(folder, **changes):
     create_workspace(folder, "demo", [], [], [], [])
     small = {"ingest__simulate": SIMULATE, "synthesize__lines": 20, "models": {"a": model_values()}}
     edit_params(folder, **(small | changes))
+    return folder
+
+
+@functools.cache
+def _empty_store():
+    def make():
+        from hctr.tracking.local_store import DATABASE, create_database
+
+        with tempfile.TemporaryDirectory() as folder:
+            create_database(Path(folder))
+            return Path(folder, DATABASE).read_bytes()
+
+    return cached(f"empty-store-{metadata.version('mlflow')}", make)
+
+
+def with_store(folder):
+    """Gives it an empty mlflow.db, since MLflow takes seconds to create its tables."""
+    (folder / "mlflow.db").write_bytes(_empty_store())
     return folder
 
 
@@ -122,6 +143,11 @@ def run(*command, cwd, check=True, **environment):
     return done.stdout
 
 
+def forked_python(program):
+    """The command of a program that may find the libraries imported: see tests/preload."""
+    return sys.executable, "-c", f"# fork\n{program}"
+
+
 def run_and_list_imports(*arguments, cwd):
     """What an hctr command printed, and the modules that it imported."""
     printed = run(sys.executable, "-X", "importtime", "-m", "hctr", *arguments, cwd=cwd)
@@ -145,8 +171,9 @@ def free_port():
 @contextlib.contextmanager
 def background(*command, cwd, **environment):
     """A program that is killed, with all its children, at the end of the block."""
-    if command[0] == "dvc":  # not forked, so that its lock is gone once it is waited for
-        command = sys.executable, "-u", shutil.which("dvc"), *command[1:]
+    # Not forked: DVC's lock must be gone once it is waited for, and torchrun's workers be in sight.
+    if command[0] in ("dvc", "torchrun"):
+        command = sys.executable, "-u", shutil.which(command[0]), *command[1:]
     process = subprocess.Popen(
         list(map(str, command)), cwd=cwd, env=os.environ | environment, start_new_session=True
     )

@@ -12,7 +12,7 @@ from hctr.workspace.dvc_file import update_dvc_file
 from hctr.workspace.load_params import load_params
 from hctr.workspace.parent_models import trained_parent
 from hctr.workspace.paths import Workspace
-from tests.support import edit_params, make_workspace, model_values, run
+from tests.support import edit_params, make_workspace, model_values, run, with_store
 
 MODELS = {"a": model_values(), "b": model_values(start_from={"model": "a"})}
 
@@ -26,7 +26,7 @@ def trainings(workspace):
 
 @pytest.mark.slow
 def test_dvc_orders_and_reruns_them(tmp_path):
-    make_workspace(tmp_path, models=MODELS)  # dvc.yaml knows nothing of the order yet
+    make_workspace(with_store(tmp_path), models=MODELS)  # dvc.yaml knows nothing of the order yet
     assert trainings(tmp_path) == ["a", "b"]
     assert trainings(tmp_path) == []
     edit_params(tmp_path, models__a__train__seed=1)
@@ -67,7 +67,7 @@ def test_a_wrong_parent_is_named_before_any_training(tmp_path, change, message):
 
 def test_training_a_student_by_name_trains_its_teacher_first(tmp_path, monkeypatch, program):
     models = {"b": model_values(teacher="a", train__epochs=1), "a": model_values(train__epochs=1)}
-    monkeypatch.chdir(make_workspace(tmp_path, models=models))
+    monkeypatch.chdir(make_workspace(with_store(tmp_path), models=models))
     hctr = program(main)
     for stage in ("ingest", "synthesize"):
         hctr(stage)

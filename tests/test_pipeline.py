@@ -20,6 +20,7 @@ from tests.support import (
     model_values,
     run,
     wait_for,
+    with_store,
     write_list,
 )
 
@@ -69,7 +70,7 @@ def test_a_second_repro_does_nothing_and_the_champion_reads(workspace, tmp_path)
 def test_kubeflow_gives_the_same_figures_and_survives_a_failed_model(workspace, tmp_path):
     broken = model_values(preprocess__stretch=0.25)
     child = model_values(train__epochs=1, start_from={"model": "a", "reset_head": True})
-    make_workspace(tmp_path, models={"child": child, **MODELS, "broken": broken})
+    make_workspace(with_store(tmp_path), models={"child": child, **MODELS, "broken": broken})
     for name in ("pipelines", "components"):  # a Kubeflow user's own packages
         (tmp_path / name).mkdir()
         (tmp_path / name / "__init__.py").write_text("raise ImportError")
@@ -111,7 +112,8 @@ def test_push_clone_pull_retrains_nothing(workspace, bucket, s3_endpoint, tmp_pa
     run("dvc", "push", cwd=workspace)
     run("git", "clone", workspace, tmp_path / "clone", cwd=tmp_path)
     run("dvc", "pull", cwd=tmp_path / "clone")
-    printed = run("dvc", "repro", cwd=tmp_path / "clone")
+    assert not (tmp_path / "clone/mlflow.db").exists()
+    printed = run("dvc", "repro", cwd=with_store(tmp_path / "clone"))
     assert stages_run(printed) == {"promote"}
     assert "is the first champion" in printed, "the clone's new store should be filled"
 

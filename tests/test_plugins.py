@@ -8,7 +8,15 @@ import pytest
 
 from hctr.bundle.model_bundle import Bundle
 from hctr.data.store import Dataset
-from tests.support import REPOSITORY, edit_params, model_values, python_path, run, write_list
+from tests.support import (
+    REPOSITORY,
+    edit_params,
+    model_values,
+    python_path,
+    run,
+    with_store,
+    write_list,
+)
 
 EXAMPLE = REPOSITORY / "examples/plugin"
 LINE = REPOSITORY / "docs/example.png"
@@ -35,7 +43,7 @@ def test_a_workspace_trains_its_network_on_its_format(tmp_path):
     run("hctr", "init", work, "--preset", "scratch", "--train", path, cwd=tmp_path, **plugin)
     model = model_values(network={"architecture": "tiny", "height": 16}, train__epochs=15)
     edit_params(work, models={"a": model}, evaluate__baseline=False, synthesize={"cut": False})
-    assert "is the first champion" in run("dvc", "repro", cwd=work, **plugin)
+    assert "is the first champion" in run("dvc", "repro", cwd=with_store(work), **plugin)
     dataset, bundle = Dataset(work / "outputs/data"), Bundle.open(work / "outputs/models/a")
     assert sorted(dataset.train.strings("text") + dataset.val.strings("text")) == sorted(texts)
     assert bundle.network["architecture"] == "tiny"

@@ -2,7 +2,6 @@
 
 import json
 import subprocess
-import sys
 import tarfile
 
 import pytest
@@ -12,10 +11,12 @@ from tests.support import (
     SIMULATE,
     background,
     edit_params,
+    forked_python,
     model_values,
     python_path,
     run,
     wait_for,
+    with_store,
     write_list,
 )
 
@@ -44,6 +45,7 @@ def test_todays_code_reads_and_resumes_it(released, tmp_path):
     write_list(tmp_path, 1)
     run("hctr", "init", workspace, cwd=tmp_path, **released)
     models = {"a": model_values(train__epochs=4, synthetic__fresh=100)}
+    with_store(workspace)  # its tables are MLflow's, whichever release asks for them
     edit_params(workspace, ingest__simulate=SIMULATE, synthesize__lines=20, models=models)
     run("dvc", "repro", cwd=workspace, **released)
     described = json.loads((workspace / "outputs/models/a/model.json").read_bytes())
@@ -59,7 +61,7 @@ def test_todays_code_reads_and_resumes_it(released, tmp_path):
     pipeline = (workspace / "dvc.yaml").read_bytes()
 
     assert run("hctr", "read", image, "--format", "json", cwd=workspace) == reading
-    assert run(sys.executable, "-c", SERVE, image, cwd=workspace).split()[-1] == text
+    assert run(*forked_python(SERVE), image, cwd=workspace).split()[-1] == text
     assert "is the champion already" in run("hctr", "promote", "a", cwd=workspace)
     assert "Trial" not in run("hctr", "search", "b", cwd=workspace), "the study should be found"
     printed = run("dvc", "repro", cwd=workspace)

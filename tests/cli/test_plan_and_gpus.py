@@ -6,7 +6,7 @@ import pytest
 
 from hctr.bundle.model_bundle import Bundle
 from hctr.cli.app import main
-from tests.support import edit_params, make_workspace, model_values
+from tests.support import edit_params, make_workspace, model_values, with_store
 
 SIZES = {"lines": 1000, "val_lines": 100, "classes": 50, "line_characters": 8}
 SIZES |= {"line_width": 300, "line_height": 40}
@@ -42,7 +42,7 @@ def test_models_and_trials_run_one_to_a_gpu(hctr, tmp_path, monkeypatch):
         "broken": model_values(preprocess__stretch=0.25),
         "orphan": model_values(start_from={"model": "broken"}),
     }
-    edit_params(tmp_path, models=models)
+    edit_params(with_store(tmp_path), models=models)
     hctr("ingest")
     hctr("synthesize")
     started, popen = [], subprocess.Popen

@@ -23,7 +23,8 @@ LIBRARIES = """
     mlflow.store.model_registry.sqlalchemy_store cv2 pyarrow pandas scipy.optimize optuna onnx
     onnxruntime matplotlib.figure jinja2 jiwer typer rich.progress fontTools.ttLib ruamel.yaml
     dvc.cli.parser dvc.repo dvc.scm dvc.repo.index dvc.repo.experiments scmrepo.git pygit2
-    kfp.dsl.executor_main
+    kfp.dsl.executor_main torch.distributed.run optuna.importance tabulate networkx hydra
+    sqlalchemy.dialects.sqlite onnxruntime.quantization safetensors.torch lmdb ijson natsort
 """
 
 
@@ -39,6 +40,9 @@ def run_program(arguments, environment, folder):
             sys.modules.pop(arguments[1], None)
             sys.argv = arguments[1:]
             runpy.run_module(arguments[1], run_name="__main__", alter_sys=True)
+        elif arguments[0] == "-c":
+            sys.argv = ["-c", *arguments[2:]]
+            exec(arguments[1], {"__name__": "__main__"})
         else:
             sys.argv = arguments
             runpy.run_path(arguments[0], run_name="__main__")
@@ -78,6 +82,7 @@ def serve(listener):
     gc.disable()
     for library in LIBRARIES.split():
         import_module(library)
+    import_module("sqlalchemy.orm").configure_mappers()  # as MLflow would for each program
     for name in [name for name in sys.modules if name.partition(".")[0] == "hctr"]:
         del sys.modules[name]
     gc.freeze()

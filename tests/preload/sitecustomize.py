@@ -1,15 +1,15 @@
 """Hands the programs that tests start to `tests/preload/server.py`, which has their libraries.
 
 Python runs this file first, since its folder is on the PYTHONPATH. Any other program, and one with
-options such as `-X importtime`, starts as usual.
+options such as `-X importtime`, starts as usual. `python -c` does unless its text starts "# fork".
 """
 
 import os
 import sys
 
 SOCKET = "HCTR_TEST_SERVER"
-_SCRIPTS = "hctr", "dvc"
-_MODULES = "hctr", "kfp.dsl.executor_main", "tests.training.on_second_device"
+_SCRIPTS = "hctr", "dvc", "torchrun"
+_MODULES = "hctr", "hctr.kubeflow.launch", "kfp.dsl.executor_main", "torch.distributed.run"
 
 
 def _hand_over(arguments):
@@ -26,7 +26,16 @@ def _hand_over(arguments):
     os._exit((connection.recv(1) or b"\1")[0])
 
 
-if os.environ.get(SOCKET) and len(_arguments := sys.orig_argv[1:]) > 1:
-    _is_module = _arguments[0] == "-m" and _arguments[1] in _MODULES
-    if _is_module or _arguments[0].rpartition("/")[2] in _SCRIPTS:
-        _hand_over(_arguments)
+def _is_forked(first, second, *_):
+    if first == "-m":
+        return second in _MODULES or second.startswith("tests.")
+    if first == "-c":
+        return second.startswith("# fork")
+    return first.rpartition("/")[2] in _SCRIPTS
+
+
+_arguments = sys.orig_argv[1:]
+if _arguments[:2] == ["-u", "-m"]:  # as torchrun starts its workers
+    del _arguments[0]
+if os.environ.get(SOCKET) and len(_arguments) > 1 and _is_forked(*_arguments):
+    _hand_over(_arguments)

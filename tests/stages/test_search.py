@@ -12,7 +12,7 @@ from hctr.stages.train import train
 from hctr.storage.directory import StorageDir
 from hctr.training.trainer import Trainer
 from hctr.workspace.load_params import check_params
-from tests.support import background, make_workspace, model_values, run, tiny_model
+from tests.support import background, make_workspace, model_values, run, tiny_model, with_store
 
 
 @pytest.fixture
@@ -133,7 +133,7 @@ def test_a_killed_trial_resumes_for_as_long_as_it_advances(searched, monkeypatch
 
 def test_workers_share_a_study_through_a_database(tmp_path):
     plan = {"trials": 8, "epochs": 1, "prune": False}
-    make_workspace(tmp_path, models={"a": model_values(search=plan)})
+    make_workspace(with_store(tmp_path), models={"a": model_values(search=plan)})
     run("hctr", "ingest", cwd=tmp_path)
     run("hctr", "synthesize", cwd=tmp_path)
     url = f"sqlite:///{tmp_path}/study.db"

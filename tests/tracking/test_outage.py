@@ -2,7 +2,6 @@ import os
 import signal
 import socket
 import sqlite3
-import sys
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from unittest.mock import Mock
 
@@ -20,7 +19,15 @@ from hctr.tracking.model_runs import LiveCurves
 from hctr.tracking.runs import Run
 from hctr.tracking.tracker import ServerAway, Tracker, TrackingError
 from hctr.training.trainer import Trainer
-from tests.support import background, free_port, mlflow_server, run, serving, tiny_model
+from tests.support import (
+    background,
+    forked_python,
+    free_port,
+    mlflow_server,
+    run,
+    serving,
+    tiny_model,
+)
 
 
 def test_a_server_that_goes_away_costs_neither_model_nor_metrics(
@@ -77,7 +84,7 @@ from hctr.tracking.tracker import Tracker
 tracker = Tracker(TrackingSettings(), Path())
 tracker.client.create_run(tracker.experiment_id())
 """
-    command = sys.executable, "-c", program
+    command = forked_python(program)
     with background(*command, cwd=tmp_path) as first, background(*command, cwd=tmp_path) as second:
         assert (first.wait(120), second.wait(120)) == (0, 0)
     tracker = Tracker(TrackingSettings(), tmp_path)
@@ -154,7 +161,7 @@ from hctr.tracking.tracker import Tracker
 Run(Tracker(TrackingSettings(), pathlib.Path()), "gone", "gone", {}, {})
 os._exit(0)
 """
-    run(sys.executable, "-c", program, cwd=tracker.workspace)
+    run(*forked_python(program), cwd=tracker.workspace)
     Run(tracker, "alive", "alive", {}, {})
 
     def statuses():

@@ -17,6 +17,7 @@ from tests.support import (
     model_values,
     run,
     wait_for,
+    with_store,
 )
 from tests.training.distributed_worker import one_step
 
@@ -47,7 +48,9 @@ def test_two_processes_tune_the_pretrained_model_and_then_its_child(tmp_path):
     tuned["train"] = {"epochs": 1, "batch_size": 4, "learning_rate": 1e-4}
     child = tuned | {"start_from": {"model": "a"}, "network": {"architecture": "ppocrv6"}}
     make_workspace(
-        tmp_path, models={"a": tuned, "b": child}, ingest__simulate=SIMULATE | {"writers": 5}
+        with_store(tmp_path),
+        models={"a": tuned, "b": child},
+        ingest__simulate=SIMULATE | {"writers": 5},
     )
     run("hctr", "ingest", cwd=tmp_path)
     run("hctr", "synthesize", cwd=tmp_path)
@@ -59,7 +62,7 @@ def test_two_processes_tune_the_pretrained_model_and_then_its_child(tmp_path):
 
 @pytest.mark.slow
 def test_training_resumes_after_one_process_is_killed(tmp_path):
-    make_workspace(tmp_path, models={"a": model_values(train__epochs=6)})
+    make_workspace(with_store(tmp_path), models={"a": model_values(train__epochs=6)})
     run("hctr", "ingest", cwd=tmp_path)
     run("hctr", "synthesize", cwd=tmp_path)
     with background(*torchrun(), "-m", "hctr", "train", cwd=tmp_path) as launcher:
