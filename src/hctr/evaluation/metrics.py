@@ -15,6 +15,7 @@ from hctr.records import Box
 
 Figures = dict[str, Any]
 _ROUNDS = 1000
+_DRAWS_AT_ONCE = 100_000
 
 
 class Detection(StrEnum):
@@ -101,7 +102,9 @@ def _detection_figures(found: Counter[Detection]) -> Figures:
 def bootstrap_interval(counts: NDArray[np.int64], rounds: int) -> list[float]:
     """The 95% interval of summed edits over summed characters, resampling their rows."""
     rng, size = np.random.default_rng(0), len(counts)
-    sums = np.array([counts[rng.integers(size, size=size)].sum(axis=0) for _ in range(rounds)])
+    step = max(1, _DRAWS_AT_ONCE // max(1, size))
+    shapes = ((min(step, rounds - done), size) for done in range(0, rounds, step))
+    sums = np.concatenate([counts[rng.integers(size, size=shape)].sum(axis=1) for shape in shapes])
     return list(np.percentile(sums[:, 0] / sums[:, 1].clip(1), [2.5, 97.5]).tolist())
 
 
