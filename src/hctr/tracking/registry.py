@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cache
 from importlib import metadata
 from pathlib import Path
 
@@ -56,9 +57,15 @@ def _version(found: ModelVersion) -> Version:
     return Version(str(found.version), found.tags)
 
 
+@cache
+def _providers() -> Mapping[str, list[str]]:
+    """Finding them reads every installed package's list of files."""
+    return metadata.packages_distributions()
+
+
 def requirements_of(bundle: Bundle) -> list[str]:
     modules = f"{_READING_NEEDS} {_PAGE_NEEDS} {'' if bundle.onnx else _TORCH_NEEDS}".split()
-    providers = metadata.packages_distributions()
+    providers = _providers()
     names = (min(providers[module], key=len) for module in modules)  # mlflow, not mlflow-tracing
     return [f"{name}=={metadata.version(name).partition('+')[0]}" for name in names]
 
