@@ -60,7 +60,8 @@ def test_todays_code_reads_and_resumes_it(released, tmp_path):
         wait_for(lambda: list(workspace.glob("checkpoints/train/b/*/checkpoint.safetensors")))
     pipeline = (workspace / "dvc.yaml").read_bytes()
 
-    assert run("hctr", "read", image, "--format", "json", cwd=workspace) == reading
+    (today,) = json.loads(run("hctr", "read", image, "--format", "json", cwd=workspace))
+    assert today.items() >= json.loads(reading)[0].items(), "keys may be added, but none changed"
     assert run(*forked_python(SERVE), image, cwd=workspace).split()[-1] == text
     assert "is the champion already" in run("hctr", "promote", "a", cwd=workspace)
     assert "Trial" not in run("hctr", "search", "b", cwd=workspace), "the study should be found"
