@@ -28,9 +28,9 @@ for variable in ("MLFLOW_TRACKING_URI", "DVC_ROOT", "HCTR_OPTUNA_STORAGE", "AWS_
 from hctr.machine import spare_collections  # noqa: E402
 from tests.support import (  # noqa: E402
     REPOSITORY,
-    SIMULATE,
     free_port,
     python_path,
+    store_data,
     tiny_model,
     with_store,
 )
@@ -97,24 +97,7 @@ def samples():
 
 @pytest.fixture(scope="session")
 def stored(tmp_path_factory):
-    """A small simulated data set after ingest and synthesize."""
-    from hctr.data.store import Dataset
-    from hctr.settings.data import IngestSettings, LanguageModelSettings, SynthesizeSettings
-    from hctr.stages.ingest import ingest
-    from hctr.stages.language_model import language_model
-    from hctr.stages.synthesize import synthesize
-    from hctr.synthesis.synthetic_set import SyntheticSet
-
-    root = tmp_path_factory.mktemp("stored")
-    data, synthetic = root / "data", root / "synthetic"
-    ingest(IngestSettings(simulate=SIMULATE, val_fraction=0.25), data)
-    synthesize(SynthesizeSettings(lines=20, height=32), data, synthetic)
-    language_model(LanguageModelSettings(transcripts=False), data, root / "ngrams")
-    dataset = Dataset(data)
-    sets = dataset, SyntheticSet(synthetic, dataset)
-    return SimpleNamespace(
-        data=data, synthetic=synthetic, dataset=dataset, sets=sets, ngrams=root / "ngrams"
-    )
+    return store_data(tmp_path_factory.mktemp("stored"))
 
 
 def _tracker(folder):

@@ -16,6 +16,7 @@ import urllib.error
 import urllib.request
 from importlib import metadata
 from pathlib import Path
+from types import SimpleNamespace
 
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
@@ -89,6 +90,26 @@ def with_store(folder):
     """Gives it an empty mlflow.db, since MLflow takes seconds to create its tables."""
     (folder / "mlflow.db").write_bytes(_empty_store())
     return folder
+
+
+def store_data(root, **simulate):
+    """A small simulated data set after ingest and synthesize."""
+    from hctr.data.store import Dataset
+    from hctr.settings.data import IngestSettings, LanguageModelSettings, SynthesizeSettings
+    from hctr.stages.ingest import ingest
+    from hctr.stages.language_model import language_model
+    from hctr.stages.synthesize import synthesize
+    from hctr.synthesis.synthetic_set import SyntheticSet
+
+    data, synthetic = root / "data", root / "synthetic"
+    ingest(IngestSettings(simulate=SIMULATE | simulate, val_fraction=0.25), data)
+    synthesize(SynthesizeSettings(lines=20, height=32), data, synthetic)
+    language_model(LanguageModelSettings(transcripts=False), data, root / "ngrams")
+    dataset = Dataset(data)
+    sets = dataset, SyntheticSet(synthetic, dataset)
+    return SimpleNamespace(
+        data=data, synthetic=synthetic, dataset=dataset, sets=sets, ngrams=root / "ngrams"
+    )
 
 
 def write_list(folder, count=4, name="lines.txt", writer=900):

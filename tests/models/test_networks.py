@@ -111,7 +111,7 @@ def test_a_training_step_at_paper_size(name):
     options = network_options({"architecture": name})
     network = create_network(options, 7375)
     before = next(network.parameters()).clone()
-    narrow = [line[:, ::2] for line in written_lines()]
+    narrow = [line[:, ::4] for line in written_lines()]
     loss = batch_loss(network, batch_for(options, network, 2, narrow), CPU).mean
     loss.backward()
     torch.optim.SGD(network.parameters(), 0.1).step()
@@ -172,7 +172,8 @@ def test_a_saved_bundle_reads_the_same(name, onnx, more, tmp_path):
 
 @each_architecture
 def test_a_few_lines_are_learnt_and_read_the_same_alone(name):
-    options, network = small(name)
+    quicker = {"stride": 8, "gru_layers": 1} if name == "resnet-gru" else {}
+    options, network = small(name, **quicker)
     # Of one width: a network that learns three lines by heart would learn their padding too.
     lines = [resize(image, 256, 64) for image in written_lines()]
     batch = batch_for(options, network, lines=lines)

@@ -5,6 +5,7 @@ import re
 import shutil
 
 import jiwer
+import numpy as np
 import onnx
 import pytest
 import torch
@@ -28,13 +29,20 @@ from hctr.stages.promote import promote
 from hctr.stages.synthesize import synthesize
 from hctr.stages.train import train
 from hctr.storage.directory import StorageDir
+from hctr.synthesis.simulated import SimulatedWriter
 from hctr.training.finetuning import FrozenHead, is_closed_set
 from tests.paper import PROSE, drawn
-from tests.support import write_list
+from tests.support import store_data
+
+
+@pytest.fixture(scope="module")
+def few(tmp_path_factory):
+    """A third of `stored`, since the pretrained network takes a tenth of a second for a line."""
+    return store_data(tmp_path_factory.mktemp("few"), writers=4, test_writers=1)
 
 
 @pytest.fixture
-def tune(stored, tracker, tmp_path):
+def tune(few, tracker, tmp_path):
     def tune(name="tuned", rate=1e-4, **start):
         values = {
             "start_from": {"model": "pretrained"} | start,
@@ -45,7 +53,7 @@ def tune(stored, tracker, tmp_path):
         }
         if "model" in start:
             values["network"] = {"architecture": "ppocrv6"}
-        places = stored.data, stored.synthetic, tmp_path, tmp_path / name, StorageDir(str(tmp_path))
+        places = few.data, few.synthetic, tmp_path, tmp_path / name, StorageDir(str(tmp_path))
         return train(name, validated(ModelSettings, values), *places, tracker)
 
     return tune
@@ -58,13 +66,13 @@ def changed_parts(bundle):
 
 
 def test_open_text_keeps_the_alphabet_and_the_bundle_carries_the_notice(
-    tune, stored, tracker, tmp_path, caplog
+    tune, few, stored, tracker, tmp_path, caplog
 ):
     with caplog.at_level("INFO", "hctr"):
         tuned = tune(rate=1e-6)  # so that the epoch reads as the start does, and is kept
     assert "the alphabet is open, with 18,709 characters, 0 of them new" in caplog.text
     assert changed_parts(tuned) == {"stem", "stage1", "neck"}
-    folders = stored.data, tuned.folder, stored.ngrams, tmp_path / "model", tmp_path / "evaluation"
+    folders = few.data, tuned.folder, few.ngrams, tmp_path / "model", tmp_path / "evaluation"
     figures, bundle = (
         evaluate(EvaluateSettings(int8=False), *folders, tracker),
         Bundle.open(folders[3]),
@@ -82,7 +90,7 @@ def test_open_text_keeps_the_alphabet_and_the_bundle_carries_the_notice(
     def packaged(name, rises):
         """The validation CER of int8 rises by so much at each squeeze."""
         (tmp_path / name).mkdir()
-        own = package(tuned, tmp_path / name, stored.dataset, lambda x: rises[x.onnx, x.squeeze])
+        own = package(tuned, tmp_path / name, few.dataset, lambda x: rises[x.onnx, x.squeeze])
         kinds = {node.op_type for node in onnx.load(own.folder / ONNX).graph.node}
         assert ("DynamicQuantizeMatMul" in kinds) == (own.onnx == "int8")
         return own
@@ -96,17 +104,27 @@ def test_open_text_keeps_the_alphabet_and_the_bundle_carries_the_notice(
     assert (slow.onnx, slow.squeeze) == ("float32", 1)
 
     closed = tune("closed", model=str(bundle.folder), alphabet="replace")
-    assert closed.alphabet.characters == stored.dataset.alphabet.characters
+    assert closed.alphabet.characters == few.dataset.alphabet.characters
     assert closed.read_notice() == notice
 
 
 def test_a_new_character_is_learnt_while_decay_leaves_the_known_ones(tracker, tmp_path):
     new = "\U000f0001"
-    path, _ = write_list(tmp_path, 24)
-    path.write_text(path.read_text("utf-8").replace("五", new), "utf-8")
-    ingest(IngestSettings(train=str(path), val_fraction=0.3), tmp_path / "data")
+    hand, rows = SimulatedWriter(0, 900), []
+    (tmp_path / "images").mkdir()
+    for number in range(12):  # short lines, since this network takes its time
+        text = ("{}五", "五{}")[number // 6].format("一二三四六七"[number % 6])
+        glyphs = [hand.write(character) for character in text]
+        margins = [(((72 - len(x)) // 2, (73 - len(x)) // 2), (4, 4)) for x in glyphs]
+        line = np.hstack(
+            [np.pad(x, own, constant_values=255) for x, own in zip(glyphs, margins, strict=True)]
+        )
+        (tmp_path / f"images/{number}.png").write_bytes(encode_png(line))
+        rows.append(f"images/{number}.png\t{text.replace('五', new)}\n")
+    (path := tmp_path / "lines.txt").write_text("".join(rows), "utf-8")
+    ingest(IngestSettings(train=str(path), val_fraction=0.2), tmp_path / "data")
     synthesize(SynthesizeSettings(cut=False), tmp_path / "data", tmp_path / "synthetic")
-    recipe = {"epochs": 8, "batch_size": 4, "learning_rate": 2e-4, "weight_decay": 0.01}
+    recipe = {"epochs": 6, "batch_size": 2, "learning_rate": 2e-4, "weight_decay": 0.01}
     values = {"start_from": {"model": "pretrained"}, "train": recipe}
     places = tmp_path / "data", tmp_path / "synthetic", tmp_path, tmp_path / "tuned"
     tuned = train(

@@ -6,7 +6,6 @@ Registering it changes torch for the whole process, so tests use it in a process
 
 import torch
 from torch.utils._python_dispatch import TorchDispatchMode, return_and_correct_aliasing
-from torch.utils._pytree import tree_leaves, tree_map
 from torch.utils.backend_registration import _setup_privateuseone_for_python_backend
 
 _setup_privateuseone_for_python_backend("second")
@@ -56,12 +55,31 @@ LIBRARY.impl("_thnn_fused_lstm_cell", lstm_cell, "AutogradPrivateUse1")
 LIBRARY.impl("_thnn_fused_gru_cell", gru_cell, "AutogradPrivateUse1")
 
 
+def tensors_in(values):
+    """Torch's pytrees would take longer than most operations here."""
+    for x in values:
+        if isinstance(x, list | tuple):
+            yield from tensors_in(x)
+        elif isinstance(x, torch.Tensor):
+            yield x
+
+
+def mapped(change, x):
+    if isinstance(x, list | tuple):
+        return type(x)(mapped(change, own) for own in x)
+    return change(x) if isinstance(x, torch.Tensor) else x
+
+
+def unwrapped(x):
+    return mapped(lambda own: own.inner if isinstance(own, OnDevice) else own, x)
+
+
 class Backend(TorchDispatchMode):
     reads = 0
 
     def __torch_dispatch__(self, operation, types, arguments=(), options=None):
         options = options or {}
-        tensors = [x for x in tree_leaves((arguments, options)) if isinstance(x, torch.Tensor)]
+        tensors = list(tensors_in([arguments, *options.values()]))
         from_device = any(isinstance(x, OnDevice) for x in tensors)
         target = options.get("device")
         to_device = target.type == DEVICE.type if target else from_device
@@ -79,11 +97,13 @@ class Backend(TorchDispatchMode):
             to_device = isinstance(arguments[0], OnDevice)
         is_masked = operation in INDEXING and any(x.dtype == torch.bool for x in tensors[1:])
         self.reads += operation in WAITING or is_masked or (operation in COPIES and not to_device)
-        inner = tree_map(lambda x: x.inner if isinstance(x, OnDevice) else x, (arguments, options))
-        result = operation(*inner[0], **inner[1] | ({"device": "cpu"} if target else {}))
+        inner = {name: unwrapped(x) for name, x in options.items()}
+        result = operation(*unwrapped(arguments), **inner | ({"device": "cpu"} if target else {}))
         if not to_device:
             return result
-        result = tree_map(lambda x: OnDevice(x) if isinstance(x, torch.Tensor) else x, result)
-        if operation is aten.copy_.default or not isinstance(result, torch.Tensor | list | tuple):
-            return arguments[0] if operation is aten.copy_.default else result
-        return return_and_correct_aliasing(operation, arguments, options, result)
+        if not isinstance(result, torch.Tensor | list | tuple):
+            return result
+        is_in_place = operation.overloadpacket.__name__.endswith("_")
+        if is_in_place and torch.Tag.inplace_view not in operation.tags:
+            return arguments[0]  # which torch would find by parsing the signature at each call
+        return return_and_correct_aliasing(operation, arguments, options, mapped(OnDevice, result))
