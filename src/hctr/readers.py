@@ -113,7 +113,7 @@ def _looking_closer(predictor: Predictor, bundle: Bundle, options: ReadingOption
         return predictor
     if bundle.votes or (options.context and bundle.is_pretrained_network):
         predictor = replace(predictor, votes="always" if bundle.votes else "on pages")
-    return replace(predictor, alphabet=bundle.alphabet if bundle.skips_crossed_out else None)
+    return replace(predictor, alphabet=bundle.alphabet, skips_crossed_out=bundle.skips_crossed_out)
 
 
 def _onnx_reader(bundle: Bundle, decoder: Decoder, options: ReadingOptions) -> Reader:

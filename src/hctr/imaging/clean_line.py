@@ -14,6 +14,7 @@ from hctr import limits
 from hctr.imaging.crop_and_scale import WIDEST_REMAP, Crop, crop_dark_ink
 from hctr.imaging.paper import Shades, count_along, dark_on_light, evenly_lit, has_ink, stretched
 from hctr.imaging.rules import erase_line_rules
+from hctr.imaging.slices import without_slices
 from hctr.records import Box, Gray
 
 _PALE = 64  # grey levels between the ink and the paper
@@ -49,15 +50,19 @@ def clean_line(image: Gray, keep_rules: bool = False) -> CleanLine | None:
         if not has_ink(line.image):
             return None
         ink = line.at(few)[0]
-    is_ink, crop = _ink_mask(line, ink, paper), crop_dark_ink(line)
+    is_ink, is_ruled = _ink_mask(line, ink, paper), line is not ruled
+    if (whole := without_slices(line.image, is_ink, paper)) is not line.image:
+        ruled = Shades(np.where(whole == line.image, ruled.image, whole))
+        is_ink = _ink_mask(line := Shades(whole), ink, paper)
+    crop = crop_dark_ink(line)
     pieces = None if _is_filled(is_ink, len(crop.image)) else _pieces(is_ink)
     if pieces is not None:
-        if _are_specks(pieces, is_ink.shape, is_ruled=line is not ruled):
+        if _are_specks(pieces, is_ink.shape, is_ruled):
             return None
         crop = _without_clutter(crop, line, pieces)
     right, bottom = crop.left + crop.image.shape[1], crop.top + len(crop.image)
     own = crop.shades
-    if keep_rules and line is not ruled:
+    if keep_rules and is_ruled:
         own = Shades(ruled.image[crop.top : bottom, crop.left : right])
     slope = _steep_slope(own.image, ink, paper)
     if slope and len(_pieces(is_ink) if pieces is None else pieces) > 3:

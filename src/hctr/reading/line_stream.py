@@ -131,6 +131,8 @@ def _remark(
             f"{name} seems to have several lines, and is read as one. Add --page, or in Python "
             "use read_page."
         )
+    if prediction.may_be_upside_down:
+        return f"{name} may be upside down: it reads as well when turned. Check it."
     if reading.flag:
         return f"{name} {reading.flag}, and is read freely as '{reading.text}'."
     return None if reading.text else f"{name} has ink, but the model reads nothing in it."

@@ -49,17 +49,17 @@ def column_views(lying: Gray, keep_rules: bool) -> list[View]:
 
 
 def _lying_views(line: CleanLine, to_image: Callable[[Box], Box]) -> list[View]:
-    left, _, right, _ = line.area
+    # A line that runs upward. Unstacked, its characters are legible too, but backward.
+    upward = upside_down_view(line.image, line.area, to_image)._replace(lead=0.5)
+    unstacked = unstack(np.rot90(line.image, -1))  # any model reads this
+    return [View(unstacked, line.area, to_image), View(line.image, line.area, to_image), upward]
 
+
+def upside_down_view(image: Gray, area: Box, to_image: Callable[[Box], Box] = lambda x: x) -> View:
     def from_end(box: Box) -> Box:
-        return to_image((left + right - box[2], box[1], left + right - box[0], box[3]))
+        return to_image((area[0] + area[2] - box[2], box[1], area[0] + area[2] - box[0], box[3]))
 
-    return [
-        View(unstack(np.rot90(line.image, -1)), line.area, to_image),  # any model reads this
-        View(line.image, line.area, to_image),
-        # A line that runs upward. Unstacked, its characters are legible too, but backward.
-        View(np.ascontiguousarray(np.rot90(line.image, 2)), line.area, from_end, lead=0.5),
-    ]
+    return View(np.ascontiguousarray(np.rot90(image, 2)), area, from_end)
 
 
 def strip_views(strip: Gray, keep_rules: bool) -> list[View]:

@@ -17,8 +17,10 @@ from hctr.imaging.preprocess import prepare_line
 from hctr.machine import usable_threads
 from hctr.parallel import map_on_threads
 from hctr.reading.crossed_out import without_crossed_out
-from hctr.reading.line_views import View, line_views
+from hctr.reading.latin_spaces import with_latin_spaces
+from hctr.reading.line_views import View, line_views, upside_down_view
 from hctr.reading.squeezing import SqueezedEngine
+from hctr.reading.upside_down import is_suspect, verdict
 from hctr.reading.votes import vote_views
 from hctr.records import Box, Gray
 from hctr.settings.model import PreprocessSettings
@@ -39,6 +41,7 @@ class Prediction(NamedTuple):
     has_several_lines: bool = False
     image: Gray | None = None
     """The clean line, until it has had its closer look."""
+    may_be_upside_down: bool = False
 
     @property
     def is_blank(self) -> bool:
@@ -122,7 +125,8 @@ class Predictor(ABC):
 class LinePredictor(Predictor):
     engine: Engine
     alphabet: Alphabet | None = field(default=None, kw_only=True)
-    """Given it, what is crossed out is left out."""
+    """Given it, a line is turned upright and gets its Latin spaces."""
+    skips_crossed_out: bool = field(default=False, kw_only=True)
     votes: Literal["never", "on pages", "always"] = field(default="never", kw_only=True)
 
     @property
@@ -142,17 +146,37 @@ class LinePredictor(Predictor):
             yield lattice, self.engine.stride / widths.popleft() / lattice.squeeze
 
     def look_closer(self, lines: Iterable[Prediction], on_page: bool) -> Iterator[Prediction]:
-        """Blanks what is crossed out, and adds the votes."""
+        """Sets a line upright, blanks what is crossed out, and adds spaces and the votes."""
         votes = self.votes == "always" or (on_page and self.votes == "on pages")
         engine, squeeze = self.engine, 1.0
         if isinstance(self.engine, SqueezedEngine):
             engine, squeeze = self.engine.engine, self.engine.squeeze
+
+        def read(image: Gray) -> Lattice:
+            (lattice,) = engine.run(
+                [prepare_line(image, self.height, self.preprocess)], self._finish
+            )
+            return lattice
+
         for line in lines:
+            if self.alphabet and not on_page:
+                line = self._upright(line, self.alphabet)
             lattice, image = line.lattice, line.image
             if image is not None and self.alphabet:
                 share = line.frame_width / (line.area[2] - line.area[0])
-                lattice = without_crossed_out(image, lattice, share, self.alphabet)
+                if self.skips_crossed_out:
+                    lattice = without_crossed_out(image, lattice, share, self.alphabet)
+                lattice = with_latin_spaces(image, lattice, share, self.alphabet, read)
             if image is not None and votes:
                 views = vote_views(image, self.height, engine.stride, self.preprocess, squeeze)
                 lattice = replace(lattice, votes=tuple(engine.run(views, self._finish)))
             yield line._replace(lattice=lattice, image=None)
+
+    def _upright(self, line: Prediction, alphabet: Alphabet) -> Prediction:
+        if line.image is None or line.to_image or line.has_several_lines:
+            return line
+        if not is_suspect(line.lattice, line.image.shape[1] / len(line.image), alphabet):
+            return line
+        (turned,) = self.predict_best([[upside_down_view(line.image, line.area)]])
+        answer = verdict(line.lattice, turned.lattice, alphabet)
+        return turned if answer == "yes" else line._replace(may_be_upside_down=answer == "maybe")

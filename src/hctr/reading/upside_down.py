@@ -1,0 +1,37 @@
+"""Whether the image of a line lies upside down. Only a doubtful line is read the other way too."""
+
+import re
+from typing import Literal
+
+from hctr.alphabet import Alphabet
+from hctr.decoding.greedy import decode_greedy, evidence
+from hctr.decoding.lattice import Lattice
+
+_SURE, _SURE_DIGITS = 0.88, 0.93  # mean probabilities; turned digits look like other digits
+_SPARSE = 4  # line heights to a character, at which most of the line went unread
+_LEAD, _CLOSE = 1.0, 0.5  # characters' worth of evidence
+_ZEROS_FIRST = re.compile(r"\W*0(\W?\d){2}")  # as a round number has, once it is turned
+
+
+def _text(lattice: Lattice, alphabet: Alphabet) -> tuple[str, float]:
+    peaks = decode_greedy(lattice)
+    sureness = sum(peak.probability for peak in peaks) / max(1, len(peaks))
+    return "".join(alphabet.decode(peak.label for peak in peaks)), sureness
+
+
+def is_suspect(lattice: Lattice, aspect: float, alphabet: Alphabet) -> bool:
+    text, sureness = _text(lattice, alphabet)
+    are_digits = 2 * sum(map(str.isdigit, text)) > len(text)
+    is_doubtful = sureness < (_SURE_DIGITS if are_digits else _SURE)
+    is_odd = aspect > _SPARSE * len(text) or bool(_ZEROS_FIRST.match(text))
+    return aspect > 1 and (is_doubtful or is_odd)
+
+
+def verdict(plain: Lattice, turned: Lattice, alphabet: Alphabet) -> Literal["yes", "maybe", "no"]:
+    (text, _), (other, sureness) = _text(plain, alphabet), _text(turned, alphabet)
+    lead = evidence(turned) - evidence(plain)
+    if text == other or evidence(turned) < _LEAD or _ZEROS_FIRST.match(other):
+        return "no"
+    if lead > _LEAD and sureness > _SURE:
+        return "yes"
+    return "maybe" if lead > -_CLOSE * (1 + 2 * bool(_ZEROS_FIRST.match(text))) else "no"
