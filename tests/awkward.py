@@ -6,6 +6,7 @@ import cv2
 import numpy as np
 from PIL import Image, ImageDraw
 
+from hctr.imaging.crop_and_scale import crop_to_ink, scale_to_height
 from hctr.synthesis.fonts import packaged_fonts
 from tests.paper import turned
 
@@ -102,3 +103,15 @@ def photographed(page, degrees=2.0):
     shot = ((20 + 0.92 * page) * light + grain).clip(0, 255).astype(np.uint8)
     Image.fromarray(shot).save(stream, "JPEG", quality=80)
     return np.array(Image.open(stream))
+
+
+def with_slice(line, neighbour, share, gap, below):
+    """With that `share` of a neighbouring line at its edge, `gap` of its height from its ink."""
+    line, neighbour = (crop_to_ink(own).image for own in (line, neighbour))
+    paper = np.percentile(line, 70)
+    neighbour = scale_to_height(neighbour, len(line)) * (paper / np.percentile(neighbour, 70))
+    rows = np.tile(neighbour.clip(0, 255), 1 + line.shape[1] // neighbour.shape[1])
+    rows, depth = rows[:, : line.shape[1]], round(share * len(line))
+    between = np.full((round(gap * len(line)), line.shape[1]), paper)
+    parts = (line, between, rows[:depth]) if below else (rows[-depth:], between, line)
+    return np.vstack(parts).astype(np.uint8)

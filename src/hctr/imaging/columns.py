@@ -19,7 +19,7 @@ def is_tall(image: Gray) -> bool:
     return bool(image.shape[0] >= _TALL * image.shape[1])
 
 
-def unstack(column: Gray, characters: int | None = None) -> Gray:
+def unstack(column: Gray, characters: int | None = None, spacing: float = _GAP) -> Gray:
     """`column` is cropped to its ink. The number of its characters helps, if it is known."""
     darkest, paper = shades_at(column, 0.01, 0.6)
     is_ink = column < paper - 0.35 * (paper - darkest)
@@ -34,7 +34,7 @@ def unstack(column: Gray, characters: int | None = None) -> Gray:
             pieces.append(column[top + rows[0] : top + rows[-1] + 1, columns[0] : columns[-1] + 1])
     if not pieces:
         return np.ascontiguousarray(np.rot90(column))
-    height, gap = max(*map(len, pieces), round(0.8 * column.shape[1])), _GAP * column.shape[1]
+    height, gap = max(*map(len, pieces), round(0.8 * column.shape[1])), spacing * column.shape[1]
     spaced: list[Gray] = []
     for piece in pieces:
         above = (height - len(piece)) // 2

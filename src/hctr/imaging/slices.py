@@ -12,7 +12,7 @@ _NEAR_EDGE, _DEEPEST, _LOWEST_LINE = 0.03, 0.42, 0.4  # of the image's height
 # The more strokes an edge cuts, the shallower a valley will do. Each has the least of them and the
 # most in the valley, over those in the line, and the most in the valley over those in the slice.
 _VALLEYS = (0, 0.05, 0.15), (0.15, 0.33, 0.55), (0.4, 0.7, 0.8)
-_FEWEST_CUT = 4
+_FEWEST_CUT = 5
 
 
 def without_slices(line: Gray, is_ink: Gray, paper: int) -> Gray:

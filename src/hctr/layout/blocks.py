@@ -84,7 +84,7 @@ def paragraphs(
             spare = box[0] - left, right - box[2]
             is_centred = min(spare) > _CENTRED * height and max(spare) < 2.5 * min(spare)
             stands_out = is_centred or (box[3] - box[1] > 1.5 * height and spare[1] > height)
-            leads = number + 1 < len(groups) and boxes[groups[number + 1], 2].max() > box[2]
+            leads = any(len(x) > 1 or is_verse for x in groups[number + 1 : number + 3])
             is_heading = len(group) == 1 and stands_out and leads and text[-1:] not in _STOPS
             yield "heading" if is_heading else "paragraph", group.tolist()
 

@@ -21,7 +21,7 @@ _LONGEST_SEAL = 3.5  # length over width
 _RIM, _SMALL_RIM = 0.62, 0.85  # the share that is printed; a small seal could be a character
 _TEACHERS_SHARE = (0.004, 0.35)  # of all writing; with more, red is the writer's own
 _PEN = 110  # of 255; a paler red is a watermark's, or the paper's
-_PRINTED = 0.175  # of its edges, within 3°; a neat hand has about 0.12
+_PRINTED = 0.155  # of its edges, within 3°; most hands have under 0.1
 
 Mask = NDArray[np.bool_]
 
@@ -51,14 +51,14 @@ def separate_colours(page: PageImage) -> tuple[PageImage, list[Layer]]:
         rest = is_ink & ~_grown(own, 3)
         is_red, seals = _apart(np.array(hue), 177) <= _RED_REACH, np.zeros_like(own)
         found: list[tuple[Role, Points, Mask]] = []
-        for rim in _seals(own, bool(is_red)):
+        for rim in _seals(own, rest, bool(is_red)):
             seals |= (area := _grown(_filled(rim, own.shape), 7))
             found.append(("seal", rim, area))
         if (own & ~seals).sum() > 2 * rest.sum():  # the page is written in this colour
             continue
         if is_red and (marks := _corrections(deepest, own & ~seals, rest)) is not None:
             rim = cv2.convexHull(np.argwhere(marks)[:, ::-1].astype(np.int32))[:, 0]
-            found.append(("correction", rim.astype(float), _grown(marks, 7)))
+            found.append(("correction", rim.astype(float), _grown(marks, max(own.shape) // 40)))
         for role, rim, area in found:
             page, image = _unmixed(page, np.median(darkness[own & area], axis=0), area)
             layers.append(Layer(role, (rim + 0.5) / scale, image))
@@ -117,7 +117,7 @@ def _filled(rim: Points, shape: tuple[int, ...]) -> Mask:
     return np.asarray(cv2.fillPoly(np.zeros(shape, np.uint8), [rim.astype(np.int32)], (1,)) > 0)
 
 
-def _seals(own: Mask, is_red: bool) -> Iterator[Points]:
+def _seals(own: Mask, rest: Mask, is_red: bool) -> Iterator[Points]:
     """A seal is a ring or a frame, with more of its colour inside."""
     longer = max(own.shape)
     joined = _grown(own, 1 + longer // 70).view(np.uint8)  # writing and wear break its rim
@@ -136,9 +136,10 @@ def _seals(own: Mask, is_red: bool) -> Iterator[Points]:
         ):
             continue
         inside = ink & ~_grown(~_filled(rim, ink.shape), 3 + int(narrow / 8))
-        shades = inside.view(np.uint8) * np.uint8(255)
+        crossed = ink | _grown(rest[top : top + height, left : left + width], 3)
         # In a table of coloured rules, nothing is left without them.
-        unruled = erase_rules(shades, *find_rules(shades, narrow / 3)) > 0
+        rules = find_rules(255 * (~crossed).view(np.uint8), narrow / 3)
+        unruled = erase_rules(inside.view(np.uint8), *rules) > 0
         if unruled.sum() > max(0.15 * ink.sum(), 0.3 * inside.sum()):
             yield rim + np.array([left, top])
 
@@ -155,7 +156,13 @@ def _corrections(darkness: Gray, red: Mask, rest: Mask) -> Mask | None:
     marks = (inks[0] > 0) & red & ~_grown(~_grown(~red, 3 + int(size / 5)), 5 + int(size / 3))
     share = marks.sum() / max(1, marks.sum() + ((inks[1] > 0) & rest).sum())
     is_teachers = _TEACHERS_SHARE[0] < share < _TEACHERS_SHARE[1] and marks.sum() > 0.1 * red.sum()
-    return marks if is_teachers and not is_printed(inks[0]) else None
+    if not is_teachers or is_printed(inks[0]):
+        return None
+    # Blurred print passes for a hand, but a letterhead stands in the middle, above the writing.
+    (ys, xs), (own_ys, own_xs) = np.nonzero(marks), np.nonzero((inks[1] > 0) & rest)
+    left, right = np.percentile(own_xs, [1, 99])
+    is_centred = abs(xs.min() + xs.max() - left - right) < 0.3 * (right - left)
+    return None if is_centred and np.percentile(ys, 95) < np.percentile(own_ys, 3) else marks
 
 
 def _unmixed(page: PageImage, colour: Points, area: Mask) -> tuple[PageImage, Gray]:

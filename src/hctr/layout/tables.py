@@ -77,7 +77,7 @@ def _lattices(
         meets &= _are_walls(level, upright, meets, size)
         meets &= (meets.sum(axis=1) > 1)[:, None]
     while meets.any():
-        rows = meets[:, meets.any(axis=0).argmax()]
+        rows: Flags = meets[:, meets.any(axis=0).argmax()]
         while (grown := meets[:, meets[rows].any(axis=0)].any(axis=1)).sum() > rows.sum():
             rows = grown
         columns = meets[rows].any(axis=0)
@@ -124,10 +124,10 @@ def _grid(level: list[Rule], upright: list[Rule], size: float) -> Grid | None:
     if min(len(rows), len(columns)) < 2:
         return None
     # Three-line tables have no sides, and a photograph may cut a table off. Paper's rules go on.
-    wider, higher = _with_open_sides(columns, rows, size), _with_open_sides(rows, columns, size)
-    if len(wider) > len(columns) and len(higher) > len(rows):
+    sides, ends = _overhangs(columns, rows), _overhangs(rows, columns)
+    if min(max(sides), max(ends)) > _NARROWEST * size and max(*sides, *ends) > _OVERHANG * size:
         return None
-    rows, columns = higher, wider
+    rows, columns = _with_open_sides(rows, ends, size), _with_open_sides(columns, sides, size)
     while min(len(rows), len(columns)) > 1:
         corners = _crossings(rows, columns)
         floors = np.array([x.covers(own[:, 0]) for x, own in zip(rows, corners, strict=True)])
@@ -159,16 +159,24 @@ def _lines(rules: Sequence[Rule], size: float) -> list[_Line]:
     return sorted(lines, key=lambda line: line.across.mean())
 
 
-def _with_open_sides(lines: list[_Line], crossing: list[_Line], size: float) -> list[_Line]:
-    sides = []
+def _overhangs(lines: list[_Line], crossing: list[_Line]) -> list[float]:
+    """How far most of the crossing lines reach beyond the first of the lines, and the last."""
+    overhangs = []
     for end, way in ((0, -1), (-1, 1)):
         outer, beyond = lines[end], []
         for line in crossing:
             tips = [(rule.along[end], rule.across[end]) for rule in line.rules]
             beyond += [max(way * (x - np.interp(y, outer.along, outer.across)) for x, y in tips)]
-        is_open = (reach := np.percentile(beyond, 30)) > _OVERHANG * size
-        sides.append([_Line([], outer.along, outer.across + way * reach)] if is_open else [])
-    return sides[0] + lines + sides[1]
+        overhangs.append(float(np.percentile(beyond, 30)))
+    return overhangs
+
+
+def _with_open_sides(lines: list[_Line], overhangs: list[float], size: float) -> list[_Line]:
+    before, after = (
+        [_Line([], outer.along, outer.across + way * reach)] * (reach > _OVERHANG * size)
+        for outer, way, reach in zip((lines[0], lines[-1]), (-1, 1), overhangs, strict=True)
+    )
+    return before + lines + after
 
 
 def _crossings(rows: list[_Line], columns: list[_Line]) -> Points:

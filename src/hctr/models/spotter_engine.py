@@ -20,6 +20,7 @@ from hctr.models.devices import exact_floats
 from hctr.models.padding import Padding
 from hctr.models.spotter import Spotter, SpotterOptions
 from hctr.reading.orientation import QUARTER, find_orientation
+from hctr.reading.page_layers import clean, read_layers
 from hctr.reading.page_state import DetectedLine, PageState, Pipeline
 from hctr.reading.predictor import Prediction, Predictor
 from hctr.reading.text_detector import detect_bands
@@ -88,7 +89,8 @@ class SpotterPredictor(Predictor):
 
 
 def spotter_pipeline(turns: bool) -> Pipeline:
-    return Pipeline((turn_upright, spot) if turns else (spot,), (spot_at_bands,), False)
+    steps = (clean, turn_upright, spot, read_layers) if turns else (spot,)
+    return Pipeline(steps, (spot_at_bands,), False)
 
 
 def turn_upright(page: PageState) -> None:

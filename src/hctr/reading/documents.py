@@ -12,7 +12,7 @@ from hctr.layout.overlay import draw_overlay
 from hctr.reading.assembly import PageContent
 from hctr.reading.line_stream import read_lines
 from hctr.reading.reader import Reader
-from hctr.records import PageImage, PageLine, PageReading, mean_confidence
+from hctr.records import FOREIGN_ROLES, PageImage, PageLine, PageReading, mean_confidence
 from hctr.storage.atomic_files import write_atomically
 from hctr.storage.text_encodings import readable_path
 
@@ -84,6 +84,11 @@ class PageRun:
                 "that the model knows such writing.",
                 *(place, confidence),
             )
+        if apart := Counter(x.role for x in content.blocks if x.role in FOREIGN_ROLES):
+            named = ", ".join(
+                f"{count} × {role.replace('_', '-')}" for role, count in apart.items()
+            )
+            log.warning("%s: set apart from its text: %s. See `blocks` in the JSON.", place, named)
         for number, line in enumerate(content.lines, start=1):
             if line.flag:
                 log.warning("%s, line %d %s, and is read freely.", place, number, line.flag)

@@ -10,6 +10,7 @@ from hctr.imaging.clean_line import CleanLine, clean_line, has_several_lines
 from hctr.imaging.columns import is_tall, unstack
 from hctr.records import Box, Gray
 
+_CLOSE = 0.04  # of a column's width
 _ONE_CHARACTER = 1.1  # 吕 is tall, and as a column would read as two
 
 
@@ -51,8 +52,10 @@ def column_views(lying: Gray, keep_rules: bool) -> list[View]:
 def _lying_views(line: CleanLine, to_image: Callable[[Box], Box]) -> list[View]:
     # A line that runs upward. Unstacked, its characters are legible too, but backward.
     upward = upside_down_view(line.image, line.area, to_image)._replace(lead=0.5)
-    unstacked = unstack(np.rot90(line.image, -1))  # any model reads this
-    return [View(unstacked, line.area, to_image), View(line.image, line.area, to_image), upward]
+    # Any model reads these. Set close, a character that was cut in two is whole again.
+    column = np.rot90(line.image, -1)
+    images = unstack(column), unstack(column, spacing=_CLOSE), line.image
+    return [*(View(image, line.area, to_image) for image in images), upward]
 
 
 def upside_down_view(image: Gray, area: Box, to_image: Callable[[Box], Box] = lambda x: x) -> View:

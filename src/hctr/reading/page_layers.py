@@ -18,6 +18,7 @@ from hctr.layout.pale_ink import Tones, separate_pale
 from hctr.layout.strips import cut_strip
 from hctr.reading.orientation import main_angle
 from hctr.reading.page_state import Aside, DetectedLine, PageState, Strip
+from hctr.reading.page_tables import fill_empty_cell
 from hctr.reading.text_detector import detect_bands
 from hctr.records import Gray, Role
 
@@ -131,7 +132,9 @@ def _strip(page: PageState, band: Band, length: float = _PROBE_LENGTH) -> Gray:
 def read_layers(page: PageState) -> None:
     for layer in page.layers:
         lines = _legible(page, layer.image, _bands_of(layer, page))
-        page.asides.append(Aside(layer.role, layer.outline, lines))
+        rest = [x for x in lines if layer.role != "correction" or not fill_empty_cell(page, x)]
+        if rest or not lines:
+            page.asides.append(Aside(layer.role, layer.outline, rest))
 
 
 def _bands_of(layer: Layer, page: PageState) -> list[Band]:
