@@ -29,6 +29,9 @@ Finder = Literal["auto", "detector", "classical"]
 Check = Literal["id_number", "date"]
 """A rule that a line's text must pass."""
 
+SURE = 0.9
+"""The line confidence from which a form's field is not marked for checking."""
+
 Role = Literal[
     "heading", "paragraph", "table", "note", "page_number", "count",
     "seal", "watermark", "correction", "show_through",
@@ -233,10 +236,10 @@ class FieldReading:
 
     @property
     def is_doubtful(self) -> bool:
-        """Whether it is not accepted, or without `max_error`, is flagged or under 0.9."""
+        """Whether it is not accepted, or without `max_error`, is flagged or not `SURE`."""
         if self.accepted is not None:
             return not self.accepted
-        return bool(self.flag) or self.line_confidence < 0.9
+        return bool(self.flag) or self.line_confidence < SURE
 
 
 @dataclass(frozen=True, slots=True)

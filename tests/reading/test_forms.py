@@ -84,7 +84,7 @@ def test_what_is_hidden_is_flagged_and_another_title_is_refused(form, recognizer
 
 def test_the_sample_form_reads_as_it_is(samples, recognizer):
     expected = (samples / "forms/expected.csv").read_text("utf-8").splitlines()
-    row = list(csv.DictReader(expected))[6]
+    row = list(csv.DictReader(expected))[22]  # its address is cramped, and needs a second look
     image = samples / "forms/filled" / row.pop("image")
     (sheet,) = recognizer.read_form(samples / "forms/form.yaml", image)
     assert {name: field.text for name, field in sheet.fields.items()} == row

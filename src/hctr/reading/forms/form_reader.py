@@ -1,11 +1,13 @@
 """Reading sheets of one form, each field by its own rule."""
 
 import logging
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
+import cv2
 import numpy as np
 
 from hctr.decoding.constraints import Constraint, open_constraint
@@ -15,11 +17,13 @@ from hctr.reading.documents import Document, page_images
 from hctr.reading.forms.cutter import Cut, Cutter
 from hctr.reading.forms.definition import load_form
 from hctr.reading.reader import Reader
-from hctr.records import FieldReading, PageImage, SheetReading
+from hctr.records import SURE, FieldReading, Gray, PageImage, Reading, SheetReading
 from hctr.storage.data_files import DiskFile
 from hctr.storage.text_encodings import readable_path
 
 _PAPER = np.full((32, 32), WHITE, np.uint8)
+_OTHER_WIDTHS = 0.75, 1.3
+_OVERRULES_FLAG = 0.99  # each further look is a further chance to snap to a wrong choice
 log = logging.getLogger(__name__)
 
 
@@ -64,6 +68,8 @@ class FormReader:
 
 def _read_field(reader: Reader, cut: Cut) -> FieldReading:
     (read,) = reader.read([_PAPER if cut.line is None else cut.line])
+    if cut.line is not None and reader.guide and reader.guide.constraint:
+        read = _with_second_looks(reader, cut.line, read)
     field = FieldReading(read.text, read.confidence, cut.outline, **read.verdict)
     if cut.tick is not None:
         text, chance = str(cut.tick > 0.5).lower(), max(cut.tick, 1 - cut.tick)
@@ -74,3 +80,22 @@ def _read_field(reader: Reader, cut: Cut) -> FieldReading:
     if not cut.flag:
         return field
     return replace(field, flag=cut.flag, line_confidence=0.0, accepted=field.accepted and False)
+
+
+def _with_second_looks(reader: Reader, line: Gray, first: Reading) -> Reading:
+    """A box makes writing cramped or sprawling, so a doubtful line is read at other widths too."""
+    if first.accepted or (not first.flag and (first.line_confidence or 0) >= SURE):
+        return first
+    views = (np.asarray(cv2.resize(line, None, fx=own, fy=1), np.uint8) for own in _OTHER_WIDTHS)
+    readings, votes = [first, *reader.read(views)], defaultdict[str, float](float)
+    least = _OVERRULES_FLAG if first.flag else 0
+    fitting = [x for x in readings if x.text and not x.flag and (x.line_confidence or 0) >= least]
+    for own in fitting:
+        votes[own.text] += (own.line_confidence or 0) / len(readings)
+    if (best := max(fitting, key=lambda own: votes[own.text], default=first)) is first:
+        return first
+    chance = votes[best.text]
+    alternatives = best.alternatives and tuple(
+        replace(own, confidence=min(own.confidence, chance)) for own in best.alternatives
+    )
+    return replace(best, line_confidence=chance, accepted=first.accepted, alternatives=alternatives)
