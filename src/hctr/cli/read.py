@@ -34,7 +34,7 @@ ContextModelOption = Annotated[
 ]
 _FORMATS = (
     "text, json, pdf, markdown, docx, label-studio, ppocrlabel, a plug-in's, "
-    "or with --page also csv, xlsx, page or alto."
+    "or with --page also csv, xlsx, page or alto. For --form: text, json, csv, xlsx, label-studio."
 )
 _OUR_IMAGES = (".overlay.png", ".rendered.png")
 _NAMED_FILES = 20

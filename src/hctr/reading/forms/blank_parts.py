@@ -35,7 +35,7 @@ def find_parts(blank: Gray) -> Parts:
     )
     size = _print_size(ink)
     is_drawing = stats[:, 2:4].max(axis=1) > _LONGEST_CHARACTER * size
-    cells, squares = [], []
+    cells, squares = list[Box](), list[Box]()
     rims, tree = cv2.findContours(ink.view(np.uint8), cv2.RETR_CCOMP, cv2.CHAIN_APPROX_SIMPLE)
     for rim, (after, before, _, parent) in zip(rims, tree[0] if rims else (), strict=True):
         width, height = cv2.boundingRect(rim)[2:]

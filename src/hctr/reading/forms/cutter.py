@@ -119,9 +119,10 @@ class Cutter:
             own[area.window][word] = np.maximum(own[area.window][word], shades)
         left, top, width, height = cv2.boundingRect((own > 0).view(np.uint8))
         rim = area.row // 8 + 1
-        has_comb = print_[rim:-rim, rim:-rim].any(axis=0).mean() if print_[rim:-rim].size else 0
+        # Walls and words take some of the columns, and a rule to write on takes them all.
+        is_printed = print_[rim:-rim, rim:-rim].sum(axis=0) > 0
         cropped = own[top : top + height, left : left + width]
-        return as_line(cropped, field.multiline, 0 < has_comb < 0.7)
+        return as_line(cropped, field.multiline, bool(0 < is_printed.sum() < 0.7 * len(is_printed)))
 
 
 def _tick(area: Area, is_own: Mask, writing: Darkness) -> float:

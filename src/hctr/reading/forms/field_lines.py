@@ -35,7 +35,7 @@ def words_in_gaps(words: list[Box], writing: Darkness) -> list[Box]:
     """Those that follow writing, if any stands between some: 年, 月 and 日, but no label."""
     following, is_between = [], False
     for left, top, right, bottom in words:
-        is_inked, quarter = (writing[top:bottom] > 0.2).any(axis=0), (right - left) // 4
+        is_inked, quarter = writing[top:bottom].max(axis=0) > 0.2, (right - left) // 4
         if is_inked[:left].any() and is_inked[left + quarter : right - quarter].mean() < 0.9:
             following.append((left, top, right, bottom))
             is_between |= bool(is_inked[right:].any())

@@ -105,7 +105,7 @@ def _features(gray: Gray, side: int) -> _Features:
     sift = cv2.SIFT.create(_MOST_FEATURES, enable_precise_upscale=True)
     found, descriptors = sift.detectAndCompute((255 * darkness).astype(np.uint8), None)
     points = (np.array([own.pt for own in found], np.float32).reshape(-1, 2) + 0.5) / scale - 0.5
-    return _Features(points, np.asarray(descriptors))
+    return _Features(points.astype(np.float32), np.asarray(descriptors))
 
 
 class _Tiles:
@@ -113,7 +113,7 @@ class _Tiles:
 
     def __init__(self, print_: Darkness, step: int) -> None:
         self._step, self._shape, self._print = step, print_.shape, self._sampled(print_, step)
-        down, across = np.gradient(self._print)
+        down, across = (np.asarray(np.gradient(self._print, axis=axis)) for axis in (0, 1))
         self._places, certainties = [], []
         for top in range(0, len(self._print) - _TILE + 1, _TILE * 3 // 4):
             for left in range(0, self._print.shape[1] - _TILE + 1, _TILE * 3 // 4):

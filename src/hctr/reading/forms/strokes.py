@@ -12,6 +12,7 @@ from hctr.records import Box
 NOBODY = -1
 _INK = 0.1
 _HIGHEST_ROW = 110  # pixels; the writing in a higher box is no larger for it
+_DUST = 11  # pixels, which are a speck in the lowest row too
 # In heights of a row:
 _SPECK, _RIM, _CHARACTER, _TALLEST = 0.17, 0.27, 0.4, 1.5
 _BESIDE, _ABOVE = 0.7, 0.15  # how far a stroke may lie from the rest
@@ -42,7 +43,7 @@ def owners_of(writing: Darkness, areas: Sequence[Area]) -> NDArray[np.int16]:
     homes, strokes = (inside * weights).argmax(axis=1), np.arange(len(stats))
     rows = np.array([area.row for area in areas])
     share = (inside * weights)[strokes, homes] / stats[:, 4].clip(1)
-    is_large = (stats[:, 2:4].max(axis=1) >= _SPECK * rows[homes]) & (share > 0)
+    is_large = (stats[:, 2:4].max(axis=1) >= np.maximum(_SPECK * rows[homes], _DUST)) & (share > 0)
     is_tall = (stats[:, 3] >= _CHARACTER * rows[homes]) & (share > 0.5)
     is_deep = (deep[strokes, homes] > 0) & (share > 0.25)
     owners = np.where(is_large & (is_deep | is_tall), homes, NOBODY)
