@@ -11,6 +11,8 @@ from hctr import HctrError, Recognizer
 from hctr.cli.app import main
 from hctr.data.ground_truth import lines_in
 from hctr.data.sources import paths_read_by
+from hctr.decoding.constraints import open_constraint
+from hctr.formats.corrected_sheets import _as_typed
 from hctr.imaging.loading import encode_png
 from hctr.reading.forms.cutter import Cut
 from hctr.reading.forms.definition import load_form
@@ -136,9 +138,20 @@ def test_a_spreadsheet_that_excel_saved_is_ground_truth(form, recognizer):
     }
     assert recognizer.read(lines[1].image)[0].text == TEXTS["home"]
     assert {"form.yaml", "blank.png", "scans"} < {*paths_read_by("results/sheets.csv", form.parent)}
-    saved.write_text("image,page,code\nscans/a.pdf,2,1.02E+11\n")
-    with pytest.raises(HctrError, match="line 2, code: the spreadsheet has rounded it"):
-        list(lines_in([str(saved)]))
+
+
+@pytest.mark.parametrize(
+    ("cell", "pattern", "message"),
+    [
+        ("1.10101E+17", None, "rounded"),
+        ("110101199003077000", r"\d{17}X", "rounded"),
+        ("2155", "0[0-9]{4,5}", "could be 02155 or 002155"),
+        (None, None, "held as a date"),
+    ],
+)
+def test_a_number_that_excel_spoilt_is_refused(cell, pattern, message):
+    with pytest.raises(HctrError, match=f"row 2: .*{message}"):
+        _as_typed(cell, open_constraint(pattern), "row 2")
 
 
 def test_a_spreadsheet_without_its_form_says_so(tmp_path):
