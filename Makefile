@@ -15,7 +15,7 @@ run: $(VENV)/.runtime
 	"$(BIN)/dvc" repro
 	@echo "To use hctr and dvc in this shell: source $(VENV)/bin/activate"
 
-test: $(VENV)/.dev kubectl
+test: $(VENV)/.bytecode kubectl
 	"$(BIN)/pytest" --numprocesses auto --maxprocesses 4 --dist loadgroup
 
 # For its kustomize. Where there is neither it nor micromamba, the tests of deploy/ skip themselves.
@@ -57,4 +57,9 @@ $(VENV)/.runtime: pyproject.toml requirements.lock
 
 $(VENV)/.dev: $(VENV)/.runtime requirements-dev.lock
 	"$(BIN)/pip" install --quiet --no-compile --requirement requirements-dev.lock
+	touch $@
+
+# Or each of pytest's workers, and the fork server, would compile the same libraries at once.
+$(VENV)/.bytecode: $(VENV)/.dev
+	"$(BIN)/python" -P tests/preload/server.py
 	touch $@

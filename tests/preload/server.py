@@ -78,10 +78,14 @@ def attend(connection):
         connection.send(bytes([os.waitstatus_to_exitcode(os.waitpid(program, 0)[1]) % 256]))
 
 
-def serve(listener):
+def import_libraries():
     gc.disable()
     for library in LIBRARIES.split():
         import_module(library)
+
+
+def serve(listener):
+    import_libraries()
     import_module("sqlalchemy.orm").configure_mappers()  # as MLflow would for each program
     for name in [name for name in sys.modules if name.partition(".")[0] == "hctr"]:
         del sys.modules[name]
@@ -98,4 +102,7 @@ def serve(listener):
 
 
 if __name__ == "__main__":
-    serve(socket.socket(fileno=int(sys.argv[1])))
+    if len(sys.argv) > 1:
+        serve(socket.socket(fileno=int(sys.argv[1])))
+    else:  # the Makefile wants their bytecode
+        import_libraries()
