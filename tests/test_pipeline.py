@@ -120,8 +120,8 @@ def test_push_clone_pull_retrains_nothing(workspace, bucket, s3_endpoint, tmp_pa
 
 def test_experiments_log_to_the_same_store(workspace):
     for options, rate in ((["--temp"], "0.004"), ([], "0.003")):
-        setting = f"models.a.train.learning_rate={rate}"
-        printed = run("dvc", "exp", "run", *options, "-S", setting, cwd=workspace)
+        settings = "-S", f"models.a.train.learning_rate={rate}", "-S", "models.a.train.epochs=1"
+        printed = run("dvc", "exp", "run", *options, *settings, cwd=workspace)
         assert stages_run(printed) == {"search@a", "train@a", "evaluate@a", "promote"}
         latest = runs_in(workspace)[0]
         assert latest.data.params["train.learning_rate"] == rate

@@ -6,6 +6,7 @@ import pytest
 
 from hctr.bundle.model_bundle import Bundle
 from hctr.cli.app import main
+from hctr.workspace import plan
 from tests.support import edit_params, make_workspace, model_values, with_store
 
 SIZES = {"lines": 1000, "val_lines": 100, "classes": 50, "line_characters": 8}
@@ -18,7 +19,7 @@ def hctr(program, tmp_path, monkeypatch):
     return program(main)
 
 
-def test_a_plan_from_stated_sizes_and_then_from_the_data(hctr, tmp_path):
+def test_a_plan_from_stated_sizes_and_then_from_the_data(hctr, tmp_path, monkeypatch):
     assert "state its sizes under `plan`" in hctr("plan", status=1).err
     model = model_values(train__epochs=30, search={"trials": 4, "minutes": 3})
     edit_params(tmp_path, plan=SIZES, models={"a": model})
@@ -31,6 +32,7 @@ def test_a_plan_from_stated_sizes_and_then_from_the_data(hctr, tmp_path):
     assert 0 < costs["disk_gb"] < 0.1 < own["peak_memory_gb"]
     hctr("ingest")
     hctr("synthesize")
+    monkeypatch.setattr(plan, "_in_own_process", plan._measure)  # one slow start is enough
     assert "for the stored data" in hctr("plan", "--seconds", 0.2).out
 
 

@@ -73,9 +73,16 @@ def test_s3_lists_prefixes_and_archives(tmp_path, bucket):
 
 
 def test_s3_listing_goes_past_the_first_page(bucket):
-    for number in range(1001):
+    pages = []
+
+    def two_to_a_page(params, **_):
+        params["MaxKeys"] = 2
+        pages.append(params)
+
+    s3._client().meta.events.register("before-parameter-build.s3.ListObjectsV2", two_to_a_page)
+    for number in range(5):
         s3._client().put_object(Bucket=bucket.removeprefix("s3://"), Key=f"many/{number}")
-    assert len(s3.list_objects(f"{bucket}/many")) == 1001
+    assert (len(s3.list_objects(f"{bucket}/many")), len(pages)) == (5, 3)
 
 
 def test_s3_requests_are_tried_again(bucket):

@@ -9,7 +9,12 @@ import sys
 
 SOCKET = "HCTR_TEST_SERVER"
 _SCRIPTS = "hctr", "dvc", "torchrun"
-_MODULES = "hctr", "hctr.kubeflow.launch", "kfp.dsl.executor_main", "torch.distributed.run"
+_MODULES = (
+    "hctr",
+    "kfp.dsl.executor_main",
+    "torch.distributed.run",
+    "tests.training.on_second_device",
+)
 
 
 def _hand_over(arguments):
@@ -28,14 +33,15 @@ def _hand_over(arguments):
 
 def _is_forked(first, second, *_):
     if first == "-m":
-        return second in _MODULES or second.startswith("tests.")
+        return second in _MODULES
     if first == "-c":
         return second.startswith("# fork")
     return first.rpartition("/")[2] in _SCRIPTS
 
 
 _arguments = sys.orig_argv[1:]
-if _arguments[:2] == ["-u", "-m"]:  # as torchrun starts its workers
-    del _arguments[0]
-if os.environ.get(SOCKET) and len(_arguments) > 1 and _is_forked(*_arguments):
-    _hand_over(_arguments)
+if os.environ.get(SOCKET) and len(_arguments) > 1:
+    if _arguments[0] == "-u" and "TORCHELASTIC_RUN_ID" in os.environ:  # a worker of torchrun
+        _hand_over(_arguments[1:])
+    if _is_forked(*_arguments):
+        _hand_over(_arguments)

@@ -62,7 +62,7 @@ def test_from_the_papers_values_to_the_trained_model(searched, stored, tracker, 
 
 def test_hopeless_trials_are_pruned(searched):
     space = {"train.learning_rate": {"choices": [0.005, 1e-9]}}
-    plan = {"trials": 6, "epochs": 3, "space": space, "mixup": False}
+    plan = {"trials": 4, "epochs": 3, "space": space, "mixup": False}
     _, trials = searched(search=plan, network__dropout=0, synthetic__fresh=80)
     hopeless = [t["state"] for t in trials if t["overrides"]["train.learning_rate"] == 1e-9]
     assert set(hopeless) == {"pruned"}

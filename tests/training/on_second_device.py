@@ -33,6 +33,7 @@ OPTIMIZERS = ["sgd", "adam", "adamw", "rmsprop", "muon"]
 def cases():
     networks = {name: {"architecture": name} | SMALL.get(name, {}) for name in ARCHITECTURES}
     networks["gfcn-batch"] = networks["gfcn"] | {"norm": "batch"}
+    networks["resnet-gru"] |= {"stride": 8}  # each frame is dozens of operations in Python
     shared = {"train__workers": 0, "search__share": 0.2, "synthetic__stored": False}
     for number, (name, network) in enumerate(networks.items()):
         own = {"network": {"height": 32, "width": 0.125} | network, "preprocess__stretch": 1}
