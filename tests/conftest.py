@@ -144,6 +144,13 @@ def trained(stored, tmp_path_factory, empty_database):
     return SimpleNamespace(**candidates, both=candidates, root=root, tracker=_tracker(root))
 
 
+@pytest.fixture
+def equal_speeds(monkeypatch):
+    """Timing the models takes a quarter of a promotion, and lets chance move the fast alias."""
+    for module in ("stages.promote", "promotion.fast_alias"):
+        monkeypatch.setattr(f"hctr.{module}.lines_per_second", lambda *_: 100.0)
+
+
 @pytest.fixture(scope="session")
 def s3_endpoint():
     from moto.server import ThreadedMotoServer

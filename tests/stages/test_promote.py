@@ -21,7 +21,7 @@ from tests.support import wait_for
 
 
 @pytest.fixture
-def challenge(stored, tracker, tmp_path):
+def challenge(stored, tracker, tmp_path, equal_speeds):
     def challenge(force=False, margin=0.001, max_cer=None, **candidates):
         settings = PromoteSettings(margin=margin, max_cer=max_cer)
         return promote(settings, stored.data, candidates, tmp_path, tracker, force)["lines"]

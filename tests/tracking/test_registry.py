@@ -23,7 +23,7 @@ CHAMPION = "models:/hctr@champion"
 
 
 @pytest.fixture
-def line_files(stored, trained, tracker, tmp_path):
+def line_files(stored, trained, tracker, tmp_path, equal_speeds):
     """Registers a champion, and gives line_files with what its bundle reads in them."""
     promote(PromoteSettings(), stored.data, trained.both, tmp_path, tracker)
     write_list(tmp_path)
