@@ -13,7 +13,7 @@ from hctr.decoding.decoder import Decoder
 from hctr.imaging.preprocess import common_frames, prepare_line
 from hctr.layout.sheets import page_scale, writing_shape
 from hctr.models.base import LineNetwork
-from hctr.models.layers import MaskedBatchNorm, conv_unit
+from hctr.models.layers import Conv, MaskedBatchNorm, conv_unit
 from hctr.models.padding import Chain, Padding
 from hctr.models.registry import create_network, network_options
 from hctr.models.torch_readers import network_reader
@@ -173,11 +173,13 @@ def test_a_trial_sees_the_same_share_of_the_data_in_each_epoch(stored, model):
 @pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("g++"), reason="torch.compile needs a C++ compiler")
 def test_a_compiled_network_learns_the_same_without_compiling_for_each_width(stored, monkeypatch):
-    def one_layer(options, classes):  # each further one takes the compiler ten seconds
-        stage = Chain(conv_unit(1, 8, 3, stride=2), torch.nn.MaxPool2d((8, 4)))
+    def two_layers(options, classes):  # only the second has a gradient for its input
+        stage = Chain(
+            conv_unit(1, 8, 3, stride=2), Conv(8, 8, bias=False), torch.nn.MaxPool2d((8, 4))
+        )
         return LineNetwork({"stem": stage}, torch.nn.Linear(8, classes), stride=8)
 
-    monkeypatch.setattr("hctr.training.trainer.create_network", one_layer)
+    monkeypatch.setattr("hctr.training.trainer.create_network", two_layers)
     # Inductor still runs, since it is what fixes widths. Trying out each set of vector
     # instructions, and compiling their headers, would take most of the time.
     monkeypatch.setattr("torch._inductor.config.cpp.vec_isa_ok", False)
