@@ -75,8 +75,8 @@ def lines(reader: Reader) -> None:
             seen = reader.predictor.predict(
                 np.ascontiguousarray(np.rot90(x, turns)) for x in images
             )
-            counts = Counter((bool(x.to_image), x.may_be_upside_down) for x in seen)
-            cers.append(f"{counts[True, False]} turned, {counts[False, True]} warned of")
+            counts = Counter(x.upside_down for x in seen)
+            cers.append(f"{counts['yes']} turned, {counts['maybe']} warned of")
         rows.append((f"{name}, {len(own)} lines", *cers))
     print_markdown(("", "CER", "A slice", "That touches", "Upright", "Upside down"), rows)
 

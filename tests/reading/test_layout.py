@@ -78,7 +78,7 @@ def test_a_seal_is_set_apart_and_the_writing_under_it_is_read(reader, seal, colo
 
 
 def test_a_teachers_red_is_only_in_its_block_and_is_mentioned(tmp_path, program):
-    page = inked(stacked(LINES), by_hand("书写认真继续努力"), 200, 280, RED)
+    page = inked(stacked(LINES), by_hand("书写认真继续努力", 32), 200, 280, RED)
     Image.fromarray(photographed(page)).save(tmp_path / "essay.png")
     printed = program(main)("read", "--page", tmp_path / "essay.png", "--format", "json")
     (page,) = json.loads(printed.out)
@@ -173,12 +173,13 @@ def test_an_essay_sheet_is_no_table_and_its_counts_stay_out(reader, samples):
     assert any("家怕奶奶不开心" in text for _, text in blocks(content, "paragraph"))
 
 
-def test_lines_that_overlap_are_parted(reader, samples):
-    lines = list(islice(lines_in([str(samples / "place-names/val.txt")]), 0, 150, 25))
+def test_lines_that_overlap_are_parted(reader, samples, monkeypatch):
+    lines = list(islice(lines_in([str(samples / "place-names/val.txt")]), 0, 250, 25))
     images = [scale_to_height(clean_line(line.image).image, 52) for line in lines]
-    content = reader.read_content(stacked(images, 0.84))
-    assert len(content.lines) == len(lines)
-    assert cer([line.text for line in lines], texts(content)) < 0.15
+    page, truths = stacked(images, 0.82), [line.text for line in lines]
+    parted = cer(truths, texts(reader.read_content(page)))
+    monkeypatch.setattr("hctr.reading.page_steps.is_crowded", lambda _: False)
+    assert parted < 0.7 * cer(truths, texts(reader.read_content(page)))
 
 
 def cells_of(rows):

@@ -33,7 +33,7 @@ def without_slices(line: Gray, is_ink: Gray, paper: int) -> Gray:
     if not (top or bottom) or height - top - bottom < _LOWEST_LINE * height:
         return line
     _, pieces, stats, _ = cv2.connectedComponentsWithStats(is_ink)
-    pieces, foreign = np.asarray(pieces), np.zeros(line.shape, bool)
+    pieces, foreign = np.asarray(pieces, np.int32), np.zeros(line.shape, bool)
     for depth, way in ((top, 1), (bottom, -1)):
         if depth:
             beyond = pieces[::way][:depth]

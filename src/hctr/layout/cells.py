@@ -35,7 +35,7 @@ def lines_in_cells(page: Gray, grid: Grid, bands: Sequence[Band], size: float) -
         cv2.fillPoly(cells, [cell.outline.round().astype(np.int32)], (number,))
     is_ink = darkness > max(_FAINTEST, 3 * shades_at(darkness, 0.5)[0])
     ys, xs = np.nonzero(is_ink)
-    pieces = np.asarray(cv2.connectedComponents(is_ink.view(np.uint8))[1])[ys, xs]
+    pieces = np.asarray(cv2.connectedComponents(is_ink.view(np.uint8))[1], np.intp)[ys, xs]
     points = np.column_stack([xs, ys])
     owners = _owners(points, pieces, cells[ys, xs], size)
     order = np.argsort(owners, kind="stable")
@@ -51,7 +51,7 @@ def lines_in_cells(page: Gray, grid: Grid, bands: Sequence[Band], size: float) -
 
 
 def _owners(
-    points: NDArray[np.intp], pieces: NDArray[np.int32], cells: NDArray[np.int32], size: float
+    points: NDArray[np.intp], pieces: NDArray[np.intp], cells: NDArray[np.int32], size: float
 ) -> NDArray[np.int32]:
     """Of each pixel. The writing of two cells can touch, and is then parted at the border."""
     owners, first = cells.copy(), np.zeros(pieces.max(initial=0) + 1, np.int32)
@@ -78,7 +78,7 @@ def _within(band: Band, outline: Points) -> Points:
 
 
 def _lines(
-    points: Points, pieces: NDArray[np.int32], middles: list[Points], size: float
+    points: Points, pieces: NDArray[np.intp], middles: list[Points], size: float
 ) -> Iterator[NDArray[np.intp]]:
     """Each line's points, from the top down. Specks and the crumbs of rules make none."""
     numbers, pieces, counts = np.unique(pieces, return_inverse=True, return_counts=True)

@@ -57,8 +57,7 @@ def separate_colours(page: PageImage) -> tuple[PageImage, list[Layer]]:
         if (own & ~seals).sum() > 2 * rest.sum():  # the page is written in this colour
             continue
         if is_red and (marks := _corrections(deepest, own & ~seals, rest)) is not None:
-            rim = cv2.convexHull(np.argwhere(marks)[:, ::-1].astype(np.int32))[:, 0]
-            found.append(("correction", rim.astype(float), _grown(marks, max(own.shape) // 40)))
+            found.append(("correction", _hull(marks), _grown(marks, max(own.shape) // 40)))
         for role, rim, area in found:
             page, image = _unmixed(page, np.median(darkness[own & area], axis=0), area)
             layers.append(Layer(role, (rim + 0.5) / scale, image))
@@ -94,7 +93,9 @@ def _channels(darkness: PageImage) -> tuple[Gray, Gray]:
 def _hues(darkness: PageImage) -> tuple[Gray, Mask]:
     least, most = _channels(darkness)
     is_coloured = (most - least > _CHROMA) & (most - least > _SATURATION * most)
-    return np.asarray(cv2.cvtColor(255 - darkness, cv2.COLOR_RGB2HSV))[..., 0], is_coloured
+    return np.asarray(cv2.cvtColor(255 - darkness, cv2.COLOR_RGB2HSV), np.uint8)[
+        ..., 0
+    ], is_coloured
 
 
 def _apart(hues: Gray, hue: int) -> NDArray[np.int16]:
@@ -113,6 +114,10 @@ def _grown(mask: Mask, side: int) -> Mask:
     return np.asarray(cv2.dilate(mask.view(np.uint8), np.ones((side, side), np.uint8)) > 0)
 
 
+def _hull(mask: Mask) -> Points:
+    return np.asarray(cv2.convexHull(np.argwhere(mask)[:, ::-1].astype(np.int32))[:, 0], float)
+
+
 def _filled(rim: Points, shape: tuple[int, ...]) -> Mask:
     return np.asarray(cv2.fillPoly(np.zeros(shape, np.uint8), [rim.astype(np.int32)], (1,)) > 0)
 
@@ -126,8 +131,8 @@ def _seals(own: Mask, rest: Mask, is_red: bool) -> Iterator[Points]:
         if not _SMALLEST_SEAL[is_red] * longer < max(width, height) - longer / 70 < 0.6 * longer:
             continue
         ink = own[top : top + height, left : left + width]
-        ink = ink & _filled(contour[:, 0] - (left, top), ink.shape)
-        rim = cv2.convexHull(np.argwhere(ink)[:, ::-1].astype(np.int32))[:, 0].astype(float)
+        ink = ink & _filled(np.array(contour[:, 0] - (left, top), float), ink.shape)
+        rim = _hull(ink)
         narrow, wide = sorted(cv2.minAreaRect(rim.astype(np.float32))[1])
         xs, ys = along(np.vstack([rim, rim[:1]]), np.linspace(0, 1, 200)).round().astype(int).T
         printed = _grown(ink, 3 + 2 * int(narrow / 150))[ys, xs].mean()
@@ -153,7 +158,7 @@ def _corrections(darkness: Gray, red: Mask, rest: Mask) -> Mask | None:
         own = darkness * _grown(mask, 3)
         inks.append(erase_rules(own, *find_rules(255 - own, size)))
     # What is broader than a stroke is a highlighter's or a picture's.
-    marks = (inks[0] > 0) & red & ~_grown(~_grown(~red, 3 + int(size / 5)), 5 + int(size / 3))
+    marks = (inks[0] > 0) & red & ~_grown(~_grown(~red, 3 + int(size / 2.5)), 5 + int(size / 2))
     share = marks.sum() / max(1, marks.sum() + ((inks[1] > 0) & rest).sum())
     is_teachers = _TEACHERS_SHARE[0] < share < _TEACHERS_SHARE[1] and marks.sum() > 0.1 * red.sum()
     if not is_teachers or is_printed(inks[0]):

@@ -71,4 +71,4 @@ def _are_near(first: Band, second: Band) -> bool:
 def band_over(points: Points) -> Band:
     """Stands for a passage or a table in the order of the rows."""
     (left, top), (right, bottom) = points.min(axis=0), points.max(axis=0)
-    return Band(*(np.array([(left, y), (right, y)], float) for y in (top, bottom)))
+    return Band.of_corners(((left, top), (right, top), (right, bottom), (left, bottom)))

@@ -60,7 +60,10 @@ def _pieces(number: int, band: Band, strip: Gray) -> list[_Piece]:
     ends = np.column_stack([inked[[0, *(gaps + 1)]], inked[[*gaps, -1]] + 1]) / len(ink)
     xs = np.interp(ends, [0, 1], band.middle[[0, -1], 0])
     ys, are_wide = np.interp(xs.mean(axis=1), *band.middle.T), [True, *(steps[gaps] > _WIDE), True]
-    return [_Piece(number, *xs[i], ys[i], *are_wide[i : i + 2]) for i in range(len(xs))]
+    return [
+        _Piece(number, left, right, ys[i], are_wide[i], are_wide[i + 1])
+        for i, (left, right) in enumerate(xs)
+    ]
 
 
 def _is_gutter(before: _Piece, after: _Piece, pieces: np.ndarray, band: Band) -> bool:

@@ -78,7 +78,7 @@ def _lattices(
         meets &= (meets.sum(axis=1) > 1)[:, None]
     while meets.any():
         rows: Flags = meets[:, meets.any(axis=0).argmax()]
-        while (grown := meets[:, meets[rows].any(axis=0)].any(axis=1)).sum() > rows.sum():
+        while (grown := meets @ (rows @ meets)).sum() > rows.sum():
             rows = grown
         columns = meets[rows].any(axis=0)
         yield (

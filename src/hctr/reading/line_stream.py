@@ -131,7 +131,9 @@ def _remark(
             f"{name} seems to have several lines, and is read as one. Add --page, or in Python "
             "use read_page."
         )
-    if prediction.may_be_upside_down:
+    if prediction.upside_down == "yes":
+        return f"{name} is upside down, and is turned to be read."
+    if prediction.upside_down == "maybe":
         return f"{name} may be upside down: it reads as well when turned. Check it."
     if reading.flag:
         return f"{name} {reading.flag}, and is read freely as '{reading.text}'."

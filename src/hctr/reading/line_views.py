@@ -54,8 +54,10 @@ def _lying_views(line: CleanLine, to_image: Callable[[Box], Box]) -> list[View]:
     upward = upside_down_view(line.image, line.area, to_image)._replace(lead=0.5)
     # Any model reads these. Set close, a character that was cut in two is whole again.
     column = np.rot90(line.image, -1)
-    images = unstack(column), unstack(column, spacing=_CLOSE), line.image
-    return [*(View(image, line.area, to_image) for image in images), upward]
+    spaced, close = (
+        View(x, line.area, to_image) for x in (unstack(column), unstack(column, None, _CLOSE))
+    )
+    return [spaced, close._replace(lead=-1), View(line.image, line.area, to_image), upward]
 
 
 def upside_down_view(image: Gray, area: Box, to_image: Callable[[Box], Box] = lambda x: x) -> View:

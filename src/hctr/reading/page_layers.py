@@ -38,7 +38,7 @@ def clean(page: PageState) -> None:
 def remove_pale(page: PageState) -> None:
     """Pale lines are the page's own, as pencil is, unless they show themselves to be foreign."""
     lines = [Tones.of(page.image, band) for band in page.bands if band.length > 1.5 * band.height]
-    long = [np.percentile(line.depths, 70) for line in lines if len(line.depths) >= 3]
+    long = [float(np.percentile(line.depths, 70)) for line in lines if len(line.depths) >= 3]
     darkest = float(np.percentile(long or [0], 90, method="higher"))
     pale = [line for line in lines if line.depth < _PALE * darkest]
     if not (dark := [line for line in lines if line.depth >= _PALE * darkest]):

@@ -32,7 +32,7 @@ def _outside(band: Band, grid: Grid) -> list[Band]:
     if not len(inside):
         return [band]
     spans = (0, inside[0] / _SAMPLES), ((inside[-1] + 1) / _SAMPLES, 1)
-    parts = (band.part(*span, max(2, len(band.top))) for span in spans)
+    parts = (band.part(start, end, len(band.top)) for start, end in spans)
     return [part for part in parts if part.length > 1.5 * band.height]
 
 

@@ -20,7 +20,7 @@ from hctr.reading.crossed_out import without_crossed_out
 from hctr.reading.latin_spaces import with_latin_spaces
 from hctr.reading.line_views import View, line_views, upside_down_view
 from hctr.reading.squeezing import SqueezedEngine
-from hctr.reading.upside_down import is_suspect, verdict
+from hctr.reading.upside_down import Verdict, is_suspect, verdict
 from hctr.reading.votes import vote_views
 from hctr.records import Box, Gray
 from hctr.settings.model import PreprocessSettings
@@ -41,7 +41,7 @@ class Prediction(NamedTuple):
     has_several_lines: bool = False
     image: Gray | None = None
     """The clean line, until it has had its closer look."""
-    may_be_upside_down: bool = False
+    upside_down: Verdict = "no"
 
     @property
     def is_blank(self) -> bool:
@@ -67,6 +67,8 @@ class Predictor(ABC):
     keeps_rules: bool = field(default=False, kw_only=True)
     depth: tuple[int, float] | None = field(default=None, kw_only=True)
     """Of the candidates that it keeps, which scorers need."""
+    turns_lines: bool = field(default=True, kw_only=True)
+    """Whether the image of a line may lie upside down."""
     is_deep: bool = field(default=False, kw_only=True)
     """Whether it keeps the further candidates that a constraint needs."""
 
@@ -159,7 +161,7 @@ class LinePredictor(Predictor):
             return lattice
 
         for line in lines:
-            if self.alphabet and not on_page:
+            if self.alphabet and self.turns_lines and not on_page:
                 line = self._upright(line, self.alphabet)
             lattice, image = line.lattice, line.image
             if image is not None and self.alphabet:
@@ -179,4 +181,4 @@ class LinePredictor(Predictor):
             return line
         (turned,) = self.predict_best([[upside_down_view(line.image, line.area)]])
         answer = verdict(line.lattice, turned.lattice, alphabet)
-        return turned if answer == "yes" else line._replace(may_be_upside_down=answer == "maybe")
+        return (turned if answer == "yes" else line)._replace(upside_down=answer)

@@ -3,14 +3,18 @@
 import re
 from typing import Literal
 
-from hctr.alphabet import Alphabet
+from hctr.alphabet import Alphabet, is_cjk
 from hctr.decoding.greedy import decode_greedy, evidence
 from hctr.decoding.lattice import Lattice
 
-_SURE, _SURE_DIGITS = 0.88, 0.93  # mean probabilities; turned digits look like other digits
+# Mean probabilities: under which a line is suspect, and over which it is turned.
+_CHINESE, _DIGITS = (0.88, 0.88), (0.98, 0.92)  # turned digits look like other digits, or letters
+_LONGEST_NUMBER = 12
 _SPARSE = 4  # line heights to a character, at which most of the line went unread
 _LEAD, _CLOSE = 1.0, 0.5  # characters' worth of evidence
 _ZEROS_FIRST = re.compile(r"\W*0(\W?\d){2}")  # as a round number has, once it is turned
+
+Verdict = Literal["yes", "maybe", "no"]
 
 
 def _text(lattice: Lattice, alphabet: Alphabet) -> tuple[str, float]:
@@ -19,19 +23,21 @@ def _text(lattice: Lattice, alphabet: Alphabet) -> tuple[str, float]:
     return "".join(alphabet.decode(peak.label for peak in peaks)), sureness
 
 
+def _bars(text: str) -> tuple[float, float]:
+    return _DIGITS if len(text) <= _LONGEST_NUMBER and not any(map(is_cjk, text)) else _CHINESE
+
+
 def is_suspect(lattice: Lattice, aspect: float, alphabet: Alphabet) -> bool:
     text, sureness = _text(lattice, alphabet)
-    are_digits = 2 * sum(map(str.isdigit, text)) > len(text)
-    is_doubtful = sureness < (_SURE_DIGITS if are_digits else _SURE)
     is_odd = aspect > _SPARSE * len(text) or bool(_ZEROS_FIRST.match(text))
-    return aspect > 1 and (is_doubtful or is_odd)
+    return aspect > 1 and (sureness < _bars(text)[0] or is_odd)
 
 
-def verdict(plain: Lattice, turned: Lattice, alphabet: Alphabet) -> Literal["yes", "maybe", "no"]:
+def verdict(plain: Lattice, turned: Lattice, alphabet: Alphabet) -> Verdict:
     (text, _), (other, sureness) = _text(plain, alphabet), _text(turned, alphabet)
     lead = evidence(turned) - evidence(plain)
     if text == other or evidence(turned) < _LEAD or _ZEROS_FIRST.match(other):
         return "no"
-    if lead > _LEAD and sureness > _SURE:
+    if lead > _LEAD and sureness > _bars(other)[1]:
         return "yes"
     return "maybe" if lead > -_CLOSE * (1 + 2 * bool(_ZEROS_FIRST.match(text))) else "no"
