@@ -12,7 +12,7 @@ _NEAR_EDGE, _DEEPEST, _LOWEST_LINE = 0.03, 0.42, 0.4  # of the image's height
 # The more strokes an edge cuts, the shallower a valley will do. Each has the least of them and the
 # most in the valley, over those in the line, and the most in the valley over those in the slice.
 _VALLEYS = (0, 0.05, 0.15), (0.15, 0.33, 0.55), (0.4, 0.7, 0.8)
-_FEWEST_CUT = 5
+_FEWEST_CUT, _LOOSE = 5, 0.3  # strokes; the share of a slice that does not hang on the line
 
 
 def without_slices(line: Gray, is_ink: Gray, paper: int) -> Gray:
@@ -41,6 +41,8 @@ def without_slices(line: Gray, is_ink: Gray, paper: int) -> Gray:
             is_cut = np.bincount(beyond[:edge].ravel(), minlength=len(stats)) > 0
             is_whole = shares > 0.7
             is_whole[0] = is_cut[0] = False
+            if is_whole[beyond].sum() < _LOOSE * (beyond > 0).sum():  # the tops of 国国国
+                return line
             # A stroke that joins the two lines is parted at the valley.
             foreign |= is_whole[pieces]
             foreign[::way][:depth] |= is_cut[beyond]

@@ -16,7 +16,7 @@ from hctr.records import Gray
 
 _FAINTEST = 40  # of 255; pencil is darker
 _SHARED = 0.5  # squares of the writing's height; a piece that reaches so far into both is cut
-_SMALLEST, _PITCH = 0.22, 0.65  # in heights of the writing
+_SMALLEST, _PITCH, _TAIL = 0.22, 0.65, 0.25  # in heights of the writing
 _TALL = 1.7
 
 
@@ -112,6 +112,13 @@ def _cut(
     turned = (points + 0.5) @ level
     (left, top), (right, bottom) = turned.min(axis=0) - 1, turned.max(axis=0) + 1
     is_vertical = bottom - top > _TALL * max(right - left, size)
+    if not is_vertical:  # one long stroke must not make the rest small
+        xs = (turned[:, 0] - left).astype(int)
+        tops, bottoms = np.full(xs.max() + 1, bottom), np.full(xs.max() + 1, top)
+        np.minimum.at(tops, xs, turned[:, 1])
+        np.maximum.at(bottoms, xs, turned[:, 1])
+        top = max(top, np.percentile(tops[np.unique(xs)], 4) - _TAIL * size)
+        bottom = min(bottom, np.percentile(bottoms[np.unique(xs)], 96) + _TAIL * size)
     lacking = max(0, 0.7 * size - (bottom - top)) / 2  # the size of 一 shows against its paper
     top, bottom = top - lacking, bottom + lacking
     corners = np.array([(left, top), (right, top), (right, bottom), (left, bottom)]) @ level.T

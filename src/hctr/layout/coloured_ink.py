@@ -17,7 +17,7 @@ _BROADEST_INK = 1 / 10  # of that side, as a seal's star is
 _CHROMA, _SATURATION = 40, 0.4  # a dark pen has less of either
 _HUE_REACH, _RED_REACH = 16, 13  # in OpenCV's half degrees; red lies at 177
 _SMALLEST_SEAL = {True: 1 / 30, False: 1 / 14}  # of that side; a blue 回 is no seal
-_LONGEST_SEAL = 3.5  # length over width
+_LONGEST_SEAL, _NARROWEST_SEAL, _SOLID = 3.5, 16, 0.8  # length over width; pixels; of its area
 _RIM, _SMALL_RIM = 0.62, 0.85  # the share that is printed; a small seal could be a character
 _TEACHERS_SHARE = (0.004, 0.35)  # of all writing; with more, red is the writer's own
 _PEN = 110  # of 255; a paler red is a watermark's, or the paper's
@@ -135,6 +135,8 @@ def _seals(own: Mask, rest: Mask, is_red: bool) -> Iterator[Points]:
         rim = _hull(ink)
         narrow, wide = sorted(cv2.minAreaRect(rim.astype(np.float32))[1])
         xs, ys = along(np.vstack([rim, rim[:1]]), np.linspace(0, 1, 200)).round().astype(int).T
+        if narrow < _NARROWEST_SEAL or ink.sum() > _SOLID * cv2.contourArea(rim.astype(np.float32)):
+            continue
         printed = _grown(ink, 3 + 2 * int(narrow / 150))[ys, xs].mean()
         if wide > _LONGEST_SEAL * narrow or printed < (
             _RIM if narrow > longer / 12 else _SMALL_RIM

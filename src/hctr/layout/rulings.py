@@ -17,6 +17,7 @@ _FAINTEST = 24  # of 255, as the pale rules of a ledger are
 _PIECE, _BREAK, _THICKEST = 0.6, 0.15, 0.3  # a piece is straight, even where its rule slopes
 _SHORTEST_LEVEL, _SHORTEST_UPRIGHT = 1.6, 0.8  # a wall may be one low row high
 _STRAY = 1.3  # pixels by which a rule leaves its curve
+_PAIRS = (0, 1, 4, 0, 2, 1), (8, 7, 8, 4, 6, 4)  # eighths of its length
 
 
 class Rule(NamedTuple):
@@ -82,15 +83,29 @@ def _traced(own: Gray, ink: Gray, top: int, size: float) -> Rule | None:
     xs = np.flatnonzero(counts <= usual + 1)
     ys = own.argmax(axis=0)[xs] + (counts[xs] - 1) / 2 + top
     powers = np.vander(np.linspace(-1, 1, width), 2 + min(4, int(width / size / 5)))
-    is_near = np.ones(len(xs), bool)
-    for reach in (3 * _STRAY, _STRAY):
+    is_near = _longest_straight(xs, ys) if powers.shape[1] == 2 else np.ones(len(xs), bool)
+    for reach in (_STRAY if powers.shape[1] == 2 else 3 * _STRAY, _STRAY):
         curve = powers @ np.linalg.lstsq(powers[xs[is_near]], ys[is_near])[0]
         if (is_near := np.abs(curve[xs] - ys) <= reach).sum() < 0.4 * width:
             return None
-    beside = (curve + np.array([[-1], [1]]) * (usual / 2 + 1)).round().astype(int)
-    is_touched = ink[beside.clip(0, len(ink) - 1), np.arange(width)].any(axis=0)
-    places = np.linspace(0, width - 1, 2 + int(width / size)).round().astype(int)
+    # A stroke that carries it on soon leaves its line.
+    own_xs = np.flatnonzero(
+        own[(curve - top).round().astype(int).clip(0, len(own) - 1), range(width)]
+    )
+    if len(own_xs) < 0.4 * width:
+        return None
+    beside = (curve[own_xs] + np.array([[-1], [1]]) * (usual / 2 + 1)).round().astype(int)
+    is_touched = ink[beside.clip(0, len(ink) - 1), own_xs].any(axis=0)
+    places = np.linspace(own_xs[0], own_xs[-1], 2 + int(width / size)).round().astype(int)
     return Rule(places.astype(float), curve[places], max(1, usual - 2), 1 - is_touched.mean())
+
+
+def _longest_straight(xs: NDArray[np.intp], ys: Points) -> NDArray[np.bool_]:
+    """The points on the line through two of them that has the most."""
+    firsts, lasts = (np.array(own) * (len(xs) - 1) // 8 for own in _PAIRS)
+    slopes = (ys[lasts] - ys[firsts]) / (xs[lasts] - xs[firsts]).clip(1)
+    away = np.abs(ys[firsts, None] + slopes[:, None] * (xs - xs[firsts, None]) - ys)
+    return np.asarray(away[(away <= _STRAY / 2).sum(axis=1).argmax()] <= _STRAY)
 
 
 def erase_rules(darkness: Gray, level: Sequence[Rule], upright: Sequence[Rule]) -> Gray:

@@ -114,8 +114,10 @@ def _are_walls(level: list[Rule], upright: list[Rule], meets: Flags, size: float
         is_in_line = abs(model.at(own.along.mean()) - own.across.mean()) < _TOUCH * size
         ys = [level[i].at(own.across.mean()) for i in np.flatnonzero(meets[:, index])]
         ends_on_rules = abs(own.length - np.ptp(ys) - own.thickness) < 2 * _TOUCH * size
-        is_alike = abs(own.slope - model.slope) < 0.03 and own.thickness < model.thickness + 1.5
-        are_walls[index] = is_in_line or (is_alike and ends_on_rules and own.bare > 0.7)
+        # A stroke may carry it on. It is then known by being taller than the writing.
+        is_whole = ends_on_rules or np.ptp(ys) > 1.4 * size
+        is_alike = abs(own.slope - model.slope) < 0.04 and own.thickness < model.thickness + 1.5
+        are_walls[index] = is_in_line or (is_alike and is_whole and own.bare > 0.65)
     return np.asarray(are_walls)
 
 

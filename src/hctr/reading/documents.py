@@ -90,6 +90,8 @@ class PageRun:
             )
             log.warning("%s: set apart from its text: %s. See `blocks` in the JSON.", place, named)
         for number, line in enumerate(content.lines, start=1):
+            if line.cell is not None and not line.text:
+                log.warning("%s, line %d: a cell has ink, but nothing is read.", place, number)
             if line.flag:
                 log.warning("%s, line %d %s, and is read freely.", place, number, line.flag)
         for error in errors:

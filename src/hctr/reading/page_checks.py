@@ -1,6 +1,7 @@
 """The steps that judge a page's lines by how well they read."""
 
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
@@ -15,6 +16,7 @@ _SURE = 0.85  # evidence for each character, which is a mean probability of 0.92
 _FAINT_BAND, _CLEAR_BAND = 0.5, 0.85  # the detector's scores, which a reading has to make up for
 _LONGEST_MARK = 3  # characters; icons and blots are no longer
 _LINE_COST = 0.2  # so that of two equal readings the less broken one wins
+_POOR = 0.6  # evidence for each character
 _TWO_LINES = 1.5  # times the usual height
 _OVERLAP = 0.25  # of the smaller band; the margins of lines that keep apart share less
 _EQUALLY_LEGIBLE = 0.8  # as a grid is by rows and by columns
@@ -44,20 +46,21 @@ def second_opinion(page: PageState) -> None:
 
 
 def is_crowded(page: PageState) -> bool:
-    """Whether lines were found on top of each other, or two as one."""
+    """Whether lines were found on top of each other, in shreds, or two as one."""
     if page.tables or not page.bands:
         return False
     size, bands = writing_size(page.bands), [line.band for line in page.lines]
-    for line in (
-        x for x in page.lines if x.band.length > 2 * x.band.height > 2 * _TWO_LINES * size
-    ):
-        if evidence(line.prediction.lattice) < 0.7 * max(1, _characters(line)):
-            return True
-    boxes = np.array([band.box for band in bands]).reshape(-1, 4)
+    are_poor = [evidence(x.prediction.lattice) < _POOR * max(1, _characters(x)) for x in page.lines]
+    if any(x.length > 2 * x.height > 2 * _TWO_LINES * size for x in compress(bands, are_poor)):
+        return True
+    boxes, pairs = np.array([band.box for band in bands]).reshape(-1, 4), 0
     touch = ((boxes[:, None, :2] < boxes[:, 2:]) & (boxes[:, None, 2:] > boxes[:, :2])).all(axis=2)
-    pairs = ((bands[i], bands[j]) for i, j in np.argwhere(np.triu(touch, 1)))
-    shares = (shared_area(*own) / min(x.length * x.height for x in own) for own in pairs)
-    return sum(share > _OVERLAP for share in shares) > 1 + _is_beyond_doubt(page.lines)
+    for pair in np.argwhere(np.triu(touch, 1)).tolist():
+        small, large = sorted(pair, key=lambda own: bands[own].length * bands[own].height)
+        share = shared_area(bands[small], bands[large]) / bands[small].length / bands[small].height
+        is_shred = are_poor[small] and bands[small].height < size / _TWO_LINES**0.5
+        pairs += share > (0 if is_shred else _OVERLAP)
+    return pairs > 1 + _is_beyond_doubt(page.lines)
 
 
 def keep_better(page: PageState, rival: PageState) -> None:

@@ -78,7 +78,7 @@ def lay_out(page: PageState) -> None:
 
 def fit_to_ink(page: PageState) -> None:
     """In a screenshot or a clean scan, lines are cut along their ink, which a band can clip."""
-    if (page.image[::4, 1:] == page.image[::4, :-1]).mean() > _PLAIN:
+    if page.strips and (page.image[::4, 1:] == page.image[::4, :-1]).mean() > _PLAIN:
         exact = page.classical_strips(page.upright)
         page.strips = [_exact_match(strip, exact) or strip for strip in page.strips]
 
