@@ -224,9 +224,10 @@ def answers(url):
 
 
 @contextlib.contextmanager
-def mlflow_server(folder, port):
+def mlflow_server(folder, port, *options, **environment):
     command = [sys.executable, "-m", "mlflow", "server", "--port", port, "--workers", 1]
-    command += ["--backend-store-uri", f"sqlite:///{folder}/server.db"]
-    with background(*command, cwd=folder, MLFLOW_SERVER_ENABLE_JOB_EXECUTION="false") as process:
+    command += ["--backend-store-uri", f"sqlite:///{folder}/server.db", *options]
+    environment["MLFLOW_SERVER_ENABLE_JOB_EXECUTION"] = "false"
+    with background(*command, cwd=folder, **environment) as process:
         wait_for(lambda: answers(f"http://127.0.0.1:{port}/health"))
         yield process

@@ -125,6 +125,8 @@ def test_experiments_log_to_the_same_store(workspace):
         assert stages_run(printed) == {"search@a", "train@a", "evaluate@a", "promote"}
         latest = runs_in(workspace)[0]
         assert latest.data.params["train.learning_rate"] == rate
+        assert latest.info.run_name == f"{latest.data.tags['dvc.experiment']}/a"
+        assert "is not promoted from an experiment" in printed
         assert latest.info.artifact_uri.startswith((workspace / "mlartifacts").as_uri())
 
 

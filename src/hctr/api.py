@@ -154,6 +154,11 @@ def _champion(here: Path, pages: bool) -> str | None:
     return default_model(_tracker(workspace, is_named=False), pages)
 
 
+def current_tracker() -> "Tracker":
+    """That of the workspace around this folder, if there is one."""
+    return _tracker(Workspace.around(Path.cwd()), is_named=False)
+
+
 def _tracker(workspace: Workspace | None, is_named: bool) -> "Tracker":
     """A model that is named needs nothing from `params.yaml`, which may then be broken."""
     from hctr.settings.base import validated

@@ -9,21 +9,25 @@ from pathlib import Path
 from types import SimpleNamespace
 from urllib.parse import urlsplit
 
+import numpy as np
 import pytest
 
 from hctr.bundle.model_bundle import Bundle
 from hctr.errors import HctrError
 from hctr.evaluation.results import Candidate
-from hctr.settings.params import PromoteSettings
+from hctr.settings.params import EvaluateSettings, PromoteSettings
+from hctr.stages.evaluate import evaluate
 from hctr.stages.promote import promote, roll_back
+from hctr.tracking.model_runs import record_model
 from hctr.tracking.registry import Registry
+from hctr.tracking.tracker import Tracker
 from tests.support import wait_for
 
 
 @pytest.fixture
 def challenge(stored, tracker, tmp_path, equal_speeds):
-    def challenge(force=False, margin=0.001, max_cer=None, **candidates):
-        settings = PromoteSettings(margin=margin, max_cer=max_cer)
+    def challenge(force=False, margin=0.001, max_cer=None, interval=False, **candidates):
+        settings = PromoteSettings(margin=margin, max_cer=max_cer, require_interval=interval)
         return promote(settings, stored.data, candidates, tmp_path, tracker, force)["lines"]
 
     return challenge
@@ -93,6 +97,38 @@ def test_a_rollback_lasts(challenge, trained, tracker):
     assert Registry(tracker).aliased().number == "1"
     assert "was rolled back" in challenge(good=trained.good).reason
     assert challenge(force=True, good=trained.good).promoted
+
+
+def test_forcing_the_champion_again_leaves_the_way_back(challenge, trained, tracker):
+    challenge(poor=trained.poor)
+    challenge(force=True, good=trained.good)
+    assert challenge(force=True, good=trained.good).champion_version == "2"
+    assert "version 1 again" in roll_back(tracker)
+
+
+def test_a_rollback_passes_the_copies_of_an_earlier_release(challenge, trained, tracker):
+    challenge(poor=trained.poor)
+    challenge(good=trained.good)
+    second = tracker.client.get_model_version("hctr", "2")
+    tags = second.tags | {"previous_champion": "2"}
+    tracker.client.create_model_version("hctr", second.source, second.run_id, tags)
+    tracker.client.set_registered_model_alias("hctr", "champion", "3")
+    assert "version 1 again, in place of 3" in roll_back(tracker)
+
+
+def test_a_model_waits_until_it_is_clearly_ahead(challenge, trained, tracker, tmp_path):
+    challenge(poor=trained.poor)
+    edits = json.loads((trained.poor.evaluation / "lines/edits.json").read_bytes())
+    edits["val"][0][0] -= 1  # one character better than the champion
+    close = claiming(trained.good, tmp_path / "e", val=np.divide(*np.sum(edits["val"], axis=0)))
+    (close.evaluation / "lines/edits.json").write_text(json.dumps(edits))
+    for _ in range(2):
+        decision = challenge(interval=True, good=close)
+        assert (decision.champion_version, decision.challenger_version) == ("1", "2")
+    assert "within the noise" in decision.reason
+    assert Registry(tracker).aliased("challenger").number == "2"
+    assert challenge(interval=True, good=trained.good).champion_version == "2"
+    assert Registry(tracker).aliased("challenger") is None
 
 
 def test_figures_of_other_weights_are_refused(challenge, trained):
@@ -181,3 +217,28 @@ def test_a_killed_promotion_does_not_block_the_next(challenge, trained, tracker,
     pretend = SimpleNamespace(monotonic=clock.__next__, sleep=lambda _: None, time_ns=time.time_ns)
     monkeypatch.setattr("hctr.tracking.promotion_lock.time", pretend)
     assert challenge(good=trained.good).promoted
+
+
+def test_an_experiment_is_a_run_of_its_own_and_promotes_nothing(
+    challenge, stored, trained, tracker, tmp_path, monkeypatch
+):
+    def runs():
+        found = tracker.client.search_runs([tracker.experiment_id()])
+        return {run.info.run_name: run.data.to_dictionary() for run in found}
+
+    challenge(poor=trained.poor)
+    record_model(tracker, Bundle.open(trained.good.model), trained.good.evaluation)
+    before, own = runs(), Candidate(tmp_path / "model", tmp_path / "evaluation")
+    monkeypatch.setenv("DVC_EXP_NAME", "wide-beam")
+    inside = Tracker(tracker.settings, tracker.workspace)
+    inputs = stored.data, trained.root / "good-trained", stored.ngrams
+    evaluate(
+        EvaluateSettings(int8=False, baseline=False, bootstrap=2), *inputs, *astuple(own), inside
+    )
+    both = {"good": own, "poor": trained.poor}
+    decision = promote(PromoteSettings(), stored.data, both, tmp_path, inside)["lines"]
+    assert "dvc exp apply wide-beam" in decision.reason
+    assert (after := runs()).pop("wide-beam/good")["metrics"]["val/cer"] == decision.val_cer["good"]
+    assert (after, len(tracker.client.search_model_versions())) == (before, 1)
+    assert challenge(**both).promoted
+    assert Registry(tracker).aliased().tags["experiment"] == "wide-beam"

@@ -28,6 +28,8 @@ class Lineage(BaseModel, extra="allow"):
     checkpoint: str = ""
     hctr: str = ""
     commit: str = ""
+    experiment: str = Field("", exclude_if=lambda value: not value)
+    """The DVC experiment that trained or evaluated it."""
     search: str = ""
     simulated: bool = False
     data: dict[str, str] = {}

@@ -10,6 +10,7 @@ from hctr.errors import HctrError
 
 _NEXT_STEPS = """Try next:
   hctr ui                           compare the runs in MLflow
+  hctr versions                     list what is registered, and what made it
   hctr read LINE.png                read a line with the champion
   hctr read --page PAGE.png         read a whole page or a screenshot
   hctr evaluate --data PATH         score the champion on other data
@@ -18,7 +19,9 @@ _NEXT_STEPS = """Try next:
 
 def promote(
     names: Names = None,
-    force: Annotated[bool, typer.Option("--force", help="Skip the margin and ceiling.")] = False,
+    force: Annotated[
+        bool, typer.Option("--force", help="Skip every check of the figures.")
+    ] = False,
     rollback: Annotated[
         bool, typer.Option("--rollback", help="Restore the previous champion.")
     ] = False,
@@ -31,6 +34,7 @@ def promote(
     from hctr.settings.model import PRETRAINED
     from hctr.stages.promote import COMPARISON, promote, roll_back
     from hctr.storage.atomic_files import read_json
+    from hctr.workspace.snapshot import provenance_of
 
     workspace, params = open_workspace()
     tracker = open_tracker(workspace, params)
@@ -44,7 +48,11 @@ def promote(
         for name in chosen_models(names, params)
     }
     output = workspace.output()
-    decisions = promote(params.promote, workspace.data, candidates, output, tracker, force)
+    places, provenance = (
+        (workspace.data, candidates, output),
+        provenance_of(workspace, params, candidates),
+    )
+    decisions = promote(params.promote, *places, tracker, force, provenance=provenance)
     for kind, decision in decisions.items():
         ranked = sorted(decision.val_cer, key=decision.val_cer.__getitem__)
         figures = {name: read_json(candidates[name].evaluation / METRICS, "") for name in ranked}
@@ -68,6 +76,8 @@ def promote(
         if decision.champion_version:
             reference = f"models:/{params.tracking.registered_name(kind == 'pages')}"
             print(f"The champion is version {decision.champion_version}: {reference}@champion")
+            if decision.challenger_version:
+                print(f"Version {decision.challenger_version} waits: {reference}@challenger")
             if decision.fast_version not in (None, decision.champion_version):
                 margin = f"{100 * params.promote.fast_margin:g} points"
                 fast = f"version {decision.fast_version}: {reference}@fast"

@@ -57,3 +57,8 @@ def open_test_sets(data: Path, pages: bool = False) -> dict[str, Table]:
         for name, table in tables.items()
         if name.endswith(PAGES) == pages and len(table)
     }
+
+
+def validation_set_names(data: Path) -> list[str]:
+    """Those of `ingest.val_sets`. They lie with the test sets, since training must not see them."""
+    return list(Store(data / TEST, "ingest").manifest.get("val_sets", []))

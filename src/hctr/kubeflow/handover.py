@@ -6,7 +6,7 @@ import tempfile
 from pathlib import Path
 
 from hctr.errors import HctrError
-from hctr.kubeflow.needs import for_promotion
+from hctr.kubeflow.needs import GUARD_SETS, for_promotion
 from hctr.kubeflow.pod import tracker
 from hctr.settings.params import Params
 from hctr.storage.directory import StorageDir
@@ -74,6 +74,7 @@ def _promote(handover: Handover, commit: str, output: Path) -> dict[str, str]:
     from hctr.evaluation.results import Candidate
     from hctr.kubeflow.stores import opened
     from hctr.stages.promote import promote
+    from hctr.tracking.provenance import Provenance
 
     params, candidates = handover.params(), {}
     tags = handover.tags() | ({"mlflow.source.git.commit": commit} if commit else {})
@@ -87,9 +88,12 @@ def _promote(handover: Handover, commit: str, output: Path) -> dict[str, str]:
             raise HctrError("There is nothing to promote. See the logs of the failed steps.")
         kinds = {Bundle.open(own.model).reads_pages for own in candidates.values()}
         tables = set[str]().union(*map(for_promotion, kinds))
+        if params.promote.guard_sets:
+            tables |= GUARD_SETS
         with opened(Path(scratch, min(candidates), "data"), tables) as data:
             places = data, candidates, output, tracker(params.tracking.model_dump_json())
-            decisions = promote(params.promote, *places, run_tags=tags)
+            origins = dict.fromkeys(candidates, Provenance(params.shared_settings(), commit))
+            decisions = promote(params.promote, *places, run_tags=tags, provenance=origins)
     for decision in decisions.values():
         print(decision.reason)
     return {kind: decision.reason for kind, decision in decisions.items()}

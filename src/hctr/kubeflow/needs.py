@@ -4,6 +4,7 @@ from hctr.data.store import PAGES, TEST, TRAINING, UNLABELLED
 from hctr.settings.model import ModelSettings
 
 SYNTHESIS = {f"{TRAINING}/train", f"{TRAINING}/train{PAGES}", f"{TRAINING}/glyphs"}
+GUARD_SETS = {f"{TEST}/sets", f"{TEST}/sets{PAGES}"}
 
 
 def table_key(part: str, name: str) -> str:

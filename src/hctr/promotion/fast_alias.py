@@ -7,10 +7,10 @@ from typing import NamedTuple
 from hctr.errors import HctrError
 from hctr.evaluation.speed import lines_per_second
 from hctr.promotion.challenge import Challenge
+from hctr.promotion.gate import ROUNDING
 from hctr.tracking.registry import FAST, HASH_TAG, ROLLED_BACK_TAG, Version
 
 _CLEARLY_FASTER = 1.25  # or the noise of timing would move the alias
-_ROUNDING = 1e-12
 log = logging.getLogger(__name__)
 
 
@@ -39,7 +39,7 @@ class FastAlias:
             version, earlier = self.registry.aliased(), self.registry.aliased(FAST)
             if not (version and (champion := self._measured(version))):
                 return earlier.number if earlier else None
-            limit = champion.val_cer + self.settings.fast_margin + _ROUNDING
+            limit = champion.val_cer + self.settings.fast_margin + ROUNDING
             limit = limit if self.settings.max_cer is None else min(limit, self.settings.max_cer)
             holder = champion
             if earlier and earlier.number != version.number and ROLLED_BACK_TAG not in earlier.tags:
@@ -63,7 +63,7 @@ class FastAlias:
             return None
         best = near[name := min(as_fast, key=lambda name: near[name].val_cer)]
         gain = holder.val_cer - best.val_cer
-        is_better = gain > 0 and gain >= self.settings.margin - _ROUNDING
+        is_better = gain > 0 and gain >= self.settings.margin - ROUNDING
         if holder.lines_per_second * _CLEARLY_FASTER >= fastest and not is_better:
             return None
         known = self.registry.holding(best.challenge.bundle)

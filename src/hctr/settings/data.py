@@ -50,6 +50,7 @@ class ScreenSettings(Settings):
 class IngestSettings(Settings):
     train: Paths = []
     val: Paths = []
+    val_sets: dict[Name, Paths] = Field({}, exclude_if=lambda value: not value)
     test: dict[Name, Paths] = {}
     unlabelled: Paths = Field([], exclude_if=lambda value: not value)
     simulate: SimulateSettings | None = None
@@ -81,11 +82,17 @@ class IngestSettings(Settings):
             raise ValueError("`train` names no data. List files, folders or archives in it.")
         if reserved := {"train", "val"} & self.test.keys():
             raise ValueError(f"a test set cannot be called '{reserved.pop()}'. Rename it.")
+        tested = {path for paths in self.test.values() for path in paths}
+        for name, paths in self.val_sets.items():
+            if name in ("train", "val", *self.test):
+                raise ValueError(f"`val_sets` has '{name}', the name of another split. Rename it.")
+            if shared := tested.intersection(paths):
+                raise ValueError(f"{min(shared)} is in `test` and in `val_sets`. Keep it in one.")
         return self
 
     @property
     def splits(self) -> dict[str, list[str]]:
-        return {"train": self.train, "val": self.val, **self.test}
+        return {"train": self.train, "val": self.val, **self.val_sets, **self.test}
 
     @property
     def sources(self) -> list[str]:

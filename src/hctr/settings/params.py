@@ -2,9 +2,9 @@
 
 from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from hctr.errors import SettingsError
 from hctr.settings.base import Name, Probability, Settings
@@ -26,6 +26,8 @@ class PromoteSettings(Settings):
     margin: Probability = 0.001
     max_cer: Probability | None = None
     fast_margin: Probability = 0.02
+    require_interval: bool = False
+    guard_sets: list[Name] = []
 
 
 class TrackingSettings(Settings):
@@ -61,6 +63,24 @@ class Params(Settings):
     tracking: TrackingSettings = TrackingSettings()
     plan: PlanSettings | None = None
     kubeflow: KubeflowSettings = KubeflowSettings()
+
+    @model_validator(mode="after")
+    def _guards_are_validation_sets(self) -> Self:
+        for name in self.promote.guard_sets:
+            if name not in self.ingest.val_sets:
+                kind = (
+                    "a test set, which never picks a champion" if name in self.ingest.test else ""
+                )
+                raise ValueError(
+                    f"promote.guard_sets: '{name}' is {kind or 'unknown'}. Name a set of "
+                    "ingest.val_sets."
+                )
+        return self
+
+    def shared_settings(self) -> dict[str, Any]:
+        """Those that make a bundle and are not in its own record."""
+        sections = "ingest", "language_model", "evaluate"
+        return {name: getattr(self, name).plain() for name in sections}
 
     @property
     def sources(self) -> dict[str, list[str]]:

@@ -26,7 +26,7 @@ from hctr.settings.params import EvaluateSettings
 from hctr.storage.atomic_files import replacing_folder
 from hctr.storage.directory import StorageDir
 from hctr.tracking.async_logger import AsyncLogger
-from hctr.tracking.model_runs import record_model
+from hctr.tracking.model_runs import in_experiment, record_model
 from hctr.tracking.tracker import Tracker
 from hctr.training.pseudo_labels import read_pseudo_labels
 from hctr.training.suspect_labels import read_suspects
@@ -59,7 +59,7 @@ def evaluate(
             Bundle.open(trained), model_folder, dataset, cer if settings.int8 else None
         )
         bundle, validation = tune_decoding(bundle, ngrams, dataset, training, settings)
-        bundle.describe()
+        replace(bundle, lineage=in_experiment(bundle.lineage, tracker)).describe()
         bundle = Bundle.open(model_folder)  # what is scored is what ships
         reader, fold = scoring_reader(bundle), dataset.fold_full_width
         in_context = scoring_reader(bundle, context=True) if settings.context else None

@@ -48,7 +48,8 @@ def ingest(settings: IngestSettings, output: Path) -> dict[str, Any]:
         test_tables: Entries = {}
         for name, test in sources.items():
             test_tables |= ingestion.write_split(name, test, test_folder)
-        write_manifest(test_folder, test_tables)
+        roles = {"val_sets": list(settings.val_sets)} if settings.val_sets else {}
+        write_manifest(test_folder, test_tables, **roles)
 
         tables = ingestion.write_training(train, val, training_folder)
         train_lines = Table(training_folder, tables["train"])
@@ -87,7 +88,11 @@ def _by_split(ingestion: Ingestion, opened: Mapping[str, OpenSource]) -> dict[st
     for split, paths in settings.splits.items():
         files[split] = []
         for path in paths:
-            files[split] += (parts := _parts_for(split, opened[path].parts))
+            files[split] += (
+                parts := _parts_for(
+                    "val" if split in settings.val_sets else split, opened[path].parts
+                )
+            )
             held_out += parts if path not in settings.train else []
     files["train"] = _without(files["train"], held_out, ingestion)
     _add_published_splits(files, [x for path in settings.train for x in opened[path].parts])

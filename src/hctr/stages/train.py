@@ -18,7 +18,7 @@ from hctr.reading.reader import Reader
 from hctr.search.results import read_best
 from hctr.search.spaces import apply_overrides
 from hctr.settings.model import ModelSettings
-from hctr.storage.atomic_files import replacing_folder
+from hctr.storage.atomic_files import fingerprint, replacing_folder
 from hctr.storage.directory import StorageDir
 from hctr.tracking.earlier_models import open_inputs
 from hctr.tracking.model_runs import LiveCurves, record_model
@@ -74,7 +74,8 @@ def train(
         writers.update(start.writers if start else (), teacher.lineage.writers if teacher else ())
         lineage = Lineage(
             name=name,
-            run_key=_run_key(checkpoint_dir / checkpoint),
+            run_key=_run_key(checkpoint_dir / checkpoint, tracker.dvc_experiment),
+            experiment=tracker.dvc_experiment,
             checkpoint=checkpoint,
             hctr=__version__,
             commit=commit,
@@ -126,11 +127,11 @@ def _reader(trainer: Trainer, device: torch.device, learnt: TrainedWeights) -> R
     return trainer.reader_of(to_device(network, device), learnt.alphabet)
 
 
-def _run_key(checkpoint_dir: StorageDir) -> str:
+def _run_key(checkpoint_dir: StorageDir, experiment: str) -> str:
     """Kept beside the checkpoint, so that a resumed training goes on in the same MLflow run."""
     key = checkpoint_dir.get(RUN_KEY) or uuid.uuid4().hex.encode()
     checkpoint_dir.put(RUN_KEY, key)
-    return key.decode()
+    return fingerprint(key.decode(), experiment) if experiment else key.decode()
 
 
 def _fit(trainer: Trainer, name: str, curves: LiveCurves | None) -> None:

@@ -21,14 +21,23 @@ from hctr.tracking.tracker import Tracker
 
 SPEED = "val/lines_per_second"
 _SECONDS_BETWEEN_ATTEMPTS = 120
-_VIEW_KEY = "hctr"
+_VIEW_KEY, _BUNDLE_TAG = "hctr", "bundle"
 
 
-def open_model_run(tracker: Tracker, lineage: Lineage) -> Run:
+def in_experiment(lineage: Lineage, tracker: Tracker) -> Lineage:
+    """An experiment that evaluates a model anew must not write to the run that trained it."""
+    if (name := tracker.dvc_experiment) in ("", lineage.experiment):
+        return lineage
+    key = fingerprint(lineage.run_key, name)
+    return lineage.model_copy(update={"experiment": name, "run_key": key})
+
+
+def open_model_run(tracker: Tracker, lineage: Lineage, key: str | None = None) -> Run:
     tags = {f"data.{name}": digest for name, digest in lineage.data.items()}
     tags |= {"hctr.version": lineage.hctr, "data.simulated": str(lineage.simulated).lower()}
     optional = {
         "mlflow.source.git.commit": lineage.commit,
+        "dvc.experiment": lineage.experiment,
         "hctr.search": lineage.search,
         "started_from": lineage.started_from,
         "taught_by": lineage.taught_by,
@@ -36,7 +45,8 @@ def open_model_run(tracker: Tracker, lineage: Lineage) -> Run:
     }
     tags |= {name: text for name, text in optional.items() if text}
     params = lineage.settings | lineage.data_settings | {"start": lineage.start or {}}
-    return Run(tracker, lineage.run_key, lineage.name, params, tags)
+    name = f"{lineage.experiment}/{lineage.name}" if lineage.experiment else lineage.name
+    return Run(tracker, key or lineage.run_key, name, params, tags)
 
 
 class LiveCurves:
@@ -73,12 +83,17 @@ class LiveCurves:
 def record_model(tracker: Tracker, bundle: Bundle, evaluation: Path | None = None) -> Run:
     """Sends whatever the store lacks of a trained, and perhaps evaluated, model."""
     run = open_model_run(tracker, bundle.lineage)
+    if evaluation and run.tags.get(_BUNDLE_TAG, bundle.hash) != bundle.hash:
+        # Say with another language model. A version may point to the first run's figures.
+        key = fingerprint(bundle.lineage.run_key, bundle.hash)
+        run = open_model_run(tracker, bundle.lineage, key)
     training = bundle.lineage.training
     run.log_curves(training.history)
     run.log_figures(training.figures)
     run.set_tags({"device": training.device, "precision": training.precision})
     if evaluation:
         figures = read_figures(evaluation, bundle)
+        run.set_tags({_BUNDLE_TAG: bundle.hash})
         run.log_figures(_as_metrics(figures))
         run.set_tags({"onnx": bundle.onnx or "none", "decoder": json.dumps(bundle.decoder)})
         run.set_tags({f"data.{name}": digest for name, digest in read_hashes(evaluation).items()})

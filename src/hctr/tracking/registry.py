@@ -26,7 +26,7 @@ from hctr.tracking.promotion_lock import promotion_lock
 from hctr.tracking.runs import Run
 from hctr.tracking.tracker import URI_VARIABLE, Tracker, ignoring
 
-CHAMPION, FAST = "champion", "fast"
+CHAMPION, CHALLENGER, FAST = "champion", "challenger", "fast"
 HASH_TAG, _WEIGHTS_TAG, _FILES_TAG, ROLLED_BACK_TAG = "bundle", "weights", "files", "rolled_back"
 _REFERENCE = re.compile(r"models:/(?P<name>[^/@]+)(?:@(?P<alias>[^/@]+)|/(?P<number>\d+))")
 # By the names under which they are imported, since several have builds of other names.
@@ -51,10 +51,21 @@ _SIGNATURE = ModelSignature(
 class Version:
     number: str
     tags: Mapping[str, str]
+    description: str
+    run_id: str
+    created: float
 
 
 def _version(found: ModelVersion) -> Version:
-    return Version(str(found.version), found.tags)
+    facts = found.description or "", found.run_id or "", found.creation_timestamp / 1000
+    return Version(str(found.version), found.tags, *facts)
+
+
+def _quoted(name: str) -> str:
+    return f'"{name}"' if "'" in name else f"'{name}'"
+
+
+_providers = cache(metadata.packages_distributions)  # it takes seconds
 
 
 @cache
@@ -77,19 +88,49 @@ class Registry:
         self._tracker, self._client = tracker, tracker.client
         self.name = name or tracker.settings.registered_model
 
-    def _aliases(self) -> Mapping[str, str] | None:
+    @contextmanager
+    def _unless_missing(self) -> Iterator[None]:
+        """A server with logins forbids what does not exist. Its search still answers."""
+        try:
+            with ignoring("RESOURCE_DOES_NOT_EXIST"):
+                yield
+        except MlflowException as error:
+            if error.get_http_status_code() != 403 or self._is_listed():
+                raise
+
+    def _is_listed(self) -> bool:
+        return bool(self._client.search_registered_models(f"name = {_quoted(self.name)}"))
+
+    def aliases(self) -> Mapping[str, str] | None:
         """None if the model is not registered."""
-        with ignoring("RESOURCE_DOES_NOT_EXIST"):
+        with self._unless_missing():
             return dict(self._client.get_registered_model(self.name).aliases)
         return None
 
     def version(self, number: str) -> Version | None:
-        with ignoring("RESOURCE_DOES_NOT_EXIST"):
+        with self._unless_missing():
             return _version(self._client.get_model_version(self.name, number))
         return None
 
+    def versions(self) -> list[Version]:
+        found, token, query = list[Version](), None, f"name = {_quoted(self.name)}"
+        while True:
+            page = self._client.search_model_versions(query, page_token=token)
+            found += map(_version, page)
+            if not (token := page.token):
+                return sorted(found, key=lambda version: int(version.number))
+
+    def run_tags(self, version: Version) -> Mapping[str, str]:
+        with ignoring("RESOURCE_DOES_NOT_EXIST"):
+            return dict(self._client.get_run(version.run_id).data.tags) if version.run_id else {}
+        return {}
+
+    def run_file(self, version: Version, path: str) -> bytes:
+        with tempfile.TemporaryDirectory() as scratch:
+            return Path(self._client.download_artifacts(version.run_id, path, scratch)).read_bytes()
+
     def aliased(self, alias: str = CHAMPION) -> Version | None:
-        number = (self._aliases() or {}).get(alias)
+        number = (self.aliases() or {}).get(alias)
         return self.version(str(number)) if number else None
 
     def holding(self, bundle: Bundle) -> Version | None:
@@ -110,12 +151,12 @@ class Registry:
     def locked(self) -> Iterator[None]:
         """From looking at the champion to moving the alias, no other promotion does either."""
         with ignoring("RESOURCE_ALREADY_EXISTS"):  # another promotion was quicker
-            if self._aliases() is None:
+            if self.aliases() is None:
                 self._client.create_registered_model(self.name)
         with promotion_lock(self._client, self.name) as self._check_lock:
             yield
 
-    def register(self, bundle: Bundle, run: Run) -> Version:
+    def register(self, bundle: Bundle, run: Run, lineage: Mapping[str, str]) -> Version:
         with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings():
             warnings.simplefilter("ignore", UserWarning)  # advice to authors of untyped models
             model = Path(scratch, "model")
@@ -132,7 +173,7 @@ class Registry:
             place = f"model-{fingerprint(digests := bundle.digests())}"
             run.log_folder(model, place)
         source = f"{run.artifact_uri}/{place}"
-        tags = {HASH_TAG: bundle.hash, _WEIGHTS_TAG: bundle.weights_hash}
+        tags = {**lineage, HASH_TAG: bundle.hash, _WEIGHTS_TAG: bundle.weights_hash}
         tags[_FILES_TAG] = json.dumps(digests)
         return _version(self._client.create_model_version(self.name, source, run.id, tags))
 
@@ -149,6 +190,10 @@ class Registry:
         """Only while it is `locked`."""
         self._check_lock()
         self._client.set_registered_model_alias(self.name, alias, version.number)
+
+    def clear_alias(self, alias: str) -> None:
+        if alias in (self.aliases() or {}):
+            self._client.delete_registered_model_alias(self.name, alias)
 
     @contextmanager
     def bundle(self, version: Version) -> Iterator[Bundle]:

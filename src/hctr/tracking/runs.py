@@ -9,9 +9,9 @@ import tempfile
 import time
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from mlflow.entities import Metric, Param, RunTag
+from mlflow.entities import Dataset, DatasetInput, InputTag, Metric, Param, RunTag
 from mlflow.entities import Run as MlflowRun
 
 from hctr.settings.base import flatten
@@ -19,6 +19,13 @@ from hctr.tracking.abandoned_runs import KEY_TAG, signs_of_life
 from hctr.tracking.tracker import Tracker
 
 _CURVE = "epoch/"
+_NAME_LENGTH, _DIGEST_LENGTH = 500, 36  # MLflow's limits
+
+
+class DataInput(NamedTuple):
+    name: str
+    digest: str
+    context: str
 
 
 class Run:
@@ -49,12 +56,35 @@ class Run:
         self.artifact_uri: str = run.info.artifact_uri
         self._metrics: dict[str, float] = dict(run.data.metrics)
         self._status: str = run.info.status
-        new_params = [
+        self.tags: dict[str, str] = dict(run.data.tags)
+        self._params = set(run.data.params)
+        self.log_params(params)
+
+    def log_params(self, params: Mapping[str, Any]) -> None:
+        """Those that it lacks, since a parameter cannot change."""
+        new = [
             Param(setting, value if isinstance(value, str) else json.dumps(value))
             for setting, value in flatten(params).items()
-            if setting not in run.data.params
+            if setting not in self._params
         ]
-        client.log_batch(self.id, params=new_params)
+        self._client.log_batch(self.id, params=new)
+        self._params |= {own.key for own in new}
+
+    def log_inputs(self, inputs: Sequence[DataInput]) -> None:
+        datasets = [
+            DatasetInput(
+                Dataset(
+                    name[-_NAME_LENGTH:],
+                    digest[:_DIGEST_LENGTH],
+                    "local",
+                    json.dumps({"uri": name}),
+                ),
+                [InputTag("mlflow.data.context", context)],
+            )
+            for name, digest, context in inputs
+            if digest
+        ]
+        self._client.log_inputs(self.id, datasets)
 
     def mark_alive(self) -> None:
         """This process works on it, perhaps after an earlier one was killed."""
@@ -84,6 +114,7 @@ class Run:
 
     def set_tags(self, tags: Mapping[str, str]) -> None:
         self._client.log_batch(self.id, tags=[RunTag(name, text) for name, text in tags.items()])
+        self.tags |= tags
 
     def log_folder(self, folder: Path, name: str) -> None:
         self._client.log_artifacts(self.id, str(folder), name)

@@ -40,6 +40,7 @@ class Tracker:
         self.settings = settings
         # `dvc exp run --temp` works in a copy that it deletes; DVC_ROOT is the lasting folder.
         self.workspace = Path(os.environ.get("DVC_ROOT") or workspace).resolve()
+        self.dvc_experiment = os.environ.get("DVC_EXP_NAME", "")
         database = self.workspace / local.DATABASE
         own_store = local.database_uri(database)
         self.uri = os.environ.get(URI_VARIABLE) or own_store

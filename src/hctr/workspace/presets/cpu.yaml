@@ -77,6 +77,7 @@ evaluate:
 
 promote:
   margin: 0.001
+  require_interval: true
   max_cer: null
   fast_margin: 0.02
 

@@ -88,6 +88,7 @@ evaluate:
 
 promote:
   margin: 0.001
+  require_interval: true
   max_cer: null
 
 # CASIA's sizes, for `hctr plan` before the data is there.

@@ -54,6 +54,7 @@ evaluate:
 
 promote:
   margin: 0.001
+  require_interval: true
   max_cer: null
 
 tracking:
