@@ -124,6 +124,12 @@ def write_list(folder, count=4, name="lines.txt", writer=900):
     return folder / name, list(rows.values())
 
 
+def as_checked(folder):
+    """Marks hctr's XML there as somebody's who found it right."""
+    for file in Path(folder).rglob("*.xml"):
+        file.write_bytes(file.read_bytes().replace(b">hctr", b">Ana"))
+
+
 def python_path(folder):
     """PYTHONPATH with this folder first."""
     return os.pathsep.join(filter(None, [str(folder), os.environ.get("PYTHONPATH")]))

@@ -17,6 +17,7 @@ from hctr.readers import open_reader
 from hctr.settings.data import IngestSettings
 from hctr.stages.ingest import ingest
 from tests.paper import POEM, PROSE, drawn, turned
+from tests.support import as_checked
 
 
 @pytest.fixture
@@ -71,6 +72,7 @@ def test_xml_of_turned_pages_gives_upright_lines(hctr, format):
     Image.fromarray(turned(drawn(POEM[:2]), 90)).save("scans/a.png")
     Image.fromarray(turned(drawn(PROSE[:2], 80, 40, vertical=True), 180)).save("scans/b.png")
     hctr("read", "--page", "scans", "--format", format, "--output", "scans")
+    as_checked("scans")
     shapes = [line.image.shape for line in lines_in(["scans"])]
     assert [height > width for height, width in shapes] == [False, False, True, True]
     assert cer_of("scans") == (4, 0)
@@ -97,6 +99,6 @@ def test_columns_train_as_rows(samples, tmp_path):
     source = str(samples / "exports/page-vertical/data")
     ingest(IngestSettings(train=[source], val=[str(samples / "columns")]), tmp_path / "data")
     dataset = Dataset(tmp_path / "data")
+    assert (dataset.train.widths > 2 * dataset.train.heights).all()
     for table in (dataset.train, dataset.val):
-        assert (table.widths > 2 * table.heights).all()
         assert summarize(read_and_score(open_reader(open_pretrained()), table, True))["cer"] < 0.08

@@ -12,6 +12,7 @@ from hctr.data.inspection import inspect_source
 from hctr.evaluation.metrics import compare, summarize
 from hctr.synthesis.simulated import SimulatedWriter
 from tests.paper import cer
+from tests.support import as_checked
 
 BLANK = Image.new("L", (300, 200), 255)
 
@@ -94,6 +95,7 @@ def test_each_page_of_a_document_is_ingested_with_its_own_image(read, page, tmp_
     images = [page[0], page[0].rotate(0, translate=(40, 9), fillcolor=255)]
     images[0].save("book.tif", save_all=True, append_images=images[1:])
     read("--page", "book.tif", "--format", "page", "--output", "o")
+    as_checked("o")
     found = {x.name: x.image for x in pages_in(["o"])}
     assert np.array_equal([found["book"], found["book-p2"]], images)
     assert "--page" in read("book.tif", status=1).err
@@ -111,4 +113,5 @@ def test_a_file_name_in_gbk(read, page, tmp_path):
         pytest.skip("this file system takes only UTF-8 names")
     assert json.loads(read(name, "--format", "json").out)[0]["image"] == "扫描.png"
     read("--page", name, "--format", "page", "--output", ".")
+    as_checked(".")
     assert [x.name for x in pages_in(["."])] == ["扫描"]

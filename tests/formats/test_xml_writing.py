@@ -8,6 +8,7 @@ from hctr.data.ground_truth import lines_in, pages_in
 from hctr.records import PageLine, PageReading
 from hctr.writers.alto import encode_alto
 from hctr.writers.pagexml import encode_page_xml
+from tests.support import as_checked
 from tests.writers.readings import ledger, line_at, rectangle
 
 TEXT = """a<b>&amp;"引"'号']]>"""
@@ -105,6 +106,7 @@ def scans(tmp_path):
 def test_each_line_is_read_back_once_from_another_folder(scans, encode):
     (output := scans.with_name("results")).mkdir()
     (output / "a.xml").write_text(encode(reading := ledger("scans/a.png")), "utf-8")
+    as_checked(output)
     texts = [line.text for line in lines_in([str(output)])]
     assert sorted(texts) == sorted(line.text for line in reading.lines)
 
@@ -115,7 +117,7 @@ def test_a_correction_wins_over_our_reading_and_a_transcription_over_both(scans,
     (scans / "a.page.xml").write_text(encode_page_xml(ledger("a.png")), "utf-8")
     (scans / "a.alto.xml").write_text(encode_alto(ledger("a.png")), "utf-8")
     corrected = PageReading("a.png", 1, 800, 900, (line_at("改过", 40, 120),))
-    (scans / name).write_text(encode_page_xml(corrected), "utf-8")
+    (scans / name).write_text(encode_page_xml(corrected).replace(">hctr", ">Ana"), "utf-8")
     assert [page.texts for page in pages_in([str(scans)])] == [("改过",)]
     (scans / "a.gt.txt").write_text("抄\n写", "utf-8")
     assert [page.texts for page in pages_in([str(scans)])] == [("抄", "写")]
@@ -130,4 +132,5 @@ def test_an_outline_within_another_is_read_once(scans):
         line_at("处", 300, 310),  # only within the box around the slope
     )
     (scans / "a.xml").write_text(encode_alto(PageReading("a.png", 1, 800, 900, lines)), "utf-8")
+    as_checked(scans)
     assert [line.text for line in lines_in([str(scans)])] == [whole.text, slope.text, "添", "处"]

@@ -5,7 +5,8 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import chain
 
-from hctr.data.sources import open_source
+from hctr.data.held_out import is_unlabelled, warn_of_unlabelled
+from hctr.data.sources import OpenSource, open_source, without_own_readings
 from hctr.errors import DataError
 from hctr.formats import gt_pairs
 from hctr.records import Glyph, Line, Page, Record, Skip
@@ -21,25 +22,38 @@ def _sound(records: Iterable[Record]) -> Iterator[Line | Glyph | Page]:
             raise DataError(record.message)
 
 
+def _checked(source: OpenSource, location: str) -> OpenSource:
+    if not (parts := without_own_readings(source.parts)):
+        raise DataError(
+            f"{location} has only hctr's own readings, which are no truth. Correct some."
+        )
+    return replace(source, parts=parts)
+
+
 def lines_in(sources: list[str], text_column: str | None = None) -> Iterator[Line]:
     """An isolated character counts as a line."""
     for location in sources:
         with open_source(location, text_column) as source:
             if len({part.split for part in source.parts} - {None}) > 1:
                 log.warning("%s holds several splits, and all are scored. Name one.", location)
-            for record in _sound(source.records()):
+            unlabelled = []
+            for record in _sound(_checked(source, location).records()):
                 if isinstance(record, Glyph):
                     yield Line("", record.text, record.image, record.writer)
+                elif isinstance(record, Line) and is_unlabelled(record):
+                    unlabelled.append(record.name)
                 elif isinstance(record, Line):
                     yield record
                 elif not record.outlines:
                     raise DataError(f"{location}: {record.name} is a whole page. Add --page.")
+            warn_of_unlabelled(location, unlabelled)
 
 
 def pages_in(sources: list[str]) -> Iterator[Page]:
     """Outlined pages, and images with a plain transcription."""
     for location in sources:
-        with open_source(location) as source:
+        with open_source(location) as opened:
+            source = _checked(opened, location)
             pairs = [x.file for x in source.parts if x.format.read is gt_pairs.read_pair]
             others = [x for x in source.parts if x.format.read is not gt_pairs.read_pair]
             records = _sound(replace(source, parts=others).records())

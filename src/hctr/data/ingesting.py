@@ -3,7 +3,7 @@
 import logging
 import tempfile
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,10 +11,12 @@ from typing import Any
 import numpy as np
 
 from hctr.alphabet import INVISIBLE, is_cjk, normalize_text
+from hctr.data.corrections import Corrections
+from hctr.data.held_out import as_scored, is_unlabelled, warn_of_unlabelled
 from hctr.data.sources import Source, SourceFile
 from hctr.data.splits import choose_validation
 from hctr.data.store import PAGES
-from hctr.data.tables import Table, TableWriter, to_row
+from hctr.data.tables import Row, Table, TableWriter, image_digest, to_row
 from hctr.data.transcribed_pages import Aligner
 from hctr.errors import DataError
 from hctr.imaging.clean_line import clean_line
@@ -37,29 +39,38 @@ class Ingestion:
         self.settings, self.aligner = settings, aligner
         self.skipped: Counter[str] = Counter()
         self.faults: list[str] = []
+        self.replaced: list[dict[str, str]] = []
+        self._as_trained: dict[bytes, bytes] = {}
 
-    def _records(self, sources: Sequence[Source], title: str) -> Iterator[Line | Glyph | Page]:
-        fold = self.settings.fold_full_width
+    def digests_of(self, table: Table) -> set[bytes]:
+        """Of its images as training would store them, so that splits can be compared."""
+        return {self._as_trained.get(own, own) for own in map(image_digest, table.rows())}
+
+    def _records(
+        self, sources: Sequence[Source], title: str
+    ) -> Iterator[tuple[str, Line | Glyph | Page]]:
+        """Each with its file, which is empty for generated ones."""
         for source in track(sources, f"Reading {title}"):
-            is_file = isinstance(source, SourceFile)
-            for record in self._aligned(source, is_test=title not in ("train", "val")):
-                # Character boxes come with an image that is cut to them already.
-                if is_file and isinstance(record, Line) and record.boxes is None:
-                    clean = clean_line(record.image) or crop_to_ink(record.image)
-                    record = replace(record, image=clean.image)
-                if isinstance(record, Line) and (invisible := INVISIBLE.findall(record.text)):
-                    self.skipped["invisible character"] += len(invisible)
-                if isinstance(record, Skip):
-                    self.skip(record)
-                elif isinstance(record, Page):
-                    texts = tuple(normalize_text(text, fold) for text in record.texts)
-                    yield replace(record, texts=texts)
-                elif (text := normalize_text(record.text, fold)) == record.text:
-                    yield record
-                elif isinstance(record, Line) and len(text) != len(record.text):
-                    yield replace(record, text=text, boxes=None)
-                else:
-                    yield replace(record, text=text)
+            file = source.file.label if isinstance(source, SourceFile) else ""
+            records = self._aligned(source, is_test=title not in ("train", "val"))
+            yield from ((file, record) for record in self._normalized(records))
+
+    def _normalized(self, records: Iterator[Record]) -> Iterator[Line | Glyph | Page]:
+        fold = self.settings.fold_full_width
+        for record in records:
+            if isinstance(record, Line) and (invisible := INVISIBLE.findall(record.text)):
+                self.skipped["invisible character"] += len(invisible)
+            if isinstance(record, Skip):
+                self.skip(record)
+            elif isinstance(record, Page):
+                texts = tuple(normalize_text(text, fold) for text in record.texts)
+                yield replace(record, texts=texts)
+            elif (text := normalize_text(record.text, fold)) == record.text:
+                yield record
+            elif isinstance(record, Line) and len(text) != len(record.text):
+                yield replace(record, text=text, boxes=None)
+            else:
+                yield replace(record, text=text)
 
     def _aligned(self, source: Source, is_test: bool) -> Iterator[Record]:
         """A test page stays whole: its lines that align surely would be its easier ones."""
@@ -84,26 +95,54 @@ class Ingestion:
         if val:
             return self.write_split("train", train, folder) | self.write_split("val", val, folder)
         with tempfile.TemporaryDirectory(dir=folder) as name:
-            entries = self.write_split("train", train, Path(name))
+            given = TableWriter(Path(name), "given")
+            entries = self.write_split("train", train, Path(name), given)
             lines, pages = (Table(Path(name), entry) for entry in entries.values())
-            return _split_off_validation(lines, pages, self.settings, folder)
+            originals = Table(Path(name), given.finish())
+            rows = {line: row for row, line in enumerate(originals.strings("name"))}
 
-    def write_split(self, split: str, sources: list[Source], folder: Path) -> Entries:
+            def held_out(row: Row) -> Row:
+                return self._scored(originals.line(rows[row[0]]), row) if row[0] in rows else row
+
+            return _split_off_validation(lines, pages, self.settings, folder, held_out)
+
+    def _scored(self, given: Line, trained: Row) -> Row:
+        row = to_row(replace(given, image=as_scored(given.image, _cleaned(given).image)))
+        self._as_trained[image_digest(row)] = image_digest(trained)
+        return row
+
+    def write_split(
+        self, split: str, sources: list[Source], folder: Path, given: TableWriter | None = None
+    ) -> Entries:
+        """`given` gets the training lines as they came, for those that will be held out."""
         lines, pages = TableWriter(folder, split), TableWriter(folder, split + PAGES)
         names, earlier_faults = Counter[str](), len(self.faults)
-        for record in self._records(sources, split):
+        corrections, unlabelled = Corrections(), []
+        for file, record in self._records(sources, split):
             if isinstance(record, Glyph):
                 self.skipped["isolated character outside training data"] += 1
             elif split == "train" and isinstance(record, Line) and not record.text:
                 self.skipped["training line without text"] += 1
+            elif isinstance(record, Line) and is_unlabelled(record):
+                self.skipped["held-out line with ink but no text"] += 1
+                unlabelled.append(record.name)
             else:
-                names[record.name] += 1  # two sources may use the same name
-                copy = f"#{names[record.name]}" if names[record.name] > 1 else ""
-                writer = pages if isinstance(record, Page) else lines
-                if isinstance(record, Line):
-                    record = as_row(record) if split in ("train", "val") else record
-                writer.add(to_row(replace(record, name=record.name + copy)))
+                names[name := record.name] += 1  # two sources may use the same name
+                record = replace(record, name=name + (f"#{names[name]}" if names[name] > 1 else ""))
+                if isinstance(record, Page):
+                    pages.add(row := to_row(record))
+                else:
+                    row = to_row(as_row(_cleaned(record) if file else record))
+                    lines.add(self._scored(record, row) if file and split != "train" else row)
+                    if given and file:
+                        given.add(to_row(record))
+                corrections.add(row, file, name, isinstance(record, Page))
+        warn_of_unlabelled(split, unlabelled)
         entries = {split: lines.finish(), split + PAGES: pages.finish()}
+        if split in ("train", "val"):
+            entries = corrections.apply(folder, entries)
+            self.replaced += corrections.replaced
+            self.skipped.update(["label that a later one replaces"] * len(corrections.replaced))
         if not any(entry["characters"] for entry in entries.values()):
             raise DataError(
                 f"ingest.{'' if split in ('train', 'val') else 'test.'}{split} holds no text "
@@ -114,7 +153,7 @@ class Ingestion:
 
     def write_glyphs(self, sources: list[Source], held_out: set[str], folder: Path) -> Entries:
         writer = TableWriter(folder, "glyphs")
-        for glyph in self._records([own for own in sources if own.holds_glyphs], "characters"):
+        for _, glyph in self._records([own for own in sources if own.holds_glyphs], "characters"):
             assert isinstance(glyph, Glyph)
             if glyph.writer and glyph.writer in held_out:
                 self.skipped["isolated character of a held-out writer"] += 1
@@ -123,6 +162,12 @@ class Ingestion:
             else:
                 writer.add(to_row(glyph))
         return {"glyphs": writer.finish()}
+
+
+def _cleaned(line: Line) -> Line:
+    if line.boxes is not None:  # they come with an image that is cut to them already
+        return line
+    return replace(line, image=(clean_line(line.image) or crop_to_ink(line.image)).image)
 
 
 def as_row(line: Line) -> Line:
@@ -139,7 +184,11 @@ def as_row(line: Line) -> Line:
 
 
 def _split_off_validation(
-    lines: Table, pages: Table, settings: IngestSettings, folder: Path
+    lines: Table,
+    pages: Table,
+    settings: IngestSettings,
+    folder: Path,
+    held_out: Callable[[Row], Row],
 ) -> Entries:
     names = ("train", "val", f"train{PAGES}", f"val{PAGES}")
     tables = {name: TableWriter(folder, name) for name in names}
@@ -151,7 +200,7 @@ def _split_off_validation(
     chosen = choose_validation(keys, writers, settings.val_fraction, *size)
     for row, page, is_val in zip(lines.rows(), line_pages, chosen, strict=True):
         split = "val" if is_val else "train"
-        tables[split].add(row)
+        tables[split].add(held_out(row) if is_val else row)
         splits_of.setdefault(page, set()).add(split)
     for row, name in zip(pages.rows(), pages.strings("page"), strict=True):
         if len(splits := splits_of.get(name, set())) == 1:

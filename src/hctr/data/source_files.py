@@ -12,6 +12,7 @@ from hctr.errors import DataError
 from hctr.formats import character_folders, gt_pairs, lmdb_sets, paddleocr_pages
 from hctr.formats.common.crop_lines import page_stem
 from hctr.formats.common.image_lookup import is_image
+from hctr.formats.own_readings import is_uncorrected
 from hctr.formats.registry import IMAGE_FORMATS, XML, Format, all_formats
 from hctr.storage import s3
 from hctr.storage.archives import archive_kind, archive_stem, open_members
@@ -124,7 +125,7 @@ def _without_copies(found: list[Readable]) -> list[Readable]:
             folder = folder.parent if folder.name.lower() in ("page", "alto") else folder
             key = (folder, page_stem(file))
         # What a tool has saved beside our reading is its correction.
-        if key not in kept or (_is_our_reading(kept[key][0]) and not _is_our_reading(file)):
+        if key not in kept or _distrust(file) < _distrust(kept[key][0]):
             kept[key] = file, format
     # XML beside a page's transcription may be nothing but a model's own reading.
     for file, format in found:
@@ -136,8 +137,8 @@ def _without_copies(found: list[Readable]) -> list[Readable]:
     return _without_listed_pairs(list(kept.values()))
 
 
-def _is_our_reading(file: DataFile) -> bool:
-    return file.path.name.lower().endswith((".page.xml", ".alto.xml"))
+def _distrust(file: DataFile) -> tuple[bool, bool]:
+    return is_uncorrected(file), file.path.name.lower().endswith((".page.xml", ".alto.xml"))
 
 
 def _without_listed_pairs(found: list[Readable]) -> list[Readable]:

@@ -1,5 +1,6 @@
 """Sources of records: the files in a folder, an archive or an S3 prefix, or a generator."""
 
+import logging
 import os
 import re
 from collections import defaultdict
@@ -15,6 +16,7 @@ from hctr.data.source_files import list_source, recognized
 from hctr.errors import DataError
 from hctr.formats.common.columns import TEXT_COLUMN
 from hctr.formats.gt_pairs import is_whole_page
+from hctr.formats.own_readings import REMEDY, is_uncorrected
 from hctr.formats.registry import IMAGE_FORMATS, Format, all_formats
 from hctr.imaging.crop_and_scale import crop_to_ink
 from hctr.imaging.loading import check_line_shape
@@ -27,6 +29,7 @@ from hctr.storage.text_encodings import readable_path
 _LISTED_FILES = 1000
 _SPLIT_WORDS = {"train": "train", "training": "train", "test": "test", "testing": "test"}
 _SPLIT_WORDS |= dict.fromkeys(("val", "valid", "validation", "dev"), "val")
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -125,6 +128,18 @@ def open_source(location: str, text_column: str | None = None) -> Iterator[OpenS
         parts = [SourceFile(*own, _split_of(*own, location)) for own in listing.readable]
         faults = [Skip("unread archive", str(error)) for error in listing.faults]
         yield OpenSource(parts, faults, listing.others, opened)
+
+
+def without_own_readings(parts: list[SourceFile]) -> list[SourceFile]:
+    """Training on a model's own mistakes would teach them, and scoring would hide them."""
+    own = [part.file.label for part in parts if is_uncorrected(part.file)]
+    if own:
+        log.warning(
+            "%d files are hctr's own uncorrected readings, and are left out. The first is %s. %s",
+            *(len(own), own[0], REMEDY),
+        )
+    left_out = set(own)
+    return [part for part in parts if part.file.label not in left_out]
 
 
 def _split_of(file: DataFile, format: Format, location: str) -> str | None:

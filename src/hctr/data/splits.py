@@ -4,10 +4,10 @@ import hashlib
 import itertools
 import logging
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from hctr.data.tables import Table, image_digest
+from hctr.data.tables import Table
 from hctr.errors import DataError
 
 _LARGEST_SPARED_SHARE = 0.25
@@ -70,12 +70,14 @@ def _warn_of_lopsided_split(chosen: set[str], keys: Sequence[str], fraction: flo
         )
 
 
-def find_overlaps(splits: Mapping[str, Table]) -> list[dict[str, Any]]:
+def find_overlaps(
+    splits: Mapping[str, Table], digests_of: Callable[[Table], set[bytes]]
+) -> list[dict[str, Any]]:
     """For each pair of splits with anything in common: shared writers, images and texts."""
     contents: dict[str, dict[str, set[Any]]] = {
         name: {
             "writers": set(table.strings("writer")) - {""},
-            "images": {image_digest(row) for row in table.rows()},
+            "images": digests_of(table),
             "texts": set(table.strings("text")),
         }
         for name, table in splits.items()

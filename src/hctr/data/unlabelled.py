@@ -29,8 +29,9 @@ def write_unlabelled(
     ingestion: Ingestion, train: Table, held_out: Sequence[Table], folder: Path
 ) -> Entries:
     """Their folder may also hold the images of any split, which must not be taught."""
-    seen = {image_digest(row) for table in (train, *held_out) for row in table.rows()}
-    held_out_images = LookAlikes(line.image for table in held_out for line in table)
+    seen = set[bytes]().union(*map(ingestion.digests_of, (train, *held_out)))
+    lines = (line for table in held_out for line in table)
+    held_out_images = LookAlikes((clean_line(line.image) or line).image for line in lines)
     held_out_writers = {writer for table in held_out for writer in table.strings("writer")}
     settings, table = ingestion.settings, TableWriter(folder, UNLABELLED)
     for location in settings.unlabelled:

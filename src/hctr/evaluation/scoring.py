@@ -117,6 +117,11 @@ def score_lists(truth: Path, predictions: Path, fold: bool) -> list[Comparison]:
             "%s lacks %d lines, such as '%s'. Their characters count as errors.",
             *(predictions, len(missing), missing[0]),
         )
+    if empty := [name for name, text in true_texts.items() if not text and predicted.get(name)]:
+        log.warning(
+            "%s: %d lines, such as '%s', have no text. All that is read in them counts as errors.",
+            *(truth, len(empty), empty[0]),
+        )
     return [compare(text, predicted.get(name, ""), name) for name, text in true_texts.items()]
 
 

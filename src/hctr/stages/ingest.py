@@ -9,13 +9,22 @@ from typing import Any
 
 from hctr.bundle.pretrained import open_pretrained
 from hctr.data.ingesting import Entries, Ingestion
-from hctr.data.sources import OpenSource, Source, SourceFile, open_source, passed_over
+from hctr.data.sources import (
+    OpenSource,
+    Source,
+    SourceFile,
+    open_source,
+    passed_over,
+    without_own_readings,
+)
 from hctr.data.splits import find_overlaps
 from hctr.data.store import PAGES, TEST, TRAINING, Dataset, open_test_sets, write_manifest
 from hctr.data.tables import Table
 from hctr.data.transcribed_pages import Aligner
 from hctr.data.unlabelled import write_unlabelled
 from hctr.decoding.passages import Passages
+from hctr.errors import DataError
+from hctr.formats.own_readings import UNCORRECTED
 from hctr.readers import open_reader
 from hctr.settings.data import IngestSettings
 from hctr.storage.atomic_files import replacing_folder, write_json
@@ -99,7 +108,11 @@ def _by_split(ingestion: Ingestion, opened: Mapping[str, OpenSource]) -> dict[st
     used = {part.file.label for own in files.values() for part in own}
     for part in (x for source in opened.values() for x in source.parts if x.file.label not in used):
         ingestion.skipped.update(["file of another split"] * bool(part.split))
-    sources = {split: list[Source](found) for split, found in files.items()}
+    sources = {split: list[Source](without_own_readings(found)) for split, found in files.items()}
+    for split, found in files.items():
+        ingestion.skipped.update([UNCORRECTED] * (len(found) - len(sources[split])))
+        if found and not sources[split]:
+            raise DataError(f"The split '{split}' has only hctr's own readings. Correct some.")
     if screen := settings.screen:
         generator = ScreenGenerator(screen)
         sources["train"].append(generator.source("train", screen.lines))
@@ -174,7 +187,8 @@ def _report(folder: Path, ingestion: Ingestion) -> dict[str, Any]:
         "alignment": ingestion.aligner.pages,
         "skipped": dict(ingestion.skipped),
         "faults": ingestion.faults[:_LISTED_FAULTS],
-        "overlaps": find_overlaps(splits),
+        "replaced_labels": ingestion.replaced[:_LISTED_FAULTS],
+        "overlaps": find_overlaps(splits, ingestion.digests_of),
     }
 
 

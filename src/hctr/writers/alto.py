@@ -2,9 +2,19 @@
 
 from xml.etree.ElementTree import Element
 
+from hctr import __version__
 from hctr.records import Outline, PageLine, PageReading
 from hctr.writers.parts import Part, baseline_of, parts_of
-from hctr.writers.xml_tags import IMAGE_PATH, add_tag, bare_name, bounds, new_root, serialize
+from hctr.writers.xml_tags import (
+    IMAGE_PATH,
+    TEXT_HASH,
+    add_tag,
+    bare_name,
+    bounds,
+    new_root,
+    serialize,
+    text_hash,
+)
 
 ALTO_NAMESPACE = "http://www.loc.gov/standards/alto/ns-v4#"
 _SCHEMA = "http://www.loc.gov/standards/alto/v4/alto-4-2.xsd"
@@ -18,6 +28,11 @@ def encode_alto(page: PageReading) -> str:
     add_tag(image, "fileName", name := bare_name(page.image))
     if name != page.image:
         add_tag(image, "fileIdentifier", page.image, fileIdentifierLocation=IMAGE_PATH)
+    step = add_tag(description, "Processing", ID="reading")
+    add_tag(step, "processingStepSettings", f"{TEXT_HASH}={text_hash(x.text for x in page.lines)}")
+    software = add_tag(step, "processingSoftware")
+    add_tag(software, "softwareName", "hctr")
+    add_tag(software, "softwareVersion", __version__)
     tags, size = add_tag(root, "Tags"), {"WIDTH": page.width, "HEIGHT": page.height}
     sheet = add_tag(
         add_tag(root, "Layout"), "Page", None, ID="page1", PHYSICAL_IMG_NR=page.page, **size

@@ -6,7 +6,15 @@ from xml.etree.ElementTree import Element
 from hctr import __version__
 from hctr.records import Block, Outline, PageLine, PageReading, Table
 from hctr.writers.parts import Part, baseline_of, parts_of
-from hctr.writers.xml_tags import IMAGE_PATH, add_tag, bare_name, new_root, serialize
+from hctr.writers.xml_tags import (
+    IMAGE_PATH,
+    TEXT_HASH,
+    add_tag,
+    bare_name,
+    new_root,
+    serialize,
+    text_hash,
+)
 
 PAGE_NAMESPACE = "http://schema.primaresearch.org/PAGE/gts/pagecontent/2019-07-15"
 DOWNWARD = "top-to-bottom"
@@ -27,6 +35,9 @@ def encode_page_xml(page: PageReading) -> str:
         add_tag(metadata, tag, text)
     if (name := bare_name(page.image)) != page.image:
         add_tag(metadata, "MetadataItem", type="other", name=IMAGE_PATH, value=page.image)
+    noted = {TEXT_HASH: text_hash(line.text for line in page.lines)}
+    for key, value in noted.items():
+        add_tag(metadata, "MetadataItem", type="other", name=key, value=value)
     size = {"imageWidth": page.width, "imageHeight": page.height}
     turn = page.orientation or None
     sheet = add_tag(root, "Page", None, imageFilename=name, **size, orientation=turn)

@@ -1,6 +1,8 @@
 """What writing PAGE XML and ALTO share."""
 
+import hashlib
 import re
+from collections.abc import Iterable
 from pathlib import PurePath
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
@@ -8,6 +10,8 @@ from hctr.records import Box, Outline
 
 IMAGE_PATH = "imagePath"
 """Names the entry with the image's whole path, by which hctr finds it from another folder."""
+TEXT_HASH = "textHash"
+"""Names the entry by which hctr knows that nobody has changed its reading."""
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
@@ -27,6 +31,12 @@ def add_tag(parent: Element, tag: str, text: str | None = None, **attributes: ob
 
 def xml_safe(text: str) -> str:
     return _NOT_XML.sub("\ufffd", text)
+
+
+def text_hash(texts: Iterable[str]) -> str:
+    """Whatever their order and white space, which the formats do not keep."""
+    plain = sorted(filter(None, ("".join(xml_safe(text).split()) for text in texts)))
+    return hashlib.sha256("\n".join(plain).encode()).hexdigest()[:16]
 
 
 def serialize(root: Element) -> str:
