@@ -3,6 +3,7 @@
 The names in `__all__` are the public Python interface. Every submodule is internal.
 """
 
+import importlib
 import os
 from typing import TYPE_CHECKING, Any
 
@@ -13,7 +14,7 @@ os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
 os.environ.setdefault("HF_HUB_DISABLE_TELEMETRY", "1")
 os.environ.setdefault("DVC_NO_ANALYTICS", "1")
 
-from hctr.errors import HctrError
+from hctr.errors import HctrError, needing_full_install
 from hctr.records import (
     Alternative,
     Character,
@@ -26,6 +27,9 @@ from hctr.records import (
 
 if TYPE_CHECKING:
     from hctr.api import Recognizer
+    from hctr.production.comparing import compare
+    from hctr.production.versions import list_versions
+    from hctr.production.watching import check_drift
     from hctr.saving import save_document
 
 __version__ = "0.1.0"
@@ -40,18 +44,23 @@ __all__ = [
     "Recognizer",
     "SheetReading",
     "__version__",
+    "check_drift",
+    "compare",
+    "list_versions",
     "save_document",
 ]
+# Imported on first use, so that commands which need no network do not wait for torch.
+_LAZY = {
+    "Recognizer": "api",
+    "check_drift": "production.watching",
+    "compare": "production.comparing",
+    "list_versions": "production.versions",
+    "save_document": "saving",
+}
 
 
 def __getattr__(name: str) -> Any:
-    # Imported on first use, so that commands which need no network do not wait for torch.
-    if name == "Recognizer":
-        from hctr.api import Recognizer
-
-        return Recognizer
-    if name == "save_document":
-        from hctr.saving import save_document
-
-        return save_document
+    if name in _LAZY:
+        with needing_full_install():
+            return getattr(importlib.import_module(f"hctr.{_LAZY[name]}"), name)
     raise AttributeError(f"module 'hctr' has no attribute {name!r}")

@@ -53,6 +53,7 @@ def open_reader(bundle: Bundle, options: ReadingOptions = ReadingOptions()) -> R
     if options.context:
         scorers.append(_context_scorer(bundle, options))
     reader = replace(reader, predictor=_looking_closer(reader.predictor, bundle, options))
+    reader = replace(reader, model=bundle.identity)
     reader = reader.with_scorers(*scorers) if scorers else reader
     if options.max_error and (reason := why_no_promise(reader.decoder, options.max_error)):
         log.warning("No line is accepted, and no error rate is promised: %s", reason)

@@ -1,7 +1,7 @@
 """The typed records that pass between readers, the store and the recogniser."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
@@ -116,6 +116,20 @@ class Alternative:
 
 
 @dataclass(frozen=True, slots=True)
+class ModelId:
+    """The model that made a reading. `hctr versions` lists the same hash."""
+
+    name: str
+    """In the registry if it came from there, and otherwise in `params.yaml`."""
+    hash: str
+    version: str | None = None
+
+    def __str__(self) -> str:
+        place = f"models:/{self.name}/{self.version}" if self.version else self.name
+        return f"{place} {self.hash}"
+
+
+@dataclass(frozen=True, slots=True)
 class Reading:
     """What a model read in one line. `confidence` is the mean probability of its characters."""
 
@@ -130,6 +144,7 @@ class Reading:
     """If they are asked for, the likeliest texts. `text` is the first, unless it is flagged."""
     flag: str | None = None
     """Why the writing breaks its constraint. `text` is then the reading without that."""
+    model: ModelId | None = field(default=None, compare=False)
 
     @property
     def verdict(self) -> dict[str, Any]:
@@ -201,6 +216,7 @@ class PageReading:
     blocks: tuple[Block, ...] = ()
     """In reading order, and then those that are not the page's own."""
     tables: tuple[Table, ...] = ()
+    model: ModelId | None = field(default=None, compare=False, kw_only=True)
 
     @property
     def confidence(self) -> float:
@@ -251,6 +267,7 @@ class SheetReading:
     fields: dict[str, FieldReading]
     error: str | None = None
     """Why it has no fields: it cannot be opened, or is another form."""
+    model: ModelId | None = field(default=None, compare=False)
 
     @property
     def place(self) -> str:

@@ -16,6 +16,7 @@ from hctr.imaging.loading import encode_png
 from hctr.settings.params import PromoteSettings, TrackingSettings
 from hctr.stages.promote import promote
 from hctr.tracking.model_runs import save_view
+from hctr.tracking.registry import Registry
 from hctr.tracking.tracker import Tracker
 from tests.support import answers, background, free_port, only_installed, run, wait_for, write_list
 
@@ -132,6 +133,7 @@ def test_serving(line_files, tracker, tmp_path):
             status, reply = post({"inputs": {"image": [images[0], bad]}})
             assert status == 400
             assert reason in reply["message"]
+            assert len(json.dumps(reply)) < 400, "it should not echo the images"
         for body, kind in (({"inputs": {"image": [5]}}, "application/json"), ('"', "text/csv")):
             status, reply = post(body, kind)
             assert (status, "Traceback" in json.dumps(reply)) == (400, False)
@@ -140,7 +142,20 @@ def test_serving(line_files, tracker, tmp_path):
             line = np.asarray(Image.open(path))
             page[50 + 150 * row :, 40:][: len(line), : line.shape[1]] = line
         body = {"inputs": {"image": [encoded(encode_png(page))]}, "params": {"page": True}}
-        assert post(body)[1]["predictions"][0]["text"].count("\n") == 1
+        (row,) = post(body)[1]["predictions"]
+        assert row["text"].count("\n") == 1
+        assert (row["model_version"], row["model_hash"]) == (
+            "1",
+            Registry(tracker).aliased().tags["bundle"],
+        )
+        first, second = json.loads(row["lines"])
+        assert first["outline"][0][1] < 150 < second["outline"][0][1]
+        sheet = Image.fromarray(page)
+        sheet.save(pdf := io.BytesIO(), "PDF", save_all=True, append_images=[sheet])
+        (row,) = post(body | {"inputs": {"image": [encoded(pdf.getvalue())]}})[1]["predictions"]
+        assert [line["page"] for line in json.loads(row["lines"])] == [1, 1, 2, 2]
+        status, reply = post({"inputs": {"picture": images}})
+        assert (status, len(json.dumps(reply)) < 1500) == (400, True)
 
 
 @pytest.mark.parametrize("name", ["my%20work", "what?", "a#b"])

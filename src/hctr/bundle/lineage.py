@@ -4,6 +4,9 @@ from typing import Any
 
 from pydantic import BaseModel, Field
 
+LineProfile = dict[str, list[float]]
+"""Measures of some lines, by name. It holds none of their texts."""
+
 
 class OutsideWeights(BaseModel):
     name: str
@@ -44,3 +47,5 @@ class Lineage(BaseModel, extra="allow"):
     data_settings: dict[str, Any] = {}
     settings: dict[str, Any] = {}
     training: TrainingSummary = TrainingSummary()
+    validation: LineProfile = Field({}, exclude_if=lambda value: not value)
+    """As the bundle reads it, for finding drift."""

@@ -1,7 +1,7 @@
 """The model bundle: a folder with weights and all that reading needs to know."""
 
 import hashlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,6 +11,7 @@ from hctr.alphabet import Alphabet
 from hctr.bundle.lineage import Lineage
 from hctr.bundle.outside_weights import RECOGNIZER, RecognizerWeights
 from hctr.errors import HctrError, SettingsError
+from hctr.records import ModelId
 from hctr.settings.base import validated
 from hctr.settings.model import PreprocessSettings
 from hctr.storage.atomic_files import fingerprint, read_versioned, write_json
@@ -60,6 +61,8 @@ class Bundle:
     validation `lines`, and `cuts`: a threshold, the lines that reach it and the wrong ones."""
     published: RecognizerWeights | None = None
     """In place of a folder."""
+    registered: tuple[str, str] | None = field(default=None, kw_only=True)
+    """Its name and version, if it came from the registry."""
 
     @classmethod
     def open(cls, folder: Path) -> Self:
@@ -127,17 +130,29 @@ class Bundle:
     @property
     def weights_hash(self) -> str:
         """Of what was learnt, which exporting it again on another machine does not change."""
+        return self._weights_hash(self._digest)
+
+    def _weights_hash(self, digest: Callable[[str], str]) -> str:
         if self.published:
             return self.published.sha256[:16]
         names = (WEIGHTS, LANGUAGE_MODEL) if self.decoder else (WEIGHTS,)
-        return fingerprint(list(map(self._digest, names)), self.onnx, self.decoder)
+        return fingerprint(list(map(digest, names)), self.onnx, self.decoder)
 
     @property
     def hash(self) -> str:
         """Of all that decides a reading. Checkpoints and versions name old bundles by less."""
+        return self._hash(self._digest)
+
+    def _hash(self, digest: Callable[[str], str]) -> str:
         if self.published or self.version == 1:
-            return self.weights_hash
-        return fingerprint(self.weights_hash, self.onnx and self._digest(ONNX), self._reading())
+            return self._weights_hash(digest)
+        return fingerprint(self._weights_hash(digest), self.onnx and digest(ONNX), self._reading())
+
+    @property
+    def identity(self) -> ModelId:
+        """By the hashes that it states, which spares reading the files that are not needed."""
+        name, version = self.registered or (self.lineage.name, None)
+        return ModelId(name, self._hash(lambda x: self.files.get(x) or self._digest(x)), version)
 
     @property
     def is_pretrained_network(self) -> bool:

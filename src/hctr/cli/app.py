@@ -5,7 +5,19 @@ from typing import Annotated, Any
 import typer
 
 from hctr import __version__
-from hctr.cli import evaluate, form, kubeflow, plan, promote, read, setup, stages, versions
+from hctr.cli import (
+    compare,
+    drift,
+    evaluate,
+    form,
+    kubeflow,
+    plan,
+    promote,
+    read,
+    setup,
+    stages,
+    versions,
+)
 from hctr.machine import spare_collections
 from hctr.progress import as_program
 
@@ -27,7 +39,7 @@ _COMMANDS: dict[str, list[Any]] = {
         promote.promote,
     ],
     "Use a model": [read.read, form.form, evaluate.score],
-    "In production": [versions.versions],
+    "In production": [versions.versions, compare.compare, drift.drift],
 }
 for panel, commands in _COMMANDS.items():
     for command in commands:

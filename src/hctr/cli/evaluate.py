@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from hctr.cli.compare import print_comparison
 from hctr.cli.context import Names, chosen_models, has_outside_weights, open_tracker, open_workspace
 from hctr.cli.output import (
     OUTSIDE_NOTE,
@@ -14,7 +15,7 @@ from hctr.cli.output import (
     print_figures,
     print_json,
 )
-from hctr.cli.read import ContextFlag, ContextModelOption, DeviceOption, FinderOption, ModelOption
+from hctr.cli.read import ContextFlag, ContextModelOption, DeviceOption, FinderOption
 from hctr.errors import HctrError
 from hctr.reading.options import ReadingOptions
 
@@ -24,9 +25,12 @@ if TYPE_CHECKING:
 
 def evaluate(
     names: Names = None,
-    model: ModelOption = None,
+    model: Annotated[
+        list[str] | None,
+        typer.Option(help="As for read. Several are each scored, against the first."),
+    ] = None,
     data: Annotated[
-        list[str] | None, typer.Option(help="Score one model on this source instead.")
+        list[str] | None, typer.Option(help="Score --model on this source instead.")
     ] = None,
     page: Annotated[bool, typer.Option("--page", help="Find the lines of --data's pages.")] = False,
     finder: FinderOption = None,
@@ -42,7 +46,12 @@ def evaluate(
         raise HctrError("--finder is for whole pages. Add --page.")
     if data and not names:
         options = ReadingOptions(device, finder or "auto", True, context, context_model)
-        _score_model(model, data, page, options, text_column, as_json)
+        if model and len(model) > 1:
+            from hctr.production.comparing import compare_with
+
+            print_comparison(compare_with(model, data, options, page, text_column), as_json)
+        else:
+            _score_model(model[0] if model else None, data, page, options, text_column, as_json)
     elif data or model or page or text_column or device != "auto":
         raise HctrError("Give either model names from params.yaml, or --data with its --model.")
     elif context:

@@ -1,8 +1,6 @@
 """`hctr read`."""
 
 import logging
-from collections import Counter
-from collections.abc import Iterator, Set
 from pathlib import Path
 from typing import Annotated
 
@@ -10,7 +8,7 @@ import typer
 
 from hctr.cli.form import read_sheets
 from hctr.cli.output import print_error, print_pieces
-from hctr.errors import DataError, HctrError
+from hctr.errors import HctrError
 from hctr.reading.options import ReadingOptions
 from hctr.records import Check, Finder
 
@@ -36,8 +34,6 @@ _FORMATS = (
     "text, json, pdf, markdown, docx, label-studio, ppocrlabel, a plug-in's, "
     "or with --page also csv, xlsx, page or alto. For --form: text, json, csv, xlsx, label-studio."
 )
-_OUR_IMAGES = (".overlay.png", ".rendered.png")
-_NAMED_FILES = 20
 log = logging.getLogger(__name__)
 
 
@@ -78,6 +74,7 @@ def read(
     from hctr.imaging.loading import IMAGE_SUFFIXES
     from hctr.reading.documents import PageRun
     from hctr.reading.line_stream import read_lines
+    from hctr.storage.image_files import files_in
     from hctr.writers.registry import writer_named
 
     if format == "text" and (alternatives or max_error):
@@ -87,7 +84,7 @@ def read(
         device, finder or "auto", lm, context or bool(context_model), context_model, *rules
     )
     if form:
-        sheets = list(_files_in(images, DOCUMENT_SUFFIXES))
+        sheets = list(files_in(images, DOCUMENT_SUFFIXES))
         read_sheets(form, sheets, model, options, format, output, overlay, force)
         return
     writer, failures = writer_named(format), list[object]()
@@ -100,7 +97,7 @@ def read(
         print_error(error)
         failures.append(error)
 
-    paths = list(_files_in(images, DOCUMENT_SUFFIXES if page else IMAGE_SUFFIXES))
+    paths = list(files_in(images, DOCUMENT_SUFFIXES if page else IMAGE_SUFFIXES))
     reader = load_reader(model, options, page)
     run = PageRun(reader, ((str(x), open_pages(x)) for x in paths), report, not page, overlay)
     if output:
@@ -112,34 +109,3 @@ def read(
         print_pieces(writer.stream(run))
     if failures:
         raise typer.Exit(1)
-
-
-def _files_in(places: list[Path], suffixes: Set[str]) -> Iterator[Path]:
-    """A folder's files come in the order of their numbers: 2 before 10."""
-    from natsort import natsorted
-
-    from hctr.storage.data_files import files_under
-
-    for place in places:
-        files, others = list[Path](), list[str]()
-        for file in natsorted(files_under(place), key=lambda file: file.with_suffix("").parts):
-            is_ours = file.name.endswith(_OUR_IMAGES)
-            if file == place or (file.suffix.lower() in suffixes and not is_ours):
-                files.append(file)
-            else:
-                others.append(str(file.relative_to(place)))
-        if others:
-            # Labels come by the thousand, and must not hide the one file of another kind.
-            kinds = Counter(Path(name).suffix.lower() for name in others)
-            named = [name for name in others if kinds[Path(name).suffix.lower()] <= _NAMED_FILES]
-            named += [f"{n:,} files *{kind}" for kind, n in kinds.items() if n > _NAMED_FILES]
-            hint = " For PDF, add --page." if ".pdf" in kinds else ""
-            log.warning(
-                "%s: passed over, since they are not images to read: %s.%s",
-                place,
-                ", ".join(named),
-                hint,
-            )
-        if not files:
-            raise DataError(f"{place} holds no images. Name a folder with PNG, JPEG or TIFF files.")
-        yield from files

@@ -1,16 +1,25 @@
 """A request's constraint, alternatives and maximum error, and the columns that answer them."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
 from hctr.decoding.constraints import open_constraint
 from hctr.errors import HctrError
+from hctr.imaging.documents import pages_of
 from hctr.readers import why_no_promise, with_rules
 from hctr.reading.options import ReadingOptions
 from hctr.reading.reader import Reader
-from hctr.records import PageLine, Reading, mean_confidence
+from hctr.records import ModelId, PageLine, PageReading, Reading, mean_confidence
+from hctr.writers.base import as_dict
+
+_MOST_PAGES = 50
+_PLACE = "outline", "vertical", "block", "cell"
+
+
+def _as_text(content: object) -> str:
+    return json.dumps(content, ensure_ascii=False)
 
 
 class Request:
@@ -27,20 +36,33 @@ class Request:
         )
         self.reader = with_rules(reader, constraint, options)
         reason = options.max_error and why_no_promise(reader.decoder, options.max_error)
-        self._warning = {"warning": f"No line is accepted: {reason}"} if reason else {}
+        model = reader.model or ModelId("", "")
+        self._shared = {"model_version": model.version or "", "model_hash": model.hash}
+        self._shared |= {"warning": f"No line is accepted: {reason}"} if reason else {}
 
     def line_row(self, reading: Reading) -> dict[str, Any]:
         """Every row has the same columns, and none is nested, since MLServer could not send it."""
         row = self._fields(reading)
         if "alternatives" in row:
-            row["alternatives"] = json.dumps(row["alternatives"], ensure_ascii=False)
-        return row | self._warning
+            row["alternatives"] = _as_text(row["alternatives"])
+        return row | self._shared
 
-    def page_row(self, lines: Sequence[PageLine]) -> dict[str, Any]:
-        row = {"text": "\n".join(line.text for line in lines), "confidence": mean_confidence(lines)}
-        if self.reader.guide or self.reader.max_error:
-            row["lines"] = json.dumps(list(map(self._fields, lines)), ensure_ascii=False)
-        return row | self._warning
+    def page_row(self, content: bytes, name: str) -> dict[str, Any]:
+        """For an image, a TIFF or a PDF, with all its pages."""
+        lines, texts, pages = list[dict[str, Any]](), list[PageLine](), []
+        for number, load in enumerate(pages_of(content, name), start=1):
+            if number > _MOST_PAGES:
+                raise HctrError(f"{name}: more than {_MOST_PAGES} pages. Send it in parts.")
+            own = self.reader.read_content(image := load())
+            page: Any = as_dict(PageReading(name, number, image.shape[1], len(image), *own))
+            for line, fields in zip(own.lines, page.pop("lines"), strict=True):
+                place = {key: fields[key] for key in _PLACE if key in fields}
+                lines.append(self._fields(line) | {"page": number} | place)
+            texts += own.lines
+            pages.append(page)
+        row = {"text": "\n".join(line.text for line in texts), "confidence": mean_confidence(texts)}
+        row |= {"lines": _as_text(lines), "pages": _as_text(pages)}
+        return row | self._shared
 
     def _fields(self, line: Reading | PageLine) -> dict[str, Any]:
         names = "text", "confidence", "line_confidence", "accepted"

@@ -71,7 +71,8 @@ class PageRun:
             if self.overlay:
                 drawn = draw_overlay(image, [line.outline for line in content.lines])
                 write_atomically(self.overlay / f"{stem}.overlay.png", drawn)
-            reading = PageReading(readable_path(name), number, image.shape[1], len(image), *content)
+            place = readable_path(name), number, image.shape[1], len(image)
+            reading = PageReading(*place, *content, model=self.reader.model)
             yield ReadPage(Path(name), stem, image, reading)
 
     def _read_page(self, image: PageImage, place: str) -> PageContent:

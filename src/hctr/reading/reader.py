@@ -13,7 +13,7 @@ from hctr.reading.guided import Guide
 from hctr.reading.orientation import Judge
 from hctr.reading.page_state import PageState, Pipeline
 from hctr.reading.predictor import Prediction, Predictor
-from hctr.records import Gray, PageImage, PageLine, Reading
+from hctr.records import Gray, ModelId, PageImage, PageLine, Reading
 
 
 @dataclass(frozen=True)
@@ -24,6 +24,7 @@ class Reader:
     judge: Judge = field(default_factory=Judge)
     guide: Guide | None = None
     max_error: float | None = None
+    model: ModelId | None = None
 
     def constrained(self, constraint: Constraint | None) -> "Reader":
         """In place of its own. Decode what its own predictor saw, which keeps more candidates."""
@@ -54,6 +55,7 @@ class Reader:
     def _reading(self, line: Prediction, peaks: list[Peak]) -> Reading:
         free = self._free_reading(line, peaks)
         reading = self.guide.revised(line, free) if self.guide else free
+        reading = replace(reading, model=self.model)
         if self.max_error is not None:
             # Validation was read freely, so it vouches only for what a constraint leaves alone.
             least = self.decoder.threshold(self.max_error)

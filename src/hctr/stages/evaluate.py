@@ -7,11 +7,12 @@ from pathlib import Path
 
 from hctr.bundle.model_bundle import Bundle
 from hctr.data.store import Dataset, open_test_sets
-from hctr.data.tables import Table
+from hctr.data.tables import Table, spread_rows
 from hctr.decoding.passages import Passages
 from hctr.decoding.stored_model import open_language_model
 from hctr.evaluation.baseline import score_baseline
 from hctr.evaluation.decoder_tuning import tune_decoding
+from hctr.evaluation.drift import MOST_REFERENCE_LINES, reference_of
 from hctr.evaluation.metrics import Comparison, Figures, figures_of, summarize
 from hctr.evaluation.page_matching import Boxes, predict_pages, predict_table
 from hctr.evaluation.repeated_text import repeated_text_figures
@@ -96,6 +97,7 @@ def evaluate(
                     own[boxes]["without_lm"] = figures_with(reader.without("beam") or reader, given)
         scored = {name: lines for name, (_, lines) in sets.items()}
         hashes = {name: table.hash for name, (table, _) in sets.items()}
+        bundle = _with_profile(bundle, *sets["val"])
         write_results(folder, bundle, scored, baseline, figures, hashes)
         suspects = _suspects(trained, bundle, dataset, reader.with_scorers())
         fit = reader.decoder.line_fits[reader.decoder.name]
@@ -103,6 +105,15 @@ def evaluate(
         (folder / REPORT).write_bytes(report)
     AsyncLogger(tracker).finish(lambda: record_model(tracker, Bundle.open(model), output))
     return figures
+
+
+def _with_profile(bundle: Bundle, val: Table, scored: Sequence[Comparison]) -> Bundle:
+    """Described again, with what `hctr drift` needs. That changes nothing about its reading."""
+    lines = [scored[row] for row in spread_rows(len(scored), MOST_REFERENCE_LINES)]
+    profile = reference_of(lines, () if bundle.reads_pages else (val.image(x.row) for x in lines))
+    bundle = replace(bundle, lineage=bundle.lineage.model_copy(update={"validation": profile}))
+    bundle.describe()
+    return bundle
 
 
 def _tables(dataset: Dataset, data: Path, pages: bool) -> dict[str, tuple[Table, bool]]:

@@ -4,10 +4,11 @@ import json
 import re
 import shutil
 import tempfile
+import uuid
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from importlib import metadata
 from pathlib import Path
@@ -21,6 +22,7 @@ from mlflow.types import ColSpec, ParamSchema, ParamSpec, Schema
 
 from hctr.bundle.model_bundle import Bundle, DamagedBundle
 from hctr.errors import HctrError
+from hctr.inference.bundle import REGISTERED
 from hctr.storage.atomic_files import fingerprint
 from hctr.tracking.promotion_lock import promotion_lock
 from hctr.tracking.runs import Run
@@ -34,7 +36,14 @@ _READING_NEEDS = "mlflow pandas numpy cv2 PIL pi_heif pydantic safetensors huggi
 _PAGE_NEEDS, _TORCH_NEEDS = "onnx onnxruntime pyclipper rapidocr", "torch scipy"
 _SIGNATURE = ModelSignature(
     Schema([ColSpec("binary", "image")]),
-    Schema([ColSpec("string", "text"), ColSpec("double", "confidence")]),
+    Schema(
+        [
+            ColSpec("string", "text"),
+            ColSpec("double", "confidence"),
+            ColSpec("string", "model_version"),
+            ColSpec("string", "model_hash"),
+        ]
+    ),
     ParamSchema(
         [
             *(ParamSpec(name, "boolean", False) for name in ("page", "context")),
@@ -169,13 +178,16 @@ class Registry:
                 pip_requirements=requirements_of(bundle),
                 signature=_SIGNATURE,
             )
-            # A run's model gets a new bundle when, say, its language model changes.
-            place = f"model-{fingerprint(digests := bundle.digests())}"
+            # Each version has files of its own, since one of them states its number.
+            place = f"model-{fingerprint(digests := bundle.digests(), uuid.uuid4().hex)}"
             run.log_folder(model, place)
         source = f"{run.artifact_uri}/{place}"
         tags = {**lineage, HASH_TAG: bundle.hash, _WEIGHTS_TAG: bundle.weights_hash}
         tags[_FILES_TAG] = json.dumps(digests)
-        return _version(self._client.create_model_version(self.name, source, run.id, tags))
+        version = _version(self._client.create_model_version(self.name, source, run.id, tags))
+        stated = {"name": self.name, "version": version.number}
+        self._client.log_dict(run.id, stated, f"{place}/artifacts/bundle/{REGISTERED}")
+        return version
 
     def annotate(self, version: Version, tags: Mapping[str, str], description: str = "") -> None:
         for name, text in tags.items():
@@ -212,7 +224,7 @@ class Registry:
             try:
                 bundle = Bundle.open(Path(folder))
                 bundle.check_files(json.loads(version.tags.get(_FILES_TAG, "{}")))
-                yield bundle
+                yield replace(bundle, registered=(self.name, version.number))
             except DamagedBundle as error:
                 problem = str(error).removeprefix(f"{folder}/").partition(". Copy")[0]
                 raise DamagedBundle(

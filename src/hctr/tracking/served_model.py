@@ -5,7 +5,9 @@ Stored copies run against whichever hctr a process has imported, so what this us
 
 import base64
 import binascii
+import re
 import sys
+from itertools import starmap
 from pathlib import Path
 from typing import Any, cast
 
@@ -15,15 +17,19 @@ from mlflow.models import set_model
 from mlflow.pyfunc import PythonModel, PythonModelContext
 
 from hctr.errors import DataError, HctrError
-from hctr.images import check_line_shape, count_pages, decode_image, decode_page
+from hctr.images import check_line_shape, decode_image
 from hctr.inference.bundle import Bundle
 from hctr.inference.request import Request
 from hctr.records import PageImage
 
 MAX_IMAGE_BYTES = 20 << 20
+_ECHO = re.compile(
+    r"Failed to (predict|enforce schema of) data .*?(\nError: |\. Error: )", re.DOTALL
+)
+_MESSAGE_CHARACTERS = 1000
 
 
-def _decode(content: bytes | str, name: str, is_page: bool) -> PageImage:
+def _content(content: bytes | str, name: str) -> bytes:
     # MLflow decodes base64 for `dataframe_records` but not for `inputs`. Text is never a path.
     try:
         content = base64.b64decode(b"".join(_as_bytes(content).split()), validate=True)
@@ -31,8 +37,10 @@ def _decode(content: bytes | str, name: str, is_page: bool) -> PageImage:
         content = _as_bytes(content)
     if len(content) > MAX_IMAGE_BYTES:
         raise DataError(f"{name}: larger than {MAX_IMAGE_BYTES >> 20} MB. Send a smaller image.")
-    if is_page and not content.startswith(b"%PDF-") and count_pages(content, name) == 1:
-        return decode_page(content, name)
+    return content
+
+
+def _line(content: bytes, name: str) -> PageImage:
     image = decode_image(content, name)
     check_line_shape(image, name)
     return image
@@ -51,13 +59,16 @@ def _bad_request(message: str) -> Exception:
     return cast(Exception, refuse(message))
 
 
-def _withhold_stack_traces() -> None:
-    """MLflow's server sends its client one with a bad request, and has no switch for that."""
+def _trim_errors() -> None:
+    """MLflow's server answers a bad request with a stack trace and the request itself."""
     serialize = MlflowException.serialize_as_json
 
     def without_trace(error: MlflowException) -> str:
         if trace := error.json_kwargs.pop("stack_trace", None):
             print(trace, file=sys.stderr)  # for whoever runs the server
+        message, half = _ECHO.sub("", error.message), _MESSAGE_CHARACTERS // 2
+        is_long = len(message) > _MESSAGE_CHARACTERS  # some other message that quotes the input
+        error.message = f"{message[:half]} … {message[-half:]}" if is_long else message
         return str(serialize(error))
 
     if "mlflow.pyfunc.scoring_server.app" in sys.modules:
@@ -69,24 +80,24 @@ class ServedModel(PythonModel):
     _skip_type_hint_validation = True
 
     def load_context(self, context: PythonModelContext) -> None:
-        _withhold_stack_traces()
+        _trim_errors()
         bundle = Bundle.open(Path(context.artifacts["bundle"]))
         self._bundle, self._readers = bundle, {False: bundle.reader()}
 
     # MLflow would derive a second schema from type hints on these parameters.
     def predict(self, context, model_input, params=None) -> Any:  # type: ignore[no-untyped-def]  # noqa: ANN001
-        numbered = enumerate(model_input["image"], start=1)
+        named = ((item, f"image {i}") for i, item in enumerate(model_input["image"], start=1))
+        files = ((_content(item, name), name) for item, name in named)
         are_pages = self._bundle.reads_pages or bool((params or {}).get("page"))
-        images = (_decode(item, f"image {i}", are_pages) for i, item in numbered)
         in_context = bool((params or {}).get("context"))
         try:
             if in_context not in self._readers:
                 self._readers[True] = self._bundle.reader(context=True)
             request = Request(self._readers[in_context], params or {})
             if are_pages:
-                rows = [request.page_row(request.reader.read_page(image)) for image in images]
+                rows = list(starmap(request.page_row, files))
             else:
-                rows = list(map(request.line_row, request.reader.read(images)))
+                rows = list(map(request.line_row, request.reader.read(starmap(_line, files))))
         except HctrError as error:
             raise _bad_request(str(error)) from None
         table = pd.DataFrame(rows, columns=list(rows[0]) if rows else ["text", "confidence"])

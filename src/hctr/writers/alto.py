@@ -29,6 +29,8 @@ def encode_alto(page: PageReading) -> str:
     if name != page.image:
         add_tag(image, "fileIdentifier", page.image, fileIdentifierLocation=IMAGE_PATH)
     step = add_tag(description, "Processing", ID="reading")
+    if page.model:
+        add_tag(step, "processingStepDescription", f"model={page.model}")
     add_tag(step, "processingStepSettings", f"{TEXT_HASH}={text_hash(x.text for x in page.lines)}")
     software = add_tag(step, "processingSoftware")
     add_tag(software, "softwareName", "hctr")

@@ -31,7 +31,8 @@ def encode_tasks(pages: Iterable[PageReading]) -> str:
     for page in pages:
         url = _LOCAL_FILE + quote(page.image.lstrip("/"))
         results = [x for n, line in enumerate(page.lines, 1) for x in _results(page, line, n)]
-        prediction = {"model_version": f"hctr {__version__}", "score": page.confidence}
+        maker = f"hctr {__version__}" + (f", {page.model}" if page.model else "")
+        prediction = {"model_version": maker, "score": page.confidence}
         data = {"ocr": url, "image": url}
         tasks.append({"data": data, "predictions": [prediction | {"result": results}]})
     return json.dumps(tasks, ensure_ascii=False, indent=1) + "\n"

@@ -79,7 +79,8 @@ def _staged(page: ReadPage, output: Path, scratch: Path, is_studio: bool) -> Pag
     lines = (
         replace(x, outline=outline_of(turn.forward(np.array(x.outline)))) for x in reading.lines
     )
-    return PageReading(str(copy), reading.page, image.shape[1], image.shape[0], tuple(lines))
+    place = str(copy), reading.page, image.shape[1], image.shape[0]
+    return PageReading(*place, tuple(lines), model=reading.model)
 
 
 def _placed(pages: list[PageReading], output: Path, is_studio: bool) -> Iterator[PageReading]:

@@ -36,6 +36,7 @@ def encode_page_xml(page: PageReading) -> str:
     if (name := bare_name(page.image)) != page.image:
         add_tag(metadata, "MetadataItem", type="other", name=IMAGE_PATH, value=page.image)
     noted = {TEXT_HASH: text_hash(line.text for line in page.lines)}
+    noted |= {"model": str(page.model)} if page.model else {}
     for key, value in noted.items():
         add_tag(metadata, "MetadataItem", type="other", name=key, value=value)
     size = {"imageWidth": page.width, "imageHeight": page.height}

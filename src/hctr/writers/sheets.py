@@ -78,7 +78,9 @@ def _tasks(sheets: Iterable[ReadSheet], names: Sequence[str], folder: Path) -> b
             height, width = line.shape
             outline = (0, 0), (width, 0), (width, height), (0, height)
             own = PageLine(field.text, 0.0 if field.flag else field.line_confidence, outline)
-            tasks.append(PageReading(f"images/{path.name}", 1, width, height, (own,)))
+            tasks.append(
+                PageReading(f"images/{path.name}", 1, width, height, (own,), model=sheet.model)
+            )
     write_atomically(folder / label_studio.CONFIG, label_studio.CONFIG_XML.encode())
     log.info("Doubtful fields: %d. hctr's docs/labelling.md says how to go on.", len(tasks))
     return label_studio.encode_tasks(sorted(tasks, key=lambda task: task.confidence)).encode()

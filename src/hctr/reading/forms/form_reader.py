@@ -53,7 +53,7 @@ class FormReader:
         reader = replace(reader, predictor=replace(reader.predictor, turns_lines=False))
         readers = {name: reader.constrained(own) for name, own in self._constraints.items()}
         for name, number, image in page_images(documents):
-            sheet = SheetReading(readable_path(name), number, {})
+            sheet = SheetReading(readable_path(name), number, {}, model=reader.model)
             try:
                 if isinstance(image, DataError):
                     raise image

@@ -1,0 +1,1 @@
+"""The Python interface for models in use: listing them, comparing them, and watching for drift."""

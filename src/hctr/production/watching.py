@@ -1,0 +1,133 @@
+"""Watching a model's new, unlabelled images for drift."""
+
+import logging
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+from hctr.api import ModelReference, current_tracker, open_bundle
+from hctr.bundle.lineage import LineProfile
+from hctr.bundle.model_bundle import Bundle
+from hctr.data.ground_truth import lines_in
+from hctr.data.tables import spread_rows
+from hctr.errors import DataError, HctrError
+from hctr.evaluation.drift import (
+    FEWEST_LINES,
+    Drift,
+    detect_drift,
+    measure_image,
+    measure_reading,
+    profile_of,
+    reference_of,
+)
+from hctr.evaluation.scoring import read_and_score
+from hctr.formats.pdf_and_tiff import DOCUMENT_SUFFIXES, open_pages
+from hctr.imaging.loading import IMAGE_SUFFIXES, load_image
+from hctr.production.comparing import Place, places_in
+from hctr.readers import open_reader
+from hctr.reading.documents import PageRun
+from hctr.reading.line_stream import read_lines
+from hctr.reading.options import ReadingOptions
+from hctr.reading.reader import Reader
+from hctr.storage.image_files import files_in
+from hctr.tracking.drift_runs import record_drift
+from hctr.tracking.tracker import URI_VARIABLE
+from hctr.workspace.paths import Workspace
+from hctr.writers.registry import writer_named
+
+log = logging.getLogger(__name__)
+
+
+class MeasuredLine(NamedTuple):
+    file: Path
+    measures: dict[str, float]
+
+
+def check_drift(
+    images: Place | Iterable[Place],
+    model: ModelReference = None,
+    *,
+    page: bool = False,
+    reference: Place | None = None,
+    max_error: float = 0.05,
+    sample: int = 2000,
+    export: Place | None = None,
+    count: int = 100,
+    device: str = "auto",
+) -> Drift:
+    """Holds images, or folders of them, against the model's validation, and logs it to MLflow.
+
+    `reference` is labelled lines to use in place of that. Of many files, an even `sample` is read.
+    `export` is a folder for the `count` least sure files, as tasks for Label Studio.
+    """
+    if min(sample, count) < 1:
+        raise HctrError("The sample and the count must be at least 1.")
+    options = ReadingOptions(device, max_error=max_error)
+    places, studio = places_in(images), writer_named("label-studio")
+    if export and (tasks := Path(export, studio.suffix)).exists():
+        raise HctrError(f"{tasks} exists, and may have been corrected. Export to a new folder.")
+    files = list(files_in(list(map(Path, places)), DOCUMENT_SUFFIXES if page else IMAGE_SUFFIXES))
+    files = [files[row] for row in spread_rows(len(files), sample)]
+    with open_bundle(model, page) as bundle:
+        reader, identity = open_reader(bundle, replace(options, max_error=None)), bundle.identity
+    validation = reference_for(bundle, reader, reference)
+    lines = list(measure_pages(reader, files) if page else measure_lines(reader, files))
+    if len(lines) < FEWEST_LINES:
+        raise DataError(
+            f"{', '.join(places)}: {len(lines)} lines of writing are too few to judge. Give at "
+            f"least {FEWEST_LINES}{'' if page else ', or add --page for whole pages'}."
+        )
+    profile = profile_of(line.measures for line in lines)
+    drift = detect_drift(validation, profile, reader.decoder.threshold(max_error))
+    if Workspace.around(Path.cwd()) or os.environ.get(URI_VARIABLE):
+        with (tracker := current_tracker()).if_reachable():
+            record_drift(tracker, drift, identity, places)
+    if export:
+        documents = ((str(file), open_pages(file)) for file in _least_sure(lines)[:count])
+        studio.save(PageRun(reader, documents, _warn, not page), Path(export), False)
+    return drift
+
+
+def reference_for(bundle: Bundle, reader: Reader, labelled: Place | None) -> LineProfile:
+    if labelled:
+        source = [os.fspath(labelled)]
+        scored = read_and_score(reader, lines_in(source), bundle.fold_full_width)
+        profile = reference_of(scored, (line.image for line in lines_in(source)))
+    elif not (profile := bundle.lineage.validation):
+        raise HctrError(
+            f"The model {bundle.identity} has no record of its validation. Name labelled lines "
+            "that it reads well with --reference, or run `hctr evaluate` and promote it again."
+        )
+    if (size := len(profile.get("edits", ()))) < FEWEST_LINES:
+        log.warning("With only %d lines to hold them against, drift may go unnoticed.", size)
+    if not size:
+        raise DataError(f"{labelled} has no labelled lines. Name others with --reference.")
+    return profile
+
+
+def measure_lines(reader: Reader, files: Sequence[Path]) -> Iterator[MeasuredLine]:
+    """Blank paper says nothing about the model, and is passed over."""
+    for file, reading in zip(files, read_lines(reader, ((str(x), x) for x in files)), strict=True):
+        if isinstance(reading, DataError):
+            _warn(reading)
+        elif image := measure_image(load_image(file, str(file))):
+            yield MeasuredLine(file, measure_reading(reading) | image)
+
+
+def measure_pages(reader: Reader, files: Sequence[Path]) -> Iterator[MeasuredLine]:
+    for page in PageRun(reader, ((str(x), open_pages(x)) for x in files), _warn).pages():
+        yield from (MeasuredLine(page.path, measure_reading(x)) for x in page.reading.lines)
+
+
+def _least_sure(lines: Iterable[MeasuredLine]) -> list[Path]:
+    """By the number of their lines that are expected to be wrong."""
+    wrong = dict[Path, float]()
+    for file, measures in lines:
+        wrong[file] = wrong.get(file, 0) + 1 - measures["line_confidence"]
+    return sorted(wrong, key=lambda file: -wrong[file])
+
+
+def _warn(error: object) -> None:
+    log.warning("Left out: %s", error)
