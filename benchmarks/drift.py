@@ -21,7 +21,7 @@ from hctr.imaging.loading import load_image
 from hctr.production.watching import reference_for
 from hctr.readers import open_reader
 
-_HALVES, _MOST_LINES = 10, 1000
+_HALVES, _MOST_LINES = 10, 600
 
 
 def main(folder: Path, split: str = "test") -> None:

@@ -62,6 +62,9 @@ def test_todays_code_reads_and_resumes_it(released, tmp_path):
 
     (today,) = json.loads(run("hctr", "read", image, "--format", "json", cwd=workspace))
     assert today.items() >= json.loads(reading)[0].items(), "keys may be added, but none changed"
+    (listed,) = json.loads(run("hctr", "versions", "--json", cwd=workspace))["versions"]
+    assert today["model"] == {"name": "hctr", "version": "1", "hash": listed["hash"]}
+    assert listed["commit"] and listed["data"]["train"] and listed["cer"]["val"] < 1
     assert run(*forked_python(SERVE), image, cwd=workspace).split()[-1] == text
     assert "is the champion already" in run("hctr", "promote", "a", cwd=workspace)
     assert "Trial" not in run("hctr", "search", "b", cwd=workspace), "the study should be found"

@@ -1,5 +1,6 @@
 """A team's first rounds with one workspace, and the commands that it uses between them."""
 
+import hashlib
 import json
 import shutil
 import subprocess
@@ -68,6 +69,10 @@ def test_train_correct_compare_promote_and_roll_back(
     assert (second.commit, second.data["val"]) == (first.commit, first.data["val"])
     assert second.data["train"] != first.data["train"]
     assert second.dvc["data/train.txt"] != first.dvc["data/train.txt"]
+    assert (
+        second.dvc["job/export.json"]
+        == hashlib.md5(Path("job/export.json").read_bytes()).hexdigest()
+    )
     logged = Tracker(TrackingSettings(), folder).client.get_run(second.run_id)
     assert "job/export.json" in logged.data.params["ingest.train"]
     assert "language_model.order" in logged.data.params

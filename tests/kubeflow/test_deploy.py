@@ -1,5 +1,7 @@
+import json
 import re
 import shutil
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 from kubeflow_trainer_api.models import TrainerV1alpha1TrainingRuntime
@@ -10,7 +12,7 @@ from hctr.stages.promote import promote, roll_back
 from hctr.tracking.tracker import Tracker
 from tests.kubeflow.conftest import CLUSTER
 from tests.kubeflow.manifests import assert_restricted, kustomized, validate
-from tests.support import REPOSITORY, SIMULATE, edit_params, model_values
+from tests.support import REPOSITORY, SIMULATE, edit_params, model_values, serving
 
 
 @pytest.fixture(scope="module")
@@ -80,3 +82,49 @@ def test_serving_needs_an_image_and_a_champion(cluster_workspace, pipelines, tra
     assert "has no alias 'champion'" in pipelines("serve", status=1).err
     monkeypatch.setenv("MLFLOW_TRACKING_URI", "sqlite:///mlflow.db")
     assert "its own registry" in pipelines("serve", status=1).err
+
+
+class Services(BaseHTTPRequestHandler):
+    """The part of Kubernetes' API that holds one InferenceService in the namespace `team`."""
+
+    def do_POST(self):
+        body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
+        if not self.path.startswith(
+            "/apis/serving.kserve.io/v1beta1/namespaces/team/inferenceservices"
+        ):
+            status = 403
+        elif self.command == "POST":
+            status = 409 if self.server.held else 201
+        elif self.headers["Content-Type"] != "application/merge-patch+json":
+            status = 415
+        else:
+            status = 200 if self.server.held else 404
+        self.server.held = body if status < 300 else self.server.held
+        self.send_response(status)
+        self.end_headers()
+        self.wfile.write(b"{}")
+
+    do_PATCH = do_POST
+
+    def log_message(self, *_):
+        pass
+
+
+def test_one_command_brings_the_service_to_the_champion(
+    cluster_workspace, pipelines, tracker, monkeypatch
+):
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", tracker.uri)
+    edit_params(cluster_workspace, kubeflow__serving__image="example.invalid/serving:1")
+    tracker.client.create_registered_model("hctr")
+    with serving(ThreadingHTTPServer(("127.0.0.1", 0), Services)) as server:
+        server.held, cluster = None, {"server": f"http://127.0.0.1:{server.server_port}"}
+        config = {"clusters": [{"name": "a", "cluster": cluster}], "current-context": "a"}
+        config["contexts"] = [{"name": "a", "context": {"cluster": "a"}}]
+        (file := cluster_workspace / "kubeconfig").write_text(json.dumps(config))
+        monkeypatch.setenv("KUBECONFIG", str(file))
+        for version in "12":
+            tracker.client.create_model_version("hctr", str(cluster_workspace))
+            tracker.client.set_registered_model_alias("hctr", "champion", version)
+            assert f"to version {version}" in pipelines("serve", "--apply", "team").out
+            assert f"models:/hctr/{version}" in json.dumps(server.held)
+        assert "may change services in other" in pipelines("serve", "--apply=other", status=1).err

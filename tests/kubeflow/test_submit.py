@@ -99,6 +99,11 @@ def test_waiting_outlasts_a_server_that_is_away(submit, server, monkeypatch):
 def test_a_schedule(submit, server):
     assert submit("--schedule", "30 2 * * 1").out.endswith("/details/s1\n")
     assert server.created["recurringruns"].trigger.cron_schedule.cron == "0 30 2 * * 1"
+    assert server.created["recurringruns"].max_concurrency == "1"
+    tasks = server.job.spec.components["comp-exit-handler-1"].dag.tasks
+    cached = {name for name, task in tasks.items() if task.caching_options.enable_cache}
+    assert cached >= {"ingest", "synthesize", "search", "train", "evaluate"}
+    assert "plan" not in cached, "it must look at the data each time"
     assert "five cron fields" in submit("--schedule", "daily", status=1).err
 
 

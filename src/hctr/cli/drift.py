@@ -43,10 +43,8 @@ def drift(
             for name, own in found.signals.items()
         )
         print_table(("signal", "validation", "new", ""), rows)
-        print(
-            f"\n{'Drift' if found.drifted else 'No drift'} in {found.lines:,} lines. Their "
-            f"estimated CER is {found.estimated_cer:.2%}, against validation's {found.validation_cer:.2%}."
-        )
+        print(f"\n{'Drift' if found.drifted else 'No drift'} in {found.lines:,} lines.")
+        print(f"Estimated CER: {found.estimated_cer:.2%}. Validation: {found.validation_cer:.2%}.")
         if found.drifted:
             print("On unlike writing the estimate is rough. To know, label some: add --export DIR.")
     if found.drifted:

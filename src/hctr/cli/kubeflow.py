@@ -159,8 +159,11 @@ def submit(
 def serve(
     alias: Annotated[str, typer.Option(help="In the registry.")] = "champion",
     page: Annotated[bool, typer.Option("--page", help="The model of pages.")] = False,
+    apply: Annotated[
+        str | None, typer.Option(metavar="NAMESPACE", help="Apply it there, as kubectl would.")
+    ] = None,
 ) -> None:
-    """Print a KServe InferenceService for the champion, to pipe into `kubectl apply -f -`."""
+    """Print a KServe InferenceService for the champion, or bring the cluster to it."""
     from hctr.kubeflow.serving import inference_service
     from hctr.storage.yaml_files import dump_yaml
 
@@ -168,4 +171,11 @@ def serve(
     if params.kubeflow.tracking_uri:
         os.environ.setdefault("MLFLOW_TRACKING_URI", params.kubeflow.tracking_uri)
     service = inference_service(params, open_tracker(workspace, params), alias, page)
-    print(dump_yaml(service).decode(), end="")
+    if apply is None:
+        print(dump_yaml(service).decode(), end="")
+        return
+    from hctr.kubeflow.rollout import apply_service
+
+    apply_service(service, apply)
+    name, version = service["metadata"]["name"], service["metadata"]["labels"]["hctr/version"]
+    print(f"KServe rolls {name} in {apply} to version {version}.")

@@ -61,8 +61,8 @@ def against_first(
         model.hash,
         *(figures[key] for key in ("lines", "cer", "cer_low", "cer_high")),
         *(paired[key] for key in ("difference", "low", "high")),
-        better=better,
-        worse=len(changed) - better,
+        better,
+        len(changed) - better,
     )
 
 

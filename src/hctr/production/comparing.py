@@ -36,7 +36,7 @@ def compare(
 
 
 def places_in(given: Place | Iterable[Place]) -> list[str]:
-    return list(map(os.fspath, [given] if isinstance(given, str | os.PathLike) else given))
+    return [os.fspath(x) for x in ([given] if isinstance(given, str | os.PathLike) else given)]
 
 
 def compare_with(

@@ -74,9 +74,6 @@ def _quoted(name: str) -> str:
     return f'"{name}"' if "'" in name else f"'{name}'"
 
 
-_providers = cache(metadata.packages_distributions)  # it takes seconds
-
-
 @cache
 def _providers() -> Mapping[str, list[str]]:
     """Finding them reads every installed package's list of files."""

@@ -42,19 +42,25 @@ def refuse_if_around(root: Path, location: str, path: Path) -> None:
         )
 
 
+def places_read(workspace: Workspace, params: Params, stage: str) -> list[str]:
+    """In the order of the stage's links."""
+    places = params.sources[stage]
+    if stage == "ingest":
+        origin, column = origin_of(workspace.root), params.ingest.text_column
+        places = [read for place in places for read in paths_read_by(place, origin, column)]
+    return list(dict.fromkeys(places))
+
+
 def _list_sources(stages: dict[str, Any], workspace: Workspace, params: Params) -> bool:
     """Makes the data files deps. Returns whether anything changed."""
     changed, root = False, workspace.root.resolve()
     for location in params.ingest.sources:
         refuse_if_around(root, location, (root / location).resolve())
-    for name, places in params.sources.items():
+    for name in params.sources:
         stage = stages.get(name, {})
         deps = list(stage.get("deps", []))
         kept = [dep for dep in deps if dep.startswith("outputs/") and not dep.startswith(LINKS)]
-        if name == "ingest":
-            origin, column = origin_of(workspace.root), params.ingest.text_column
-            places = [read for place in places for read in paths_read_by(place, origin, column)]
-        borrow_untracked(workspace.root, places := list(dict.fromkeys(places)))
+        borrow_untracked(workspace.root, places := places_read(workspace, params, name))
         # A file that names the paths themselves stays so while they hold: new deps would rerun it.
         if deps != kept + _escaped(places) or MARK in deps:
             wanted = kept + _escaped(link_sources(workspace.root, name, places))

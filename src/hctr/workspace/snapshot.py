@@ -10,10 +10,12 @@ from pathlib import Path
 from typing import Any
 
 from hctr.settings.params import Params
+from hctr.storage import s3
 from hctr.storage.yaml_files import read_yaml
 from hctr.tracking.provenance import Provenance
+from hctr.workspace.dvc_file import places_read
 from hctr.workspace.paths import PARAMS, Workspace
-from hctr.workspace.source_links import LINKS, MARK
+from hctr.workspace.source_links import LINKS
 
 _STORE, _LOCK = "outputs/data", "dvc.lock"
 _PIPELINE_FILES = (PARAMS, "dvc.yaml", _LOCK, "*.dvc")
@@ -27,21 +29,26 @@ def provenance_of(
     commit, lock = workspace.commit(), workspace.root / _LOCK
     patch, files = _uncommitted(workspace.root) if commit else (b"", ())
     stages = (read_yaml(lock) or {}).get("stages", {}) if lock.exists() else {}
-    found = {}
+    found, hashes = {}, None
     for name in names:
-        settings, hashes = params.shared_settings(), {}
         if _made_by_dvc(workspace.root, stages, name):
-            hashes = _data_hashes(workspace.root, stages)
-            # params.yaml may have been edited since the stages ran.
-            for stage in ("ingest", "language-model", f"evaluate@{name}"):
-                for section, values in (
-                    stages.get(stage, {}).get("params", {}).get(PARAMS, {}).items()
-                ):
-                    if section in settings:
-                        kind = type(getattr(params, section))
-                        settings[section] = kind.model_validate(values or {}).plain()
-        found[name] = Provenance(settings, commit, patch, files, hashes)
+            as_run = _as_run(params, stages, name)
+            hashes = hashes or _data_hashes(workspace, as_run, stages)
+            found[name] = Provenance(as_run.shared_settings(), commit, patch, files, hashes)
+        else:
+            found[name] = Provenance(params.shared_settings(), commit, patch, files)
     return found
+
+
+def _as_run(params: Params, stages: dict[str, Any], name: str) -> Params:
+    """params.yaml may have been edited since the stages ran."""
+    sections = {
+        section: type(getattr(params, section)).model_validate(values)
+        for stage in (*params.sources, f"evaluate@{name}")
+        for section, values in stages.get(stage, {}).get("params", {}).get(PARAMS, {}).items()
+        if section in ("ingest", "synthesize", "language_model", "evaluate")
+    }
+    return params.model_copy(update=sections)
 
 
 def _hashes(stage: dict[str, Any], part: str) -> dict[str, str]:
@@ -63,15 +70,19 @@ def _made_by_dvc(root: Path, stages: dict[str, Any], name: str) -> bool:
     )
 
 
-def _data_hashes(root: Path, stages: dict[str, Any]) -> dict[str, str]:
+def _data_hashes(workspace: Workspace, params: Params, stages: dict[str, Any]) -> dict[str, str]:
+    """The links on disk may be of other settings, as they are after `dvc exp apply`."""
     hashes = _hashes(stages["ingest"], "outs")
-    for stage in ("ingest", "synthesize", "language-model"):
+    for stage, sources in params.sources.items():
+        names = {}
+        # A list that is gone no longer says which folders of images came after it.
+        if all(s3.is_s3(own) or (workspace.root / own).exists() for own in sources):
+            local = (own for own in places_read(workspace, params, stage) if not s3.is_s3(own))
+            names = {f"{LINKS}/{stage}-{number}": own for number, own in enumerate(local)}
         for path, digest in _hashes(stages.get(stage, {}), "deps").items():
-            if (root / path).is_symlink() and path.startswith(LINKS):
-                hashes[os.path.normpath(Path(LINKS) / (root / path).readlink())] = digest
-            elif not path.startswith("outputs/"):
-                hashes[path] = digest
-    return {path: digest for path, digest in hashes.items() if path != MARK and digest}
+            if digest and (path in names or not path.startswith("outputs/")):
+                hashes[names.get(path, path)] = digest
+    return hashes
 
 
 def _uncommitted(root: Path) -> tuple[bytes, tuple[str, ...]]:
