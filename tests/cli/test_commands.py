@@ -43,7 +43,7 @@ def test_a_bad_image_keeps_its_place_and_sets_the_status(hctr, trained, tmp_path
     assert "gone.png" in printed.err
     failed, read = json.loads(hctr(*arguments, "--format", "json", status=1).out)
     assert set(failed) == {"image", "error"}
-    assert set(read) == {"image", "text", "confidence", "characters", "line_confidence"}
+    assert set(read) == {"image", "text", "confidence", "characters", "line_confidence", "model"}
 
 
 def test_inspect(hctr, tmp_path):

@@ -42,7 +42,9 @@ def test_only_a_validation_set_can_guard(sets, message):
         validated(Params, values | {"promote": {"guard_sets": ["old"]}}, "params.yaml")
 
 
-def test_a_challenger_that_falls_behind_on_a_guard_set_waits(stored, trained, tracker, tmp_path):
+def test_a_challenger_that_falls_behind_on_a_guard_set_waits(
+    stored, trained, tracker, tmp_path, equal_speeds
+):
     train, val, old = (write_list(tmp_path, 6, f"{n}.txt", n)[0] for n in (901, 902, 903))
     # Nobody wrote this, so a model that reads the lines makes more errors than one that does not.
     old.write_text("".join(f"images/w903-{n}.png\tx\n" for n in range(6)))

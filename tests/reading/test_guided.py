@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from hctr.alphabet import Alphabet
+from hctr.bundle.pretrained import open_pretrained
 from hctr.decoding.beam import BeamSearch
 from hctr.decoding.calibration import Calibration
 from hctr.decoding.constraints import open_constraint
@@ -13,14 +14,14 @@ from hctr.decoding.kneser_ney import estimate
 from hctr.decoding.lattice import BEAM_DEPTH, Lattice
 from hctr.decoding.line_confidence import Cut, LineFit
 from hctr.errors import HctrError
-from hctr.imaging.loading import load_image
+from hctr.imaging.loading import encode_png, load_image
 from hctr.inference.request import Request
-from hctr.readers import why_no_promise
+from hctr.readers import open_reader, why_no_promise
 from hctr.reading.options import ReadingOptions
 from hctr.reading.page_steps import line_pipeline
 from hctr.reading.predictor import LinePredictor, Prediction
 from hctr.reading.reader import Reader
-from hctr.records import PageLine
+from tests.paper import POEM, drawn
 
 ALPHABET = Alphabet("0123456789ox.-， 北京南东凉市")
 READER = Reader(LinePredictor(8, None, None), Decoder(ALPHABET), line_pipeline("classical"))
@@ -129,7 +130,8 @@ def test_a_request_has_flat_columns_and_names_no_file():
     row = request.line_row(reading)
     assert (row["flag"], row["accepted"], "no fit" in row["warning"]) == ("", False, True)
     assert json.loads(row["alternatives"])[0]["text"] == "北京"
-    page = request.page_row([PageLine("北", 1.0, (), flag="fits no choice")])
+    guided = Request(open_reader(open_pretrained()), {"choices": ["北京"]})
+    page = guided.page_row(encode_png(drawn(POEM[:1])), "image 1")
     assert json.loads(page["lines"])[0]["flag"] == "fits no choice"
     with pytest.raises(HctrError, match="must be a list"):
         Request(READER, {"choices": __file__})
