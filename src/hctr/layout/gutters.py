@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hctr.imaging.paper import count_along, shades_at
 from hctr.layout.bands import Band
 from hctr.records import Gray
 
@@ -49,10 +50,13 @@ def split_at_gutters(bands: Sequence[Band], sample: Callable[[Band], Gray]) -> l
 
 
 def _pieces(number: int, band: Band, strip: Gray) -> list[_Piece]:
-    darkest, paper, lightest = np.percentile(strip, [1, 60, 99])
-    ink = (np.abs(strip - paper) > 0.45 * max(paper - darkest, lightest - paper, 20)).mean(axis=0)
+    darkest, paper, lightest = shades_at(strip, 0.01, 0.6, 0.99)
+    reach = int(0.45 * max(paper - darkest, lightest - paper, 20))
+    ink = count_along((strip < max(0, paper - reach)) | (strip > min(255, paper + reach)), 0) / len(
+        strip
+    )
     # The paper's rule runs along all of it, and a margin line or a fold across all of it.
-    inked = np.flatnonzero((ink > np.percentile(ink, 5) + 0.01) & (ink < 0.9))
+    inked = np.flatnonzero((ink > np.sort(ink)[len(ink) // 20] + 0.01) & (ink < 0.9))
     steps = np.diff(inked) / len(strip)
     if not len(steps):
         return []
@@ -72,6 +76,9 @@ def _is_gutter(before: _Piece, after: _Piece, pieces: np.ndarray, band: Band) ->
     others = pieces[(pieces[:, 0] != before.band) & (np.abs(pieces[:, 3] - y) < _REACH * height)]
     _, lefts, rights, ys, start_lines, end_lines = others.T
     is_wide = after.left - before.right > 1.5 * _NARROWEST * height
+    # Most gaps are only those after a comma.
+    if ((start_lines > 0) & (np.abs(lefts - after.left) < _FLUSH * height)).sum() < 2 - 2 * is_wide:
+        return False
     for x in np.linspace(before.right, after.left, 7)[1:-1]:
         blocked = ys[(lefts < x) & (rights > x)]
         top, bottom = (

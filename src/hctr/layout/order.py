@@ -37,6 +37,8 @@ def level_boxes(bands: Sequence[Band], are_columns: bool = False) -> Rectangles:
 def _order(boxes: Rectangles, lines: list[int]) -> list[int]:
     """`lines` run from the top down. The longest run that stands in columns is read by column."""
     ordered: list[int] = []
+    if lines and boxes[lines, 0].max() < boxes[lines, ::2].mean(axis=1).min():
+        return lines  # one column
     while lines:
         runs = (_columns(boxes, lines[:end]) for end in range(_section(boxes[lines]), 1, -1))
         if columns := next(filter(None, runs), None):

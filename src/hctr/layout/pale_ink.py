@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import cv2
 import numpy as np
-from numpy.typing import NDArray
 
 from hctr.imaging.colour import to_gray
 from hctr.imaging.paper import darkness_of, paper_of_page
@@ -20,36 +19,41 @@ class Tones(NamedTuple):
     """A band's ink, from 0 to 1 of its paper's light, character by character."""
 
     band: Band
-    darkness: NDArray[np.float32]
+    shades: Gray
     """Characters × columns × rows."""
+    papers: Points
     depths: Points
 
     @classmethod
     def of(cls, page: PageImage, band: Band) -> "Tones":
-        shades = sample_band(page, band).astype(np.float32).T
+        shades = sample_band(page, band).T
         count = max(1, round(len(shades) / shades.shape[1]))
         shades = shades[: len(shades) // count * count].reshape(count, -1, shades.shape[1])
-        darkest, paper, lightest = np.percentile(shades, [1.5, 65, 99], axis=(1, 2)).clip(1)
-        darkness = 1 - shades / paper[:, None, None].astype(np.float32)
-        return cls(band, darkness, np.maximum(1 - darkest / paper, 1 - paper / lightest))
+        ranked = np.sort(shades.reshape(count, -1), kind="stable")  # the fastest, for bytes
+        ranks = (np.array([0.008, 0.65, 0.99]) * ranked.shape[1]).astype(int)
+        darkest, paper, lightest = ranked[:, ranks].T.clip(1).astype(float)
+        return cls(band, shades, paper, np.maximum(1 - darkest / paper, 1 - paper / lightest))
 
     @property
     def depth(self) -> float:
         """Of its usual character, since darker ink may cross some. Light ink counts too."""
-        return float(np.percentile(self.depths, 40))
+        inked = np.sort(self.depths[self.depths >= min(_FAINTEST, self.depths.max())])
+        return float(inked[int(0.4 * len(inked))])
 
     def paler_parts(self, depth: float) -> Iterator["Tones"]:
         edges = np.flatnonzero(np.diff(self.depths < depth, prepend=False, append=False))
         for start, end in edges.reshape(-1, 2):
             if (self.depths[start:end] > _FAINTEST).sum() >= _FEWEST:
                 band = self.band.part(start / len(self.depths), end / len(self.depths), 4)
-                yield Tones(band, self.darkness[start:end], self.depths[start:end])
+                own = slice(start, end)
+                yield Tones(band, self.shades[own], self.papers[own], self.depths[own])
 
     def shares_of(self, depth: float) -> Points:
         """Of each character's square, what ink of that depth covers, apart from darker ink."""
-        columns = self.darkness.reshape(-1, self.darkness.shape[2])
+        darkness = 1 - self.shades / self.papers[:, None, None]
+        columns = darkness.reshape(-1, darkness.shape[2]).astype(np.float32)
         is_own = (columns > 0.6 * depth) & (cv2.dilate(columns, np.ones((5, 5))) < 1.4 * depth)
-        return np.asarray(is_own.reshape(self.darkness.shape).mean(axis=(1, 2)))
+        return np.asarray(is_own.reshape(darkness.shape).mean(axis=(1, 2)))
 
 
 def separate_pale(

@@ -1,6 +1,7 @@
 """The printed rules of a page that lies about level. `size` is the height of its writing."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from itertools import compress
 from typing import NamedTuple
 
 import cv2
@@ -41,37 +42,59 @@ class Rule(NamedTuple):
         return np.asarray(np.interp(along, self.along, self.across))
 
 
-def find_rules(page: Gray, size: float) -> tuple[list[Rule], list[Rule]]:
+Sieve = Callable[[list[Rule], Points], NDArray[np.bool_]]
+"""From the level rules and the boxes of upright ones, to those of them that are worth tracing."""
+
+
+def find_rules(
+    page: Gray, size: float, sieve: Sieve | None = None
+) -> tuple[list[Rule], list[Rule]]:
     """The level ones and the upright ones. Long straight strokes of writing are among them."""
     scale = min(1.0, _WORKING_SIZE / size)
     if min(page.shape) * scale < _WORKING_SIZE:
         return [], []
-    small = np.asarray(cv2.resize(page, None, None, scale, scale, cv2.INTER_LINEAR), np.uint8)
-    if scale < 0.5:  # hairlines would fall between the samples
-        small = np.asarray(cv2.resize(page, None, None, scale, scale, cv2.INTER_AREA), np.uint8)
+    method = cv2.INTER_AREA if scale < 0.5 else cv2.INTER_LINEAR  # which could skip a hairline
+    small = np.asarray(cv2.resize(page, None, None, scale, scale, method), np.uint8)
     darkness = darkness_of(small, size * scale)
     usual = shades_at(np.ascontiguousarray(darkness[::4, ::4]), 0.5)[0]
     ink = (darkness > max(_FAINTEST, 2 * usual + 8)).view(np.uint8)
-    level = list(_rules(ink, size * scale, _SHORTEST_LEVEL, scale))
-    turned = np.asarray(cv2.transpose(ink), np.uint8)
-    return level, list(_rules(turned, size * scale, _SHORTEST_UPRIGHT, scale)) if level else []
+    size *= scale
+    if not (level := list(_rules(ink, _runs(ink, size, _SHORTEST_LEVEL), size, scale))):
+        return [], []
+    runs = _runs(turned := np.asarray(cv2.transpose(ink), np.uint8), size, _SHORTEST_UPRIGHT)
+    if sieve and runs:
+        tops, lefts, heights, widths = np.array(list(map(cv2.boundingRect, runs))).T / scale
+        boxes = np.column_stack([lefts, tops, lefts + widths, tops + heights])
+        runs = list(compress(runs, sieve(level, boxes)))
+    return level, list(_rules(turned, runs, size, scale))
 
 
-def _rules(ink: Gray, size: float, shortest: float, scale: float) -> Iterator[Rule]:
+def _runs(ink: Gray, size: float, shortest: float) -> list[cv2.typing.MatLike]:
+    """The rims of what is long, level and thin."""
+
     def row(length: float) -> Gray:
         return np.ones((1, int(length * size) | 1), np.uint8)
 
     # A hairline that slopes has steps.
     straight = cv2.morphologyEx(cv2.dilate(ink, np.ones((3, 1))), cv2.MORPH_OPEN, row(_PIECE))
     straight = cv2.morphologyEx(straight, cv2.MORPH_CLOSE, row(_BREAK))
-    for rim in cv2.findContours(straight, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)[0]:
+    rims = cv2.findContours(straight, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)[0]
+    sides = (cv2.boundingRect(rim)[2:] for rim in rims)
+    return list(
+        compress(rims, (x >= shortest * size and y < 0.2 * x + _THICKEST * size for x, y in sides))
+    )
+
+
+def _rules(
+    ink: Gray, runs: Sequence[cv2.typing.MatLike], size: float, scale: float
+) -> Iterator[Rule]:
+    for rim in runs:
         left, top, width, height = cv2.boundingRect(rim)
-        if width >= shortest * size and height < 0.2 * width + _THICKEST * size:
-            own = np.zeros((height, width), np.uint8)
-            cv2.drawContours(own, [rim], 0, (1,), cv2.FILLED, offset=(-left, -top))
-            if rule := _traced(own, ink[:, left : left + width], top, size):
-                along, across = (rule.along + left + 0.5) / scale, (rule.across + 0.5) / scale
-                yield Rule(along, across, rule.thickness / scale, rule.bare)
+        own = np.zeros((height, width), np.uint8)
+        cv2.drawContours(own, [rim], 0, (1,), cv2.FILLED, offset=(-left, -top))
+        if rule := _traced(own, ink[:, left : left + width], top, size):
+            along, across = (rule.along + left + 0.5) / scale, (rule.across + 0.5) / scale
+            yield Rule(along, across, rule.thickness / scale, rule.bare)
 
 
 def _traced(own: Gray, ink: Gray, top: int, size: float) -> Rule | None:

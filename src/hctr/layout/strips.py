@@ -37,10 +37,20 @@ def cut_strip(page: PageImage, band: Band) -> Gray:
 def sample_band(page: PageImage, band: Band) -> Gray:
     """A rough strip, for measuring its ink in a tenth of the time."""
     width = int(np.clip(round(_SAMPLED_ROWS * band.length / band.height), 1, WIDEST_REMAP))
-    shares, down = (np.arange(width) + 0.5) / width, np.linspace(0, 1, _SAMPLED_ROWS)[:, None]
-    top, bottom = (along(edge, shares, band.middle) for edge in (band.top, band.bottom))
-    xs, ys = (
-        (top[:, i] + down * (bottom - top)[:, i]).astype(np.intp).clip(0, page.shape[1 - i] - 1)
-        for i in (0, 1)
+    ribs = band.part(0, 1, 2 + width // _SAMPLED_ROWS) if len(band.top) > 2 else band
+    # Enlarged, a grid of the ribs' ends has the place of each pixel, and half a cell of margin.
+    cell = -(-width // (len(ribs.top) - 1)), _SAMPLED_ROWS
+    ends = np.stack([ribs.top, ribs.bottom]).astype(np.float32)
+    places = cv2.resize(ends, None, None, *cell)[
+        cell[1] // 2 : -cell[1] // 2, cell[0] // 2 : -cell[0] // 2
+    ]
+    first, last = (
+        x.clip(0, np.array(page.shape[1::-1]) - 1).astype(int)
+        for x in (ends.min((0, 1)), ends.max((0, 1)))
     )
-    return to_gray(page[ys, xs])
+    area = page[first[1] : last[1] + 1, first[0] : last[0] + 1][:WIDEST_REMAP, :WIDEST_REMAP]
+    places = places[:, :WIDEST_REMAP] - first.astype(np.float32)
+    strip = cv2.remap(area, places, None, cv2.INTER_NEAREST, None, cv2.BORDER_REPLICATE)
+    return np.asarray(
+        cv2.cvtColor(strip, cv2.COLOR_RGB2GRAY) if page.ndim == 3 else strip, np.uint8
+    )

@@ -1,6 +1,7 @@
 """Ruled tables: from the rules that meet, to cells with their rows, columns and spans."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from hctr.records import Gray
 # In heights of the writing.
 _TOUCH, _NARROWEST, _OVERHANG = 0.1, 0.45, 1.5
 _WIDEST_SQUARE = 1.8  # of writing paper, which holds one character
+_MANY_WALLS = 70  # more than the comb boxes of a form have
 _COVERED = 0.75  # of an edge; a rule may be broken
 _USUAL_LINES = 40  # down a page, where the size of its writing is not known
 
@@ -62,8 +64,30 @@ class _Line(NamedTuple):
 def find_tables(page: Gray, size: float | None = None) -> list[Grid]:
     """`size` is the height of the page's writing. Squared writing paper is no table."""
     size = size or max(page.shape) / _USUAL_LINES
-    grids = (_grid(*own, size) for own in _lattices(*find_rules(page, size), size))
+    grids = (
+        _grid(*own, size)
+        for own in _lattices(*find_rules(page, size, partial(_may_be_walls, size)), size)
+    )
     return [x for x in grids if x and min(x.shape) > 1 and not _is_writing_paper(x, size)]
+
+
+def _may_be_walls(size: float, level: list[Rule], boxes: Points) -> Flags:
+    """Saves tracing the strokes of the writing, and the hundreds of walls of an essay sheet."""
+    xs, (tops, bottoms) = boxes[:, ::2].mean(axis=1), boxes[:, 1::2].T
+    reach, crossed = _TOUCH * size + np.ptp(boxes[:, ::2], axis=1), np.zeros(len(xs))
+    for rule in level:
+        ys, is_beside = rule.at(xs), (xs > rule.along[0] - reach) & (xs < rule.along[-1] + reach)
+        crossed += is_beside & (ys > tops - _TOUCH * size) & (ys < bottoms + _TOUCH * size)
+    low = boxes[(crossed > 1) & (bottoms - tops < _WIDEST_SQUARE * size)]
+    if len(low) > _MANY_WALLS:
+        across, down = (low[:, None, :2] - low[:, :2]).transpose(2, 0, 1)
+        pitches = np.where((np.abs(down) < size / 2) & (across > size / 2), across, np.inf).min(
+            axis=1
+        )
+        if len(squares := low[pitches < _WIDEST_SQUARE * size]) > _MANY_WALLS:
+            top, bottom = squares[:, 1].min(), squares[:, 3].max()
+            crossed[(tops + bottoms > 2 * top) & (tops + bottoms < 2 * bottom)] = 0
+    return crossed > 1
 
 
 def _lattices(

@@ -38,7 +38,11 @@ def clean(page: PageState) -> None:
 def remove_pale(page: PageState) -> None:
     """Pale lines are the page's own, as pencil is, unless they show themselves to be foreign."""
     lines = [Tones.of(page.image, band) for band in page.bands if band.length > 1.5 * band.height]
-    long = [float(np.percentile(line.depths, 70)) for line in lines if len(line.depths) >= 3]
+    long = [
+        float(np.sort(line.depths)[int(0.7 * len(line.depths))])
+        for line in lines
+        if len(line.depths) >= 3
+    ]
     darkest = float(np.percentile(long or [0], 90, method="higher"))
     pale = [line for line in lines if line.depth < _PALE * darkest]
     if not (dark := [line for line in lines if line.depth >= _PALE * darkest]):
@@ -112,14 +116,16 @@ def _as_pale(lines: Sequence[Tones], models: Sequence[Tones]) -> list[Tones]:
 
 def _mirrored(page: PageState, pale: Sequence[Tones], darkest: float) -> list[Tones]:
     """The page may lie either way up. Blurred by the paper, the back may be legible no way."""
-    probes, back = _longest(pale), []
+    probes, back, own = _longest(pale), list[Tones](), 0
     for line in probes:
         strip = _strip(page, line.band)
-        if (plain := page.judge(strip)) < 0.7 * strip.shape[1] / len(strip):
-            plain = max(plain, page.judge(strip[::-1, ::-1]))
-            lead = 0.3 if line.depth < _PALE / 2 * darkest else _FEW
-            if any(page.judge(x) > max(0, plain) + lead for x in (strip[:, ::-1], strip[::-1])):
-                back.append(line)
+        lead = 0.3 if line.depth < _PALE / 2 * darkest else _FEW
+        others = strip[:, ::-1], strip[::-1]
+        if (plain := page.judge(strip)) < 0.5 * strip.shape[1] / len(strip):
+            mirrored = max(map(page.judge, others)) - lead
+            back += [line] * (mirrored > max(0, plain) and mirrored > page.judge(strip[::-1, ::-1]))
+        if (own := own + (not back)) > 1:
+            return []
     return _as_pale(pale, back) if len(back) > (len(probes) > 2) else []
 
 
