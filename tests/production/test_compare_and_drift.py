@@ -11,6 +11,7 @@ from hctr.cli.app import main
 from hctr.evaluation.drift import detect_drift
 from hctr.imaging.loading import encode_png
 from hctr.tracking.tracker import URI_VARIABLE
+from tests.paper import POEM, drawn
 from tests.support import write_list
 
 
@@ -87,3 +88,14 @@ def test_a_small_share_of_unreadable_lines_is_drift():
     drift = detect_drift(reference, lines(40), None)
     assert [name for name, own in drift.signals.items() if own.drifted] == ["estimated_cer"]
     assert drift.estimated_cer > 3 * drift.validation_cer
+
+
+def test_whole_pages(hctr, trained, tmp_path):
+    Path("pages").mkdir()
+    for number, rows in enumerate((POEM[:2], POEM[2:])):
+        Path(f"pages/{number}.png").write_bytes(encode_png(drawn(rows)))
+        Path(f"pages/{number}.gt.txt").write_text("\n".join(rows))
+    _, worse = compare(["pretrained", trained.poor.model], "pages", page=True, report="a.html")
+    assert (worse.worse, Path("a.html").read_text().count("<img")) == (2, 2)
+    printed = hctr("drift", "pages", "--page", "--model", trained.good.model, status=1).err
+    assert "lines of writing are too few" in printed and " 0 lines" not in printed
