@@ -59,10 +59,12 @@ def against_first(
         name,
         model.version,
         model.hash,
-        *(figures[key] for key in ("lines", "cer", "cer_low", "cer_high")),
-        *(paired[key] for key in ("difference", "low", "high")),
-        better,
-        len(changed) - better,
+        **{key: figures[key] for key in ("lines", "cer", "cer_low", "cer_high")},
+        difference=paired["difference"],
+        difference_low=paired["low"],
+        difference_high=paired["high"],
+        better=better,
+        worse=len(changed) - better,
     )
 
 
