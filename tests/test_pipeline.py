@@ -59,6 +59,7 @@ def test_a_second_repro_does_nothing_and_the_champion_reads(workspace, tmp_path)
     assert (len(plots["data"]), plots.get("errors")) == (4, None)
     _, texts = write_list(tmp_path, 8)
     read = run("hctr", "read", tmp_path / "images", cwd=workspace / "outputs").splitlines()
+    read = [line for line in read if not line.startswith("Warning:")]  # its digits may be doubtful
     champion = json.loads((workspace / "outputs/promotion.json").read_bytes())["lines"][
         "challenger"
     ]

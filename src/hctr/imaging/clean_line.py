@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hctr import limits
-from hctr.imaging.crop_and_scale import WIDEST_REMAP, Crop, crop_dark_ink
+from hctr.imaging.crop_and_scale import WIDEST_REMAP, Crop, crop_dark_ink, warp_affine
 from hctr.imaging.paper import Shades, count_along, dark_on_light, evenly_lit, has_ink, stretched
 from hctr.imaging.rules import erase_line_rules
 from hctr.imaging.slices import without_slices
@@ -110,8 +110,8 @@ def _without_slope(line: Gray, slope: float, paper: int) -> Gray:
     height, width = line.shape
     rise = abs(slope) * width
     shear = np.array([[1, 0, 0], [-slope, 1, rise * (slope > 0)]])
-    level = cv2.warpAffine(line, shear, (width, height + round(rise)), borderValue=(paper,))
-    crop = crop_dark_ink(Shades(np.asarray(level)))
+    level = warp_affine(line, shear, (width, height + round(rise)), paper)
+    crop = crop_dark_ink(Shades(level))
     return np.asarray(level[crop.top : crop.top + len(crop.image)])
 
 

@@ -114,6 +114,18 @@ def resize(image: Gray, width: int, height: int) -> Gray:
     return np.asarray(cv2.resize(image, (width, height), interpolation=cv2.INTER_LINEAR))
 
 
+def warp_affine(
+    image: Gray, matrix: NDArray[np.float64], size: tuple[int, int], paper: int
+) -> Gray:
+    """OpenCV's own rounds differently from one release to the next, which changes readings."""
+    if max(*image.shape, *size) > WIDEST_REMAP:
+        return np.asarray(cv2.warpAffine(image, matrix, size, borderValue=(paper,)), np.uint8)
+    columns, rows = (np.arange(side, dtype=np.float32) for side in size)
+    back = np.asarray(cv2.invertAffineTransform(matrix), np.float32)
+    xs, ys = (a * columns + (b * rows + c)[:, None] for a, b, c in back)
+    return np.asarray(cv2.remap(image, xs, ys, cv2.INTER_LINEAR, borderValue=(paper,)), np.uint8)
+
+
 def scale_to_height(image: Gray, height: int, stretch: float = 1.0) -> Gray:
     width = round(image.shape[1] * stretch * height / image.shape[0])
     return resize(image, max(1, width), height)

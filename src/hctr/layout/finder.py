@@ -7,6 +7,7 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
+from hctr.imaging.crop_and_scale import warp_affine
 from hctr.imaging.loading import WHITE
 from hctr.imaging.rules import erase_page_rules
 from hctr.layout.ink import binarize, dark_on_white
@@ -146,5 +147,5 @@ def _cut(page: Gray, points: NDArray[np.intp], skew: float, size: float) -> Foun
     # The threshold cut off the strokes' pale edges, which belong to them.
     alone = np.where(cv2.dilate(own, np.ones((5, 5), np.uint8)), area, WHITE).astype(np.uint8)
     transform = np.column_stack([level, level @ origin - (x0, y0)])
-    image = cv2.warpAffine(alone, transform, (int(x1 - x0), int(y1 - y0)), borderValue=(WHITE,))
-    return FoundLine(np.asarray(image), tuple((x, y) for x, y in corners.tolist()))
+    image = warp_affine(alone, transform, (int(x1 - x0), int(y1 - y0)), WHITE)
+    return FoundLine(image, tuple((x, y) for x, y in corners.tolist()))

@@ -9,7 +9,7 @@ from hctr.decoding.lattice import Lattice
 
 # Mean probabilities: under which a line is suspect, and over which it is turned.
 _CHINESE, _DIGITS = (0.88, 0.88), (0.98, 0.92)  # turned digits look like other digits, or letters
-_LONGEST_NUMBER = 12
+_LONGEST_NUMBER, _LEGIBLE = 12, 0.7
 _SPARSE = 4  # line heights to a character, at which most of the line went unread
 _LEAD, _CLOSE = 1.0, 0.5  # characters' worth of evidence
 _ZEROS_FIRST = re.compile(r"\W*0(\W?\d){2}")  # as a round number has, once it is turned
@@ -36,7 +36,12 @@ def is_suspect(lattice: Lattice, aspect: float, alphabet: Alphabet) -> bool:
 def verdict(plain: Lattice, turned: Lattice, alphabet: Alphabet) -> Verdict:
     (text, _), (other, sureness) = _text(plain, alphabet), _text(turned, alphabet)
     lead = evidence(turned) - evidence(plain)
-    if text == other or evidence(turned) < _LEAD or _ZEROS_FIRST.match(other):
+    if (
+        text == other
+        or sureness < _LEGIBLE
+        or evidence(turned) < _LEAD
+        or _ZEROS_FIRST.match(other)
+    ):
         return "no"
     if lead > _LEAD and sureness > _bars(other)[1]:
         return "yes"

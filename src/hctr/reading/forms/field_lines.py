@@ -4,6 +4,7 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
+from hctr.imaging.crop_and_scale import warp_affine
 from hctr.imaging.loading import WHITE
 from hctr.reading.forms.darkness import Darkness, Mask, components, grown
 from hctr.records import Box, Gray
@@ -77,7 +78,7 @@ def _levelled(image: Gray, size: int) -> Gray:
     if (rise := abs(slope) * width) < 0.25 * size:
         return image
     shear = np.array([[1, 0, 0], [-slope, 1, rise * (slope > 0)]])
-    level = cv2.warpAffine(image, shear, (width, height + round(rise)), borderValue=(WHITE,))
+    level = warp_affine(image, shear, (width, height + round(rise)), WHITE)
     return np.asarray(level)
 
 
