@@ -5,7 +5,6 @@ straight strokes. Their length gives them away: a character's own strokes seldom
 and hardly ever several side by side. The surer a reading is, the more it takes to overrule it.
 """
 
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -16,6 +15,7 @@ from numpy.typing import NDArray
 from hctr.alphabet import BLANK, Alphabet
 from hctr.decoding.greedy import decode_greedy
 from hctr.decoding.lattice import Lattice
+from hctr.imaging.crop_and_scale import warp_affine
 from hctr.imaging.paper import shades_at
 from hctr.imaging.straight_strokes import (
     ANGLES,
@@ -209,18 +209,7 @@ def _boxes(line: _Line) -> tuple[_Floats, _Floats, _Floats]:
 
 
 def _patch(ink: Mask, middle: _Floats, size: _Floats) -> Mask:
-    matrix = np.column_stack([np.diag(size / PITCH), middle - size])
-    flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
-    return np.asarray(cv2.warpAffine(ink, matrix, (PATCH, PATCH), flags=flags), np.uint8)
-
-
-def _frames_of(place: int, frames: Sequence[int], lattice: Lattice) -> slice:
-    """Halfway to its neighbours, so that no decoder finds a rival for it, and all of its run."""
-    frame, labels = frames[place], lattice.labels
-    start = (frames[place - 1] + frame) // 2 + 1 if place else 0
-    end = (frame + frames[place + 1] + 1) // 2 if place + 1 < len(frames) else len(labels)
-    while start > 0 and (labels[start - 1 : frame] == labels[frame]).all():
-        start -= 1
-    while end < len(labels) and (labels[frame : end + 1] == labels[frame]).all():
-        end += 1
-    return slice(start, end)
+    zoom = PITCH / size
+    return warp_affine(
+        ink, np.column_stack([np.diag(zoom), (size - middle) * zoom]), (PATCH, PATCH), 0
+    )
