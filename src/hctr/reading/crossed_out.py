@@ -5,6 +5,7 @@ straight strokes. Their length gives them away: a character's own strokes seldom
 and hardly ever several side by side. The surer a reading is, the more it takes to overrule it.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -213,3 +214,15 @@ def _patch(ink: Mask, middle: _Floats, size: _Floats) -> Mask:
     return warp_affine(
         ink, np.column_stack([np.diag(zoom), (size - middle) * zoom]), (PATCH, PATCH), 0
     )
+
+
+def _frames_of(place: int, frames: Sequence[int], lattice: Lattice) -> slice:
+    """Halfway to its neighbours, so that no decoder finds a rival for it, and all of its run."""
+    frame, labels = frames[place], lattice.labels
+    start = (frames[place - 1] + frame) // 2 + 1 if place else 0
+    end = (frame + frames[place + 1] + 1) // 2 if place + 1 < len(frames) else len(labels)
+    while start > 0 and (labels[start - 1 : frame] == labels[frame]).all():
+        start -= 1
+    while end < len(labels) and (labels[frame : end + 1] == labels[frame]).all():
+        end += 1
+    return slice(start, end)
