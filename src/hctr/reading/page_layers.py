@@ -138,7 +138,12 @@ def _strip(page: PageState, band: Band, length: float = _PROBE_LENGTH) -> Gray:
 def read_layers(page: PageState) -> None:
     for layer in page.layers:
         lines = _legible(page, layer.image, _bands_of(layer, page))
-        rest = [x for x in lines if layer.role != "correction" or not fill_empty_cell(page, x)]
+        rest = []
+        for line in lines:
+            if layer.role == "correction" and fill_empty_cell(page, line):
+                page.strips.append(Strip(line.band, cut_strip(layer.image, line.band)))
+            else:
+                rest.append(line)
         if rest or not lines:
             page.asides.append(Aside(layer.role, layer.outline, rest))
 
