@@ -11,8 +11,8 @@ _NARROWEST, _LOWEST = 2.5, 16  # in heights; pixels
 _NEAR_EDGE, _DEEPEST, _LOWEST_LINE = 0.03, 0.42, 0.4  # of the image's height
 # The more strokes an edge cuts, the shallower a valley will do. Each has the least of them and the
 # most in the valley, over those in the line, and the most in the valley over those in the slice.
-_VALLEYS = (0, 0.05, 0.15), (0.15, 0.33, 0.55), (0.4, 0.7, 0.8)
-_FEWEST_CUT, _LOOSE = 5, 0.3  # strokes; the share of a slice that does not hang on the line
+_VALLEYS = (0, 0.05, 0.15), (0.15, 0.33, 0.55), (0.5, 0.53, 0.68)
+_FEWEST_CUT, _LOOSE = 5, 0.65  # strokes; the share of a slice that does not hang on the line
 
 
 def without_slices(line: Gray, is_ink: Gray, paper: int) -> Gray:
