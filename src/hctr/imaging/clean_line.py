@@ -30,14 +30,18 @@ class CleanLine(NamedTuple):
     shades: Shades
     area: Box
     """Where it lay in the image that it came from."""
+    may_have_slice: bool = False
 
     @property
     def image(self) -> Gray:
         return self.shades.image
 
 
-def clean_line(image: Gray, keep_rules: bool = False) -> CleanLine | None:
-    """None if the paper is blank. Rules never count towards the crop, even if they are kept."""
+def clean_line(image: Gray, keep_rules: bool = False, boldly: bool = False) -> CleanLine | None:
+    """None if the paper is blank. Rules never count towards the crop, even if they are kept.
+
+    `boldly` also erases what only may be the slice of a neighbouring line.
+    """
     line = dark_on_light(image)
     line, few = line.of(evenly_lit(line.image)), min(0.002, 20 / image.size)
     if not has_ink(line.image):
@@ -51,7 +55,8 @@ def clean_line(image: Gray, keep_rules: bool = False) -> CleanLine | None:
             return None
         ink = line.at(few)[0]
     is_ink, is_ruled = _ink_mask(line, ink, paper), line is not ruled
-    if (whole := without_slices(line.image, is_ink, paper)) is not line.image:
+    whole, is_sure = without_slices(line.image, is_ink, paper)
+    if whole is not line.image and (is_sure or boldly):
         ruled = Shades(np.where(whole == line.image, ruled.image, whole))
         is_ink = _ink_mask(line := Shades(whole), ink, paper)
     crop = crop_dark_ink(line)
@@ -67,7 +72,7 @@ def clean_line(image: Gray, keep_rules: bool = False) -> CleanLine | None:
     slope = _steep_slope(own.image, ink, paper)
     if slope and len(_pieces(is_ink) if pieces is None else pieces) > 3:
         own = Shades(_without_slope(own.image, slope, paper))
-    return CleanLine(own, (crop.left, crop.top, right, bottom))
+    return CleanLine(own, (crop.left, crop.top, right, bottom), not is_sure)
 
 
 def _without_clutter(crop: Crop, line: Shades, pieces: NDArray[np.int32]) -> Crop:

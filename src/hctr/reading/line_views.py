@@ -10,6 +10,7 @@ from hctr.imaging.clean_line import CleanLine, clean_line, has_several_lines
 from hctr.imaging.columns import is_tall, unstack
 from hctr.records import Box, Gray
 
+_SLICE_DOUBT = 1.0  # characters
 _CLOSE = 0.04  # of a column's width
 _ONE_CHARACTER = 1.1  # 吕 is tall, and as a column would read as two
 
@@ -32,7 +33,7 @@ def line_views(image: Gray, keep_rules: bool) -> list[View]:
     several = has_several_lines(line.shades)
     as_it_is = View(line.image, line.area, lead=_ONE_CHARACTER, has_several_lines=several)
     if not is_tall(line.image) or height > limits.LINE_ASPECT_RATIO * width:
-        return [as_it_is]
+        return [as_it_is, *_without_slice(image, line, keep_rules, as_it_is)]
 
     def from_top(box: Box) -> Box:
         return width - box[3], box[0], width - box[1], box[2]
@@ -69,4 +70,11 @@ def upside_down_view(image: Gray, area: Box, to_image: Callable[[Box], Box] = la
 
 def strip_views(strip: Gray, keep_rules: bool) -> list[View]:
     line = clean_line(strip, keep_rules)
-    return [View(line.image, line.area)] if line else []
+    view = line and View(line.image, line.area)
+    return [view, *_without_slice(strip, line, keep_rules, view)] if line and view else []
+
+
+def _without_slice(image: Gray, line: CleanLine, keep_rules: bool, view: View) -> list[View]:
+    if line.may_have_slice and (bold := clean_line(image, keep_rules, boldly=True)):
+        return [View(bold.image, bold.area, lead=view.lead - _SLICE_DOUBT)]
+    return []
