@@ -29,6 +29,8 @@ from hctr.reading.squeezing import SqueezedEngine
 
 log = logging.getLogger(__name__)
 
+_OPEN_ALPHABET = 10_000
+
 
 def open_reader(bundle: Bundle, options: ReadingOptions = ReadingOptions()) -> Reader:
     """An exported network runs in ONNX Runtime, unless a GPU is asked for by name."""
@@ -114,6 +116,9 @@ def _looking_closer(predictor: Predictor, bundle: Bundle, options: ReadingOption
         return predictor
     if bundle.votes or (options.context and bundle.is_pretrained_network):
         predictor = replace(predictor, votes="always" if bundle.votes else "on pages")
+    # A model that knows few characters is sure of them in any strokes, so it may only warn.
+    is_open = bundle.is_pretrained_network and bundle.alphabet.classes > _OPEN_ALPHABET
+    predictor = replace(predictor, if_upside_down="turn" if is_open else "warn")
     return replace(predictor, alphabet=bundle.alphabet, skips_crossed_out=bundle.skips_crossed_out)
 
 

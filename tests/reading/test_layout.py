@@ -78,7 +78,7 @@ def test_a_seal_is_set_apart_and_the_writing_under_it_is_read(reader, seal, colo
 
 
 def test_a_teachers_red_is_only_in_its_block_and_is_mentioned(tmp_path, program):
-    page = inked(stacked(LINES), by_hand("书写认真继续努力", 32), 200, 280, RED)
+    page = inked(stacked(LINES), by_hand("字迹工整继续努力", 32), 200, 280, RED)
     Image.fromarray(photographed(page)).save(tmp_path / "essay.png")
     printed = program(main)("read", "--page", tmp_path / "essay.png", "--format", "json")
     (page,) = json.loads(printed.out)
@@ -86,7 +86,7 @@ def test_a_teachers_red_is_only_in_its_block_and_is_mentioned(tmp_path, program)
     assert {page["blocks"][line["block"]]["role"] for line in page["lines"]} == {"paragraph"}
     assert (page["blocks"][-1]["role"], page["blocks"][-1]["text"]) == (
         "correction",
-        "书写认真继续努力",
+        "字迹工整继续努力",
     )
     assert "1 × correction" in printed.err
 

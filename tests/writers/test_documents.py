@@ -111,7 +111,7 @@ def broken():
 def run_of(documents, reports, **more):
     page = ledger()
     content = PageContent(page.lines, page.blocks, page.tables)
-    reader = SimpleNamespace(read_content=lambda *_: content)
+    reader = SimpleNamespace(read_content=lambda *_: content, model=None)
     return PageRun(reader, iter(documents.items()), lambda x: reports.append(str(x)), **more)
 
 

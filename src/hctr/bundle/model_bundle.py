@@ -152,7 +152,14 @@ class Bundle:
     def identity(self) -> ModelId:
         """By the hashes that it states, which spares reading the files that are not needed."""
         name, version = self.registered or (self.lineage.name, None)
-        return ModelId(name, self._hash(lambda x: self.files.get(x) or self._digest(x)), version)
+
+        def digest(file: str) -> str:  # a copy that only reads may lack the weights
+            return self.files.get(file) or self._digest(file) if self._has(file) else ""
+
+        return ModelId(name, self._hash(digest), version)
+
+    def _has(self, file: str) -> bool:
+        return file in self.files or bool(self.published) or (self.folder / file).exists()
 
     @property
     def is_pretrained_network(self) -> bool:

@@ -67,8 +67,7 @@ class Predictor(ABC):
     keeps_rules: bool = field(default=False, kw_only=True)
     depth: tuple[int, float] | None = field(default=None, kw_only=True)
     """Of the candidates that it keeps, which scorers need."""
-    turns_lines: bool = field(default=True, kw_only=True)
-    """Whether the image of a line may lie upside down."""
+    if_upside_down: Literal["turn", "warn", "ignore"] = field(default="ignore", kw_only=True)
     is_deep: bool = field(default=False, kw_only=True)
     """Whether it keeps the further candidates that a constraint needs."""
 
@@ -161,7 +160,7 @@ class LinePredictor(Predictor):
             return lattice
 
         for line in lines:
-            if self.alphabet and self.turns_lines and not on_page:
+            if self.alphabet and self.if_upside_down != "ignore" and not on_page:
                 line = self._upright(line, self.alphabet)
             lattice, image = line.lattice, line.image
             if image is not None and self.alphabet:
@@ -181,4 +180,6 @@ class LinePredictor(Predictor):
             return line
         (turned,) = self.predict_best([[upside_down_view(line.image, line.area)]])
         answer = verdict(line.lattice, turned.lattice, alphabet)
+        if answer == "yes" and self.if_upside_down == "warn":
+            answer = "maybe"
         return (turned if answer == "yes" else line)._replace(upside_down=answer)

@@ -50,7 +50,7 @@ class FormReader:
     def read(self, reader: Reader, documents: Iterable[Document]) -> Iterator[ReadSheet]:
         """A sheet that cannot be read keeps its place, with an `error`."""
         # A registered sheet is upright.
-        reader = replace(reader, predictor=replace(reader.predictor, turns_lines=False))
+        reader = replace(reader, predictor=replace(reader.predictor, if_upside_down="ignore"))
         readers = {name: reader.constrained(own) for name, own in self._constraints.items()}
         for name, number, image in page_images(documents):
             sheet = SheetReading(readable_path(name), number, {}, model=reader.model)
