@@ -3,8 +3,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from hctr.alphabet import Alphabet
+from hctr.decoding.greedy import decode_greedy
+from hctr.decoding.lattice import Lattice
+from hctr.decoding.line_confidence import line_probability
 from hctr.evaluation.acceptance import acceptance, fit_lines
 from hctr.evaluation.metrics import compare
+from hctr.reading.unread_ink import count_unread
 
 RIGHT, WRONG = compare("a", "a"), compare("a", "b")
 
@@ -37,3 +42,19 @@ def test_few_lines_vouch_for_little():
     assert threshold(*[RIGHT] * 48) is None
     assert threshold(*[RIGHT] * 60, WRONG) is None  # no threshold parts lines that tie
     assert threshold() is None
+
+
+def test_ink_that_was_not_read_halves_a_lines_chance():
+    line, labels = np.full((40, 400), 255, np.uint8), np.zeros(50, np.intp)
+    for place in range(10):
+        line[5:35, 40 * place + 5 : 40 * place + 35] = 0
+        labels[5 * place + 2] = place != 6
+
+    def lattice():
+        return Lattice(labels, np.ones(50, np.float32), [], (labels == 0).astype(np.float32))
+
+    assert count_unread(line, lattice(), 1 / 50) == 1
+    missed = replace(lattice(), unread=1)
+    assert line_probability(missed, decode_greedy(missed), Alphabet("一")) == 0.5
+    line[:, 240:280] = 255
+    assert count_unread(line, lattice(), 1 / 50) == 0, "a gap is no character"

@@ -54,6 +54,8 @@ class Lattice:
     """The share of its width at which the line was read."""
     struck: tuple[slice, ...] = ()
     """The frames of what is crossed out, which are blank now."""
+    unread: int = 0
+    """The places that have ink for a character, and none."""
     votes: tuple["Lattice", ...] = ()
     """Further readings of the line."""
     places: Sequence[int] = ()

@@ -9,6 +9,7 @@ from hctr.decoding.calibration import Calibration
 from hctr.decoding.lattice import Lattice, Peak
 
 _LEAST_BLANK = 1e-4
+_LEFT_OUT = 0.5  # that ink which was not read, or is taken for crossed out, is no character
 
 
 def line_probability(lattice: Lattice, peaks: Sequence[Peak], alphabet: Alphabet) -> float:
@@ -32,7 +33,8 @@ def line_probability(lattice: Lattice, peaks: Sequence[Peak], alphabet: Alphabet
         for label, blank in zip(labels, blanks, strict=True)
         if label == BLANK or not alphabet.characters[label - 1].isspace()
     )
-    return math.prod(gaps) * math.prod(peak.probability for peak in peaks)
+    guesses = _LEFT_OUT ** max(len(lattice.struck), lattice.unread)
+    return guesses * math.prod(gaps) * math.prod(peak.probability for peak in peaks)
 
 
 class Cut(NamedTuple):

@@ -20,6 +20,7 @@ from hctr.reading.crossed_out import without_crossed_out
 from hctr.reading.latin_spaces import with_latin_spaces
 from hctr.reading.line_views import View, line_views, upside_down_view
 from hctr.reading.squeezing import SqueezedEngine
+from hctr.reading.unread_ink import count_unread
 from hctr.reading.upside_down import Verdict, is_suspect, verdict
 from hctr.reading.votes import vote_views
 from hctr.records import Box, Gray
@@ -167,6 +168,8 @@ class LinePredictor(Predictor):
                 share = line.frame_width / (line.area[2] - line.area[0])
                 if self.skips_crossed_out:
                     lattice = without_crossed_out(image, lattice, share, self.alphabet)
+                if unread := count_unread(image, lattice, share):
+                    lattice = replace(lattice, unread=unread)
                 lattice = with_latin_spaces(image, lattice, share, self.alphabet, read)
             if image is not None and votes:
                 views = vote_views(image, self.height, engine.stride, self.preprocess, squeeze)
