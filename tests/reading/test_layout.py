@@ -1,7 +1,7 @@
 """Pages as they come: what lies over the writing, what stands beside it, and tables."""
 
 import json
-from itertools import islice
+from itertools import islice, pairwise
 
 import numpy as np
 import pytest
@@ -256,6 +256,12 @@ def test_a_neighbours_slice_is_erased(gap, below):
         clean_line(x).image for x in (line, with_slice(line, neighbour, 0.35, gap, below))
     )
     assert abs(len(cleaned) - len(alone)) <= 3
+
+
+def test_a_slice_goes_from_lines_whose_other_edge_is_cropped_tightly(samples):
+    lines = [x.image for x in islice(lines_in([str(samples / "place-names/val.txt")]), 0, 300, 5)]
+    for line, neighbour in pairwise(lines):
+        assert len(clean_line(with_slice(line, neighbour, 0.3, 0.1, False)).image) <= len(line)
 
 
 def test_english_after_chinese_keeps_its_spaces(reader, samples):

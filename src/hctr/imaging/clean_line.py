@@ -55,8 +55,8 @@ def clean_line(image: Gray, keep_rules: bool = False, boldly: bool = False) -> C
             return None
         ink = line.at(few)[0]
     is_ink, is_ruled = _ink_mask(line, ink, paper), line is not ruled
-    whole, is_sure = without_slices(line.image, is_ink, paper)
-    if whole is not line.image and (is_sure or boldly):
+    whole, may_have_slice = without_slices(line.image, is_ink, paper, boldly)
+    if whole is not line.image:
         ruled = Shades(np.where(whole == line.image, ruled.image, whole))
         is_ink = _ink_mask(line := Shades(whole), ink, paper)
     crop = crop_dark_ink(line)
@@ -72,7 +72,7 @@ def clean_line(image: Gray, keep_rules: bool = False, boldly: bool = False) -> C
     slope = _steep_slope(own.image, ink, paper)
     if slope and len(_pieces(is_ink) if pieces is None else pieces) > 3:
         own = Shades(_without_slope(own.image, slope, paper))
-    return CleanLine(own, (crop.left, crop.top, right, bottom), not is_sure)
+    return CleanLine(own, (crop.left, crop.top, right, bottom), may_have_slice)
 
 
 def _without_clutter(crop: Crop, line: Shades, pieces: NDArray[np.int32]) -> Crop:

@@ -17,44 +17,47 @@ _FEWEST_CUT = 5  # strokes
 _LOOSE, _SURELY_LOOSE = 0.2, 0.65  # the share of a slice that does not hang on the line
 
 
-def without_slices(line: Gray, is_ink: Gray, paper: int) -> tuple[Gray, bool]:
-    """The same array if it has none; and whether what was erased is surely a slice."""
+def without_slices(line: Gray, is_ink: Gray, paper: int, boldly: bool) -> tuple[Gray, bool]:
+    """The same array if it has none; and whether `boldly` erases more."""
     height, width = line.shape
     edge = 1 + int(_NEAR_EDGE * height)
     if width < _NARROWEST * height or height < _LOWEST:
-        return line, True
+        return line, False
     starts = is_ink[:, 1:] > is_ink[:, :-1]
     if (
         max(count_along(starts[own], 1).max() for own in (np.s_[:edge], np.s_[-edge:]))
         < _FEWEST_CUT
     ):
-        return line, True
+        return line, False
     strokes = count_along(starts, 1)
     ink = count_along(is_ink.view(np.bool_), 1)
-    (top, first), (bottom, second) = (_valley(strokes[::x], ink[::x], edge) for x in (1, -1))
-    is_sure = first and second
-    if not (top or bottom) or height - top - bottom < _LOWEST_LINE * height:
-        return line, True
+    valleys = {way: _valley(strokes[::way], ink[::way], edge) for way in (1, -1)}
+    if not any(depth for depth, _ in valleys.values()):
+        return line, False
     _, pieces, stats, _ = cv2.connectedComponentsWithStats(is_ink)
-    pieces, foreign = np.asarray(pieces, np.int32), np.zeros(line.shape, bool)
-    for depth, way in ((top, 1), (bottom, -1)):
-        if depth:
-            beyond = pieces[::way][:depth]
-            shares = np.bincount(beyond.ravel(), minlength=len(stats)) / stats[:, 4].clip(1)
-            is_cut = np.bincount(beyond[:edge].ravel(), minlength=len(stats)) > 0
-            is_whole = shares > 0.7
-            is_whole[0] = is_cut[0] = False
-            loose = is_whole[beyond].sum() / (beyond > 0).sum()
-            is_sure &= bool(loose > _SURELY_LOOSE)
-            if loose < _LOOSE:  # the tops of 国国国
-                return line, True
+    pieces, has_doubt = np.asarray(pieces, np.int32), False
+    foreign, outside = np.zeros(line.shape, bool), np.zeros(height, bool)
+    for way, (depth, is_sure) in ((way, own) for way, own in valleys.items() if own[0]):
+        beyond = pieces[::way][:depth]
+        shares = np.bincount(beyond.ravel(), minlength=len(stats)) / stats[:, 4].clip(1)
+        is_whole, is_cut = shares > 0.7, np.bincount(beyond[:edge].ravel(), None, len(stats)) > 0
+        is_whole[0] = is_cut[0] = False
+        loose = is_whole[beyond].sum() / max(1, (beyond > 0).sum())
+        if loose < _LOOSE or outside.sum() + depth > (1 - _LOWEST_LINE) * height:
+            continue  # the tops of 国国国
+        is_sure = is_sure and loose > _SURELY_LOOSE
+        has_doubt |= not is_sure
+        if is_sure or boldly:
             # A stroke that joins the two lines is parted at the valley.
             foreign |= is_whole[pieces]
             foreign[::way][:depth] |= is_cut[beyond]
+            outside[::way][:depth] = True
+    if not outside.any():
+        return line, has_doubt
     own = cv2.dilate(is_ink & ~foreign, np.ones((3, 3), np.uint8))
     near = cv2.dilate(foreign.view(np.uint8), np.ones((5, 5), np.uint8))
-    near[:top], near[height - bottom :] = 1, 1
-    return np.where(near > own, np.uint8(paper), line), is_sure
+    near[outside] = 1
+    return np.where(near > own, np.uint8(paper), line), has_doubt
 
 
 def _valley(strokes: NDArray[np.int32], ink: NDArray[np.int32], edge: int) -> tuple[int, bool]:
