@@ -8,7 +8,9 @@ from hctr.bundle.model_bundle import Bundle
 from hctr.cli.app import main
 from hctr.data.store import Dataset, open_test_sets
 from hctr.errors import DataError
-from hctr.imaging.loading import encode_png
+from hctr.formats.gt_pairs import is_whole_page
+from hctr.imaging.loading import encode_png, load_image
+from hctr.records import Line
 from hctr.settings.data import IngestSettings
 from hctr.settings.params import EvaluateSettings
 from hctr.stages.evaluate import evaluate
@@ -79,3 +81,9 @@ def test_the_stage_scores_them_whole_and_in_context(stored, trained, tracker, tm
     assert Bundle.open(tmp_path / "model").context["model"] == str(tmp_path / "bert")
     assert json.loads((tmp_path / "results/metrics.json").read_bytes()) == figures
     assert "repeat the training text" in (tmp_path / "results/report.html").read_text("utf-8")
+
+
+def test_a_page_of_small_writing_without_line_breaks_is_no_line(samples):
+    page = samples / "hwdb2-pages/train/1264-P19.png"
+    text = page.with_suffix(".gt.txt").read_text("utf-8").replace("\n", "")
+    assert is_whole_page(Line("page", text, load_image(page)))

@@ -29,7 +29,7 @@ _WEIGHTS = (0.15, 0.3, 0.5, 0.7, 1.0, 1.4)
 _BONUS_SHIFTS = (-1.0, 1.0, 2.0)
 _CONTEXT_WEIGHTS = (0.3, 1.0)  # beside the default
 _CLEAR_GAIN = 0.9  # of the errors; less is noise, against defaults that were chosen on more text
-_MOST_LINES, _MOST_CONTEXT_LINES = 1000, 300
+_MOST_LINES, _MOST_CONTEXT_LINES, _FEWEST_NEW = 1000, 300, 10
 log = logging.getLogger(__name__)
 
 
@@ -119,6 +119,10 @@ def tune_search(val: Validation, model: NgramModel, width: int) -> BeamSearch | 
     """From greedy decoding on, a setting wins only if it does no worse on new text either."""
     # The bonus starts at what an average character costs, so that the weight favours no length.
     texts = [own.truth for own in val.lines]
+    # Prose to come is new. Repeated lines cost little, and gain from a bonus that invents on it.
+    new_texts = [text for text in texts if not val.training.are_repeated_in(text)]
+    is_open = is_prose(texts) and len(new_texts) >= _FEWEST_NEW
+    texts = new_texts if is_open else texts
     cost = -math.log(10) * sum(map(model.score, texts)) / sum(len(text) + 1 for text in texts)
     cost, alphabet = min(10.0, cost), val.reader.decoder.alphabet
     best: BeamSearch | None = None
@@ -128,7 +132,7 @@ def tune_search(val: Validation, model: NgramModel, width: int) -> BeamSearch | 
         nonlocal best, fewest, on_new
         search = BeamSearch(model, alphabet, weight, round(weight * cost + shift, 2), width)
         total, new = val.edits(search)
-        if total < fewest and new <= on_new:
+        if total < fewest and new <= on_new * (_CLEAR_GAIN if shift and is_open else 1):
             best, fewest, on_new = search, total, new
         return total
 

@@ -77,8 +77,8 @@ def is_whole_page(line: Line) -> bool:
     length = sum(1 if is_cjk(character) else 0.4 for character in line.text)
     if length < _DENSEST * max(line.image.shape) / min(line.image.shape) or length < 2 * _DENSEST:
         return False
-    if (clean := clean_line(line.image)) is None:
-        return False
+    if (clean := clean_line(line.image)) is None:  # a page's characters are small enough for specks
+        return min(line.image.shape) > _PAGE_SIDE
     short, long = sorted(clean.image.shape)
     return length > _DENSEST * long / short and (
         short > _PAGE_SIDE or has_several_lines(clean.shades)
