@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hctr import limits
-from hctr.imaging.crop_and_scale import WIDEST_REMAP, Crop, crop_dark_ink, warp_affine
+from hctr.imaging.crop_and_scale import WIDEST_REMAP, Crop, crop_dark_ink, shear_level
 from hctr.imaging.paper import Shades, count_along, dark_on_light, evenly_lit, has_ink, stretched
 from hctr.imaging.rules import erase_line_rules
 from hctr.imaging.slices import without_slices
@@ -111,11 +111,7 @@ def _steep_slope(line: Gray, ink: int, paper: int) -> float:
 
 
 def _without_slope(line: Gray, slope: float, paper: int) -> Gray:
-    """Moves the columns up or down, which keeps each character's place."""
-    height, width = line.shape
-    rise = abs(slope) * width
-    shear = np.array([[1, 0, 0], [-slope, 1, rise * (slope > 0)]])
-    level = warp_affine(line, shear, (width, height + round(rise)), paper)
+    level = shear_level(line, slope, paper)
     crop = crop_dark_ink(Shades(level))
     return np.asarray(level[crop.top : crop.top + len(crop.image)])
 

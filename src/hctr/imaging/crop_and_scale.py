@@ -126,6 +126,14 @@ def warp_affine(
     return np.asarray(cv2.remap(image, xs, ys, cv2.INTER_LINEAR, borderValue=(paper,)), np.uint8)
 
 
+def shear_level(line: Gray, slope: float, paper: int) -> Gray:
+    """Moves the columns up or down, which keeps each character's place."""
+    height, width = line.shape
+    rise = abs(slope) * width
+    shear = np.array([[1, 0, 0], [-slope, 1, rise * (slope > 0)]])
+    return warp_affine(line, shear, (width, height + round(rise)), paper)
+
+
 def scale_to_height(image: Gray, height: int, stretch: float = 1.0) -> Gray:
     width = round(image.shape[1] * stretch * height / image.shape[0])
     return resize(image, max(1, width), height)

@@ -47,9 +47,9 @@ def part_directions(bands: Sequence[Band], runs_down: bool) -> tuple[list[Band],
 
 
 def _goes_on(column: Band, band: Band) -> bool:
-    (left, top, right, bottom), (x, y) = column.box, band.middle.mean(axis=0)
+    (left, _, right, bottom), (x, y) = column.box, band.middle.mean(axis=0)
     is_alike = 0.6 < (band.box[2] - band.box[0]) / column.height < 1.4
-    return is_alike and left < x < right and 0 < y - bottom < 2 * column.height and top < y
+    return is_alike and left < x < right and 0 < y - bottom < 2 * column.height
 
 
 def _passages(lying: Sequence[Band]) -> list[list[Band]]:

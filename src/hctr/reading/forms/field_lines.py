@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from hctr.imaging.crop_and_scale import warp_affine
+from hctr.imaging.crop_and_scale import shear_level
 from hctr.imaging.loading import WHITE
 from hctr.reading.forms.darkness import Darkness, Mask, components, grown
 from hctr.records import Box, Gray
@@ -67,7 +67,7 @@ def _character_size(image: Gray) -> int:
 
 def _levelled(image: Gray, size: int) -> Gray:
     """Moves the columns up or down, so that the ink falls into the fewest rows of pixels."""
-    (ys, xs), (height, width) = np.nonzero(image < _INK), image.shape
+    (ys, xs), width = np.nonzero(image < _INK), image.shape[1]
 
     def sharpness(slope: float) -> float:
         levels = ys - slope * xs
@@ -75,11 +75,7 @@ def _levelled(image: Gray, size: int) -> Gray:
         return float(np.square(np.convolve(counts, np.ones(1 + size // 4))).sum())
 
     slope = float(max(_SLOPES, key=sharpness)) if width > _SHORTEST_SLOPED * size else 0
-    if (rise := abs(slope) * width) < 0.25 * size:
-        return image
-    shear = np.array([[1, 0, 0], [-slope, 1, rise * (slope > 0)]])
-    level = warp_affine(image, shear, (width, height + round(rise)), WHITE)
-    return np.asarray(level)
+    return image if abs(slope) * width < 0.25 * size else shear_level(image, slope, WHITE)
 
 
 def _cropped(row: Gray, size: int) -> Gray:
