@@ -104,3 +104,15 @@ def test_a_provider_that_finds_no_gpu_leaves_the_processor_its_int8(monkeypatch)
     expected = read("pretrained", "cpu")
     monkeypatch.setattr(readers, "gpu_provider", lambda: "CUDAExecutionProvider")
     assert read("pretrained") == expected
+
+
+def test_pips_cuda_libraries_are_loaded_without_a_word_among_the_results(monkeypatch, capsys):
+    import onnxruntime
+
+    from hctr.engines import onnx_session
+
+    monkeypatch.setattr(onnxruntime, "cuda_version", "11.8")  # a GPU build, and one that warns
+    onnx_session._load_cuda_libraries.cache_clear()
+    onnx_session.gpu_provider()
+    printed = capsys.readouterr()
+    assert (printed.out, "preloading" in printed.err) == ("", True)

@@ -1,6 +1,8 @@
 """Opening a network in ONNX Runtime."""
 
 import os
+import sys
+from contextlib import redirect_stdout
 from functools import cache
 from typing import TYPE_CHECKING
 
@@ -21,7 +23,17 @@ def gpu_provider() -> str | None:
     """Only a GPU build of ONNX Runtime has one, and it may still find no device."""
     import onnxruntime
 
+    _load_cuda_libraries()  # where CUDA is a plug-in, it is listed only once they are loaded
     return next((x for x in _GPU_PROVIDERS if x in onnxruntime.get_available_providers()), None)
+
+
+@cache
+def _load_cuda_libraries() -> None:
+    """Those that pip installs are on no search path. A build without CUDA loads none."""
+    import onnxruntime
+
+    with redirect_stdout(sys.stderr):  # it prints its warnings, which would mix with the results
+        onnxruntime.preload_dlls()
 
 
 def open_session(
