@@ -64,6 +64,14 @@ def test_a_damaged_checkpoint_is_named(stored, tmp_path):
         trainer(stored, StorageDir(str(tmp_path)))
 
 
+def test_workers_share_the_cores_of_their_own_machine(stored, monkeypatch):
+    own = trainer(stored, train__workers=None)
+    own._dist = Distributed(torch.device("cuda"), rank=0, world_size=8)
+    monkeypatch.setattr("hctr.training.trainer.usable_cores", lambda: 12)
+    monkeypatch.setenv("LOCAL_WORLD_SIZE", "2")
+    assert own.workers == 5
+
+
 def test_workers_do_not_change_the_result(stored):
     first, second = (fitted(stored, train__workers=n, **EVERYTHING_RANDOM) for n in (0, 2))
     torch.testing.assert_close(first.best_weights, second.best_weights)

@@ -29,6 +29,11 @@ class Distributed:
         """Only the primary writes files and talks to MLflow."""
         return self.rank == 0
 
+    @property
+    def local_world_size(self) -> int:
+        """The processes that share this machine's cores. Only torchrun says how many they are."""
+        return min(self.world_size, int(os.environ.get("LOCAL_WORLD_SIZE", self.world_size)))
+
     def all_sum(self, *values: float) -> list[float]:
         if self.world_size == 1:
             return list(values)

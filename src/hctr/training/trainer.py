@@ -88,7 +88,7 @@ class Trainer:
         """That make batches. On a processor, the cores are better spent on the network."""
         if self._train.workers is not None:
             return self._train.workers
-        own = min(8, max(1, usable_cores() // self._dist.world_size - 1))
+        own = min(8, max(1, usable_cores() // self._dist.local_world_size - 1))
         return 0 if self._dist.device.type == "cpu" else own
 
     def fit(self, title: str, on_epoch: Callable[[Epoch], None] = lambda _: None) -> None:
