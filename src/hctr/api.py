@@ -19,7 +19,7 @@ from hctr.formats.pdf_and_tiff import open_pages
 from hctr.imaging.documents import pages_of
 from hctr.imaging.loading import ImageLike, pixels_of
 from hctr.readers import open_reader
-from hctr.reading.documents import Document, FailedPage, PageRun
+from hctr.reading.documents import Document, FailedPage, PageRun, all_pages
 from hctr.reading.forms.form_reader import FormReader
 from hctr.reading.line_stream import read_lines
 from hctr.reading.options import ReadingOptions
@@ -103,7 +103,8 @@ class Recognizer:
     ) -> list[SheetReading]:
         """`form` is a form.yaml. Each image or page is a sheet, and has `fields` or an `error`."""
         documents = (_document(x, f"image {n}") for n, x in enumerate(_several(sheets), start=1))
-        return [own.reading for own in FormReader(Path(form)).read(self._reader, documents)]
+        read = FormReader(Path(form)).read(self._reader, all_pages(documents))
+        return [own.reading for own in read]
 
 
 def _several(images: Iterable[ImageLike] | ImageLike) -> Iterable[ImageLike]:

@@ -61,6 +61,7 @@ def read_sheets(
 ) -> None:
     from hctr.api import load_reader
     from hctr.formats.pdf_and_tiff import open_pages
+    from hctr.reading.documents import all_pages
     from hctr.reading.forms.form_reader import FormReader, ReadSheet
     from hctr.storage.atomic_files import write_atomically
     from hctr.writers.sheets import sheet_writer_named, with_overlays
@@ -77,7 +78,7 @@ def read_sheets(
 
     def read() -> Iterator[ReadSheet]:
         documents = ((str(x), open_pages(x)) for x in track(paths, "Reading sheets"))
-        for sheet in form_reader.read(reader, documents):
+        for sheet in form_reader.read(reader, all_pages(documents)):
             if error := sheet.reading.error:
                 print_error(error)
                 errors.append(error)

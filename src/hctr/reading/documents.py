@@ -3,7 +3,8 @@
 import logging
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,19 +14,31 @@ from hctr.reading.assembly import PageContent
 from hctr.reading.line_stream import read_lines
 from hctr.reading.reader import Reader
 from hctr.records import FOREIGN_ROLES, PageImage, PageLine, PageReading, mean_confidence
-from hctr.storage.atomic_files import write_atomically
+from hctr.storage.directory import StorageDir
 from hctr.storage.text_encodings import readable_path
 
 Document = tuple[str, Iterable[Callable[[], PageImage]]]
 """Its path or name, and a loader for each page."""
-_DOUBTFUL_PAGE = 0.6  # a confidence at which about every other character is wrong
+OVERLAY = ".overlay.png"
+DOUBTFUL_PAGE = 0.6  # a confidence at which about every other character is wrong
 log = logging.getLogger(__name__)
+
+
+class WantedPage(NamedTuple):
+    """All that is decided about a page before its image is loaded."""
+
+    name: str
+    number: int
+    stem: str
+    """For the names of its results. No other page has it."""
+    load: Callable[[], PageImage]
+    known: PageContent | None = None
+    """What an earlier run read there. It is not read again, but its writer may need the image."""
 
 
 class ReadPage(NamedTuple):
     path: Path
     stem: str
-    """For the names of its results. No other page of this run has it."""
     image: PageImage
     reading: PageReading
 
@@ -44,42 +57,44 @@ class PageRun:
     """Is told of every failure."""
     are_lines: bool = False
     """Whether each image is one line, and its page has just that."""
-    overlay: Path | None = None
-    stems: Counter[str] = field(default_factory=Counter, kw_only=True)
-    """Those that are taken. A copy of the run for some of its documents shares them."""
+    overlay: Path | str | None = None
+    """A folder, which may be on S3."""
 
-    def pages(self, is_wanted: Callable[[str], bool] = lambda _: True) -> Iterator[ReadPage]:
-        for page in self.outcomes(is_wanted):
+    def pages(self, wanted: Iterable[WantedPage] | None = None) -> Iterator[ReadPage]:
+        for page in self.outcomes(wanted):
             if isinstance(page, FailedPage):
                 self.report(page.error)
             else:
                 yield page
 
     def outcomes(
-        self, is_wanted: Callable[[str], bool] = lambda _: True
+        self, wanted: Iterable[WantedPage] | None = None
     ) -> Iterator[ReadPage | FailedPage]:
-        """A page that cannot be opened keeps its place, and is left to the caller to report."""
-        for name, number, image in page_images(self.documents):
-            if isinstance(image, DataError):
-                yield FailedPage(readable_path(name), number, image)
-                continue
-            stem = unused_stem(Path(name).stem + (f"-p{number}" if number > 1 else ""), self.stems)
-            if not is_wanted(stem):
-                continue
-            read = self._read_line if self.are_lines else self._read_page
-            content = read(image, f"{name}, page {number}")
-            if self.overlay:
-                drawn = draw_overlay(image, [line.outline for line in content.lines])
-                write_atomically(self.overlay / f"{stem}.overlay.png", drawn)
-            place = readable_path(name), number, image.shape[1], len(image)
-            reading = PageReading(*place, *content, model=self.reader.model)
-            yield ReadPage(Path(name), stem, image, reading)
+        """One for each wanted page, in their order. By default all of the documents' are wanted.
+
+        A page that cannot be opened keeps its place, and is left to the caller to report.
+        """
+        return map(self._outcome, all_pages(self.documents) if wanted is None else wanted)
+
+    def _outcome(self, page: WantedPage) -> ReadPage | FailedPage:
+        try:
+            image = page.load()
+        except DataError as error:
+            return FailedPage(readable_path(page.name), page.number, error)
+        read = self._read_line if self.are_lines else self._read_page
+        content = page.known or read(image, f"{page.name}, page {page.number}")
+        if self.overlay:
+            drawn = draw_overlay(image, [line.outline for line in content.lines])
+            StorageDir(str(self.overlay)).put(f"{page.stem}{OVERLAY}", drawn)
+        place = readable_path(page.name), page.number, image.shape[1], len(image)
+        reading = PageReading(*place, *content, model=self.reader.model)
+        return ReadPage(Path(page.name), page.stem, image, reading)
 
     def _read_page(self, image: PageImage, place: str) -> PageContent:
         content = self.reader.read_content(image, errors := list[str]())
         if not content.lines:
             log.warning("%s: no writing is found.", place)
-        elif (confidence := mean_confidence(content.lines)) < _DOUBTFUL_PAGE:
+        elif (confidence := mean_confidence(content.lines)) < DOUBTFUL_PAGE:
             log.warning(
                 "%s is read with a confidence of only %.2f. Check its lines with --overlay, and "
                 "that the model knows such writing.",
@@ -110,16 +125,29 @@ class PageRun:
         )
 
 
-def page_images(documents: Iterable[Document]) -> Iterator[tuple[str, int, PageImage | DataError]]:
+def all_pages(documents: Iterable[Document]) -> Iterator[WantedPage]:
+    stems = Counter[str]()
     for name, loaders in documents:
-        try:
-            for number, load in enumerate(loaders, start=1):
-                try:
-                    yield name, number, load()
-                except DataError as error:
-                    yield name, number, error
-        except DataError as error:
-            yield name, 1, error
+        stem = unused_stem(Path(name).stem, stems)
+        for number, load in numbered(loaders):
+            own = unused_stem(f"{stem}-p{number}", stems) if number > 1 else stem
+            yield WantedPage(name, number, own, load)
+
+
+def numbered(
+    loaders: Iterable[Callable[[], PageImage]],
+) -> Iterator[tuple[int, Callable[[], PageImage]]]:
+    """A document that cannot be opened has one page, whose loader says why."""
+    number = 0
+    try:
+        for number, load in enumerate(loaders, start=1):
+            yield number, load
+    except DataError as error:
+        yield number + 1, partial(_refuse, error)
+
+
+def _refuse(error: DataError) -> PageImage:
+    raise error
 
 
 def unused_stem(stem: str, used: Counter[str]) -> str:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from hctr.errors import DataError, HctrError
 from hctr.imaging.loading import count_pages, encode_png
-from hctr.reading.documents import PageRun, ReadPage
+from hctr.reading.documents import PageRun, ReadPage, all_pages
 from hctr.records import PageReading, Reading, SheetReading
 from hctr.storage.atomic_files import write_atomically
 from hctr.storage.text_encodings import readable_path
@@ -47,7 +47,9 @@ class Writer:
             yield first
 
     def save(self, run: PageRun, output: Path, force: bool) -> None:
-        for page in run.pages(lambda x: is_free(output / f"{x}{self.suffix}", force, run.report)):
+        pages = all_pages(run.documents)
+        wanted = (x for x in pages if is_free(output / f"{x.stem}{self.suffix}", force, run.report))
+        for page in run.pages(wanted):
             reading, rendered = page.reading, f"{page.stem}.rendered.png"
             if self.names_image and not _is_whole_file(page):
                 write_atomically(output / rendered, encode_png(page.image))

@@ -1,14 +1,14 @@
 """Writers whose files hold a whole document, and not one page."""
 
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, replace
-from itertools import chain
+from dataclasses import dataclass
+from itertools import chain, groupby
 from pathlib import Path
 from typing import NamedTuple
 
 from hctr.errors import DataError, HctrError
-from hctr.reading.documents import FailedPage, PageRun, ReadPage, unused_stem
+from hctr.reading.documents import FailedPage, PageRun, ReadPage, WantedPage, all_pages, unused_stem
 from hctr.records import PageImage, PageReading
 from hctr.storage.atomic_files import write_atomically
 from hctr.writers.base import Writer, is_free
@@ -50,8 +50,8 @@ class DocumentWriter(Writer):
             )
         self._check(run)
         gap = ""
-        for source in run.documents:
-            for _, content in self._files_of(replace(run, documents=[source]), Path(source[0])):
+        for outcomes in _by_document(run.outcomes()):
+            for _, content in self._files_of(run, outcomes):
                 yield gap + content.decode("utf-8-sig")
                 gap = "\n"
 
@@ -66,11 +66,20 @@ class DocumentWriter(Writer):
                 return False
             return is_free(path, force, run.report)
 
-        for source in sources:
-            stem = unused_stem((path := Path(source[0])).stem, stems)
-            if not can_write(output / f"{stem}{self.suffix}"):
-                continue
-            for addition, content in self._files_of(replace(run, documents=[source]), path):
+        wanted_stems = deque[str]()
+
+        def wanted() -> Iterator[WantedPage]:
+            for page in all_pages(sources):
+                if page.number == 1:
+                    stem = unused_stem(page.stem, stems)
+                    if is_wanted := can_write(output / f"{stem}{self.suffix}"):
+                        wanted_stems.append(stem)
+                if is_wanted:
+                    yield page
+
+        for outcomes in _by_document(run.outcomes(wanted())):
+            stem = wanted_stems.popleft()
+            for addition, content in self._files_of(run, outcomes):
                 name = unused_stem(stem + addition, stems) if addition else stem
                 if can_write(target := output / f"{name}{self.suffix}"):
                     write_atomically(target, content)
@@ -79,7 +88,7 @@ class DocumentWriter(Writer):
         if self.needs_pages and run.are_lines:
             raise HctrError("Tables are found only on whole pages. Add --page.")
 
-    def _files_of(self, run: PageRun, path: Path) -> Files:
+    def _files_of(self, run: PageRun, outcomes: Iterable[ReadPage | FailedPage]) -> Files:
         """There are none if no page can be read."""
 
         def page_of(outcome: ReadPage | FailedPage) -> DocumentPage:
@@ -88,15 +97,29 @@ class DocumentWriter(Writer):
                 return DocumentPage(outcome.page)
             return DocumentPage(outcome.reading.page, outcome.reading, outcome.image)
 
-        pages, first = map(page_of, run.outcomes()), []
-        for page in pages:
-            first.append(page)
-            if page.reading:
+        rest, first = iter(outcomes), []
+        for outcome in rest:
+            first.append(page_of(outcome))
+            if isinstance(outcome, ReadPage):
+                pages = chain(first, map(page_of, rest))
                 try:
-                    yield from self.files(ReadDocument(path, chain(first, pages)))
+                    yield from self.files(ReadDocument(outcome.path, pages))
                 except DataError as error:
                     run.report(error)
                 return
+
+
+def _by_document(
+    outcomes: Iterable[ReadPage | FailedPage],
+) -> Iterator[Iterator[ReadPage | FailedPage]]:
+    count = 0
+
+    def documents_so_far(outcome: ReadPage | FailedPage) -> int:
+        nonlocal count
+        count += (outcome if isinstance(outcome, FailedPage) else outcome.reading).page == 1
+        return count
+
+    return (own for _, own in groupby(outcomes, documents_so_far))
 
 
 def _identity(path: Path) -> tuple[int, int] | None:

@@ -66,7 +66,7 @@ def _table(sheets: Iterable[ReadSheet], names: Sequence[str]) -> Sheet:
 def _tasks(sheets: Iterable[ReadSheet], names: Sequence[str], folder: Path) -> bytes:
     """One for the writing of each doubtful field, the least sure first."""
     tasks, stems = [], Counter[str]()
-    for sheet, _, cuts in sheets:
+    for sheet, _, cuts, _ in sheets:
         for name, field in sheet.fields.items():
             if not field.is_doubtful or (line := cuts[name].line) is None:
                 continue

@@ -13,7 +13,7 @@ import numpy as np
 from hctr.decoding.constraints import Constraint, open_constraint
 from hctr.errors import DataError
 from hctr.imaging.loading import WHITE
-from hctr.reading.documents import Document, page_images
+from hctr.reading.documents import WantedPage
 from hctr.reading.forms.cutter import Cut, Cutter
 from hctr.reading.forms.definition import load_form
 from hctr.reading.reader import Reader
@@ -31,6 +31,7 @@ class ReadSheet(NamedTuple):
     reading: SheetReading
     image: PageImage | None
     cuts: dict[str, Cut]
+    stem: str = ""
 
 
 class FormReader:
@@ -47,25 +48,23 @@ class FormReader:
             self._constraints[name] = opened[rule]
         self._cutter = Cutter(self.form)
 
-    def read(self, reader: Reader, documents: Iterable[Document]) -> Iterator[ReadSheet]:
+    def read(self, reader: Reader, pages: Iterable[WantedPage]) -> Iterator[ReadSheet]:
         """A sheet that cannot be read keeps its place, with an `error`."""
         # A registered sheet is upright.
         reader = replace(reader, predictor=replace(reader.predictor, if_upside_down="ignore"))
         readers = {name: reader.constrained(own) for name, own in self._constraints.items()}
-        for name, number, image in page_images(documents):
-            sheet = SheetReading(readable_path(name), number, {}, model=reader.model)
+        for page in pages:
+            sheet = SheetReading(readable_path(page.name), page.number, {}, model=reader.model)
             try:
-                if isinstance(image, DataError):
-                    raise image
-                cuts = self._cutter.cut(image, sheet.place)
+                cuts = self._cutter.cut(image := page.load(), sheet.place)
             except DataError as error:
-                yield ReadSheet(replace(sheet, error=str(error)), None, {})
+                yield ReadSheet(replace(sheet, error=str(error)), None, {}, page.stem)
                 continue
             fields = {key: _read_field(readers[key], cut) for key, cut in cuts.items()}
             for key, field in fields.items():
                 if field.flag:
                     log.warning("%s: %s %s.", sheet.place, key, field.flag)
-            yield ReadSheet(replace(sheet, fields=fields), image, cuts)
+            yield ReadSheet(replace(sheet, fields=fields), image, cuts, page.stem)
 
 
 def _read_field(reader: Reader, cut: Cut) -> FieldReading:
