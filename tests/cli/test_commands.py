@@ -145,7 +145,8 @@ def test_the_casia_preset(hctr, tmp_path):
     params = load_params(tmp_path / "params.yaml")
     assert (list(params.ingest.test), params.synthesize.lines) == (["icdar2013"], 173_383)
     architectures = {model.network["architecture"] for model in params.models.values()}
-    assert architectures == set(ARCHITECTURES) - {"swift", "ppocrv6"}
+    baselines = {"cnn-lstm", "alexnet-gru", "googlenet-gru", "vgg-gru"}
+    assert architectures == set(ARCHITECTURES) - {"swift", "ppocrv6"} - baselines
     searched = {name: own.search.share for name, own in params.models.items() if own.search.is_on}
     assert searched == {"resnet2451": 0.1, "gated-crnn": 0.1}
 

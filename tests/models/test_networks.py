@@ -39,6 +39,7 @@ VARIANTS = [
     {"architecture": "gfcn", "norm": "layer", "open_gates": True},
     {"architecture": "gfcn", "height": 128, "stride": 8},
     {"architecture": "resnet-gru", "height": 48, "stride": 8},
+    {"architecture": "googlenet-gru", "height": 48, "stride": 8},
     {"architecture": "densenet-tcn", "tcn": False, "attention": False},
 ]
 each_architecture = pytest.mark.parametrize("name", LINE_NETWORKS)
@@ -104,6 +105,11 @@ def test_gfcn_parameter_counts_are_those_of_table_v():
     options = (network_options({"architecture": "gfcn", "ending_gates": n}) for n in range(1, 7))
     expected = [706_352, 840_240, 974_128, 1_108_016, 1_241_904, 1_375_792]
     assert [count_parameters(own, 80) for own in options] == expected
+
+
+def test_cnn_lstm_has_the_size_of_table_iv():
+    count = count_parameters(network_options({"architecture": "cnn-lstm"}), 80)
+    assert round(count / 1e6, 1) == 9.6
 
 
 @each_architecture
@@ -172,7 +178,7 @@ def test_a_saved_bundle_reads_the_same(name, onnx, more, tmp_path):
 
 @each_architecture
 def test_a_few_lines_are_learnt_and_read_the_same_alone(name):
-    quicker = {"stride": 8, "gru_layers": 1} if name == "resnet-gru" else {}
+    quicker = {"stride": 8, "gru_layers": 1} if name.endswith("-gru") else {}
     options, network = small(name, **quicker)
     # Of one width: a network that learns three lines by heart would learn their padding too.
     lines = [resize(image, 256, 64) for image in written_lines()]

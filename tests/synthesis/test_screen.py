@@ -20,6 +20,11 @@ def test_the_papers_alphabet_lengths_and_a_validation_set_of_its_own(tmp_path):
     assert dataset.train.heights.min() < 16 < dataset.train.heights.max()
 
 
+def test_chosen_characters_replace_the_first_level():
+    lines = ScreenGenerator(ScreenSettings(characters="漢字 字\n"))._lines("train", 40)
+    assert {c for line in lines for c in line.text if "一" <= c <= "鿿"} == {"漢", "字"}
+
+
 def test_fonts_are_checked(tmp_path):
     latin = str(files("matplotlib") / "mpl-data/fonts/ttf/DejaVuSans.ttf")
     with pytest.raises(DataError, match=r"No font .* has these 3,7\d\d characters: 啊阿"):

@@ -33,7 +33,9 @@ OPTIMIZERS = ["sgd", "adam", "adamw", "rmsprop", "muon"]
 def cases():
     networks = {name: {"architecture": name} | SMALL.get(name, {}) for name in ARCHITECTURES}
     networks["gfcn-batch"] = networks["gfcn"] | {"norm": "batch"}
-    networks["resnet-gru"] |= {"stride": 8}  # each frame is dozens of operations in Python
+    for name, network in networks.items():
+        if name.endswith("-gru"):  # each frame is dozens of operations in Python
+            network |= {"stride": 8, "gru_layers": 2 if name == "resnet-gru" else 1}
     shared = {"train__workers": 0, "search__share": 0.2, "synthetic__stored": False}
     for number, (name, network) in enumerate(networks.items()):
         own = {"network": {"height": 32, "width": 0.125} | network, "preprocess__stretch": 1}

@@ -20,8 +20,8 @@ def init(
     preset: Annotated[
         str | None,
         typer.Option(
-            help="demo, quick, cpu, scratch, pages, screen, gpu, casia, iam, rimes or digits. "
-            "Default: cpu with --train, else demo."
+            help="demo, quick, cpu, scratch, pages, screen, gpu, casia, iam, rimes, digits or "
+            "screen-paper. Default: cpu with --train, else demo."
         ),
     ] = None,
     train: Annotated[list[str] | None, typer.Option(help=f"Training data. {_SOURCE}")] = None,

@@ -8,15 +8,19 @@ import torch
 
 from hctr.entry_points import registered
 from hctr.errors import SettingsError, suggest
+from hctr.models.alexnet_gru import build_alexnet_gru
 from hctr.models.base import Network, NetworkOptions
 from hctr.models.cnn_ctc import ResNetOptions, VggOptions, build_cnn_ctc
+from hctr.models.cnn_lstm import CnnLstmOptions, build_cnn_lstm
 from hctr.models.densenet_tcn import DenseNetTcnOptions, build_densenet_tcn
 from hctr.models.gated_crnn import GatedCrnnOptions, build_gated_crnn
 from hctr.models.gfcn import GfcnOptions, build_gfcn
+from hctr.models.googlenet_gru import build_googlenet_gru
 from hctr.models.ppocr import PpOcrOptions, build_ppocr
-from hctr.models.resnet_gru import ResNetGruOptions, build_resnet_gru
+from hctr.models.resnet_gru import ResNetGruOptions, ScreenNetworkOptions, build_resnet_gru
 from hctr.models.spotter import Spotter, SpotterOptions
 from hctr.models.swift import SwiftOptions, build_swift
+from hctr.models.vgg_gru import build_vgg_gru
 from hctr.settings.base import validated
 
 
@@ -34,8 +38,12 @@ ARCHITECTURES = {
     "resnet1331": Architecture(ResNetOptions, build_cnn_ctc, {"blocks": (1, 3, 3, 1)}),
     "resnet2451": Architecture(ResNetOptions, build_cnn_ctc, {"blocks": (2, 4, 5, 1)}),
     "gfcn": Architecture(GfcnOptions, build_gfcn),
+    "cnn-lstm": Architecture(CnnLstmOptions, build_cnn_lstm),
     "gated-crnn": Architecture(GatedCrnnOptions, build_gated_crnn),
     "resnet-gru": Architecture(ResNetGruOptions, build_resnet_gru),
+    "alexnet-gru": Architecture(ScreenNetworkOptions, build_alexnet_gru),
+    "googlenet-gru": Architecture(ScreenNetworkOptions, build_googlenet_gru),
+    "vgg-gru": Architecture(ScreenNetworkOptions, build_vgg_gru),
     "densenet-tcn": Architecture(DenseNetTcnOptions, build_densenet_tcn),
     "spotter": Architecture(SpotterOptions, Spotter),
     "swift": Architecture(SwiftOptions, build_swift),

@@ -35,6 +35,7 @@ class ScreenSettings(Settings):
     lines: int = Field(1_000_000, ge=1)
     val_lines: int = Field(10_000, ge=1)
     fonts: Paths = []
+    characters: str | None = Field(None, min_length=1, exclude_if=lambda value: value is None)
     shortest: int = Field(4, ge=2)
     longest: int = Field(10, le=100)
     spaces: bool = False

@@ -27,15 +27,16 @@ _LATIN_BAND = slice(round(0.32 * EM), round(1.34 * EM))  # from ascenders to des
 log = logging.getLogger(__name__)
 
 
-def screen_alphabet() -> str:
-    return first_level_characters() + string.ascii_letters + string.digits + _MARKS
+def screen_alphabet(chinese: str = "") -> str:
+    return (chinese or first_level_characters()) + string.ascii_letters + string.digits + _MARKS
 
 
 class ScreenGenerator:
     def __init__(self, settings: ScreenSettings) -> None:
-        self._settings, self._chinese = settings, first_level_characters()
-        fonts = open_fonts(settings.fonts)
-        self._having = {c: [f for f in fonts if c in f.characters] for c in screen_alphabet()}
+        chosen = "".join(dict.fromkeys("".join((settings.characters or "").split())))
+        self._settings, self._chinese = settings, chosen or first_level_characters()
+        fonts, alphabet = open_fonts(settings.fonts), screen_alphabet(self._chinese)
+        self._having = {c: [f for f in fonts if c in f.characters] for c in alphabet}
         if lacking := "".join(c for c, having in self._having.items() if not having):
             raise DataError(
                 f"No font in ingest.screen.fonts has these {len(lacking):,} characters: "
