@@ -29,6 +29,7 @@ def one_step(data, synthetic, dist):
     trainer.step([(order, trainer.feed[order]) for order in orders[:2]], rate=0.0)
     results = {name: x.grad.contiguous() for name, x in trainer.network.named_parameters()}
     figures = {"val_cer": trainer.validate(), "steps": len(orders)}
+    figures["val_loss"] = trainer.task.val_loss(dist)
     return results | {name: torch.tensor(float(x)) for name, x in figures.items()}
 
 

@@ -36,15 +36,17 @@ def advise(
     return sorted((part for part in parts if part["share"] > 1e-9), key=lambda x: -x["share"])
 
 
-def curves(training: TrainingSummary) -> dict[str, Any]:
+def curves(
+    training: TrainingSummary, val: str = "val_cer", train: str = "train_cer", most: float = 1.0
+) -> dict[str, Any]:
     """Points within the unit square. The top is low enough to show how the curves end."""
-    history = training.history
+    history = [epoch for epoch in training.history if val in epoch]
     if not history:
         return {}
     last = history[-1]
-    top = min(1.0, max(0.01, 4 * max(last["val_cer"], last.get("train_cer", 0))))
+    top = min(most, max(0.01, 4 * max(last[val], last.get(train, 0))))
     points = {
         key: [(x["epoch"] / last["epoch"], min(1, x[key] / top)) for x in history if key in x]
-        for key in ("train_cer", "val_cer")
+        for key in (train, val)
     }
     return {"points": points, "top": top, "epochs": last["epoch"]}

@@ -1,6 +1,7 @@
 """The report: one self-contained page that shows where a model goes wrong."""
 
 import base64
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -67,6 +68,7 @@ def render_report(
         simulated=dataset.simulated,
         advice=advise(bundle.lineage.training, sets["val"][1], frequencies),
         curves=curves(bundle.lineage.training),
+        losses=curves(bundle.lineage.training, "val_loss", "loss", math.inf),
         figures=figures,
         details=details,
         suspects=[_shown(line, dataset.train) | {"loss": loss} for line, loss in suspects],

@@ -14,7 +14,7 @@ from hctr.models.torch_engine import encode_tensors
 _VERSION = 1
 Epoch = dict[str, float]
 """`epoch` (from 1), `loss`, `val_cer`, `learning_rate`, `minutes`, `lines_per_second`, and outside
-a search `train_cer`."""
+a search `train_cer` and, for lines, `val_loss`."""
 
 _STILL_GUESSING_CER = 0.9
 
@@ -48,8 +48,8 @@ class TrainingState:
         ranked = reversed(start + self.history)
         return min(ranked, key=lambda x: x["val_cer"] * (1 if x["epoch"] else 1 + self.tolerance))
 
-    def finish_epoch(self, cers: dict[str, float], plateau_epochs: int) -> Epoch:
-        val_cer = cers["val_cer"]
+    def finish_epoch(self, figures: dict[str, float], plateau_epochs: int) -> Epoch:
+        val_cer = figures["val_cer"]
         loss = self.loss_sum / max(1, self.lines)
         started = 60 * self.history[-1]["minutes"] if self.history else 0.0
         # CTC outputs only blanks at first, and then a falling loss is the only sign of progress.
@@ -60,7 +60,7 @@ class TrainingState:
         self.stale_epochs = 0 if improved else self.stale_epochs + 1
         self.plateaus += self.stale_epochs > 0 and self.stale_epochs % plateau_epochs == 0
         self.epoch += 1
-        epoch = {"epoch": self.epoch, "loss": loss, **cers, "learning_rate": self.rate}
+        epoch = {"epoch": self.epoch, "loss": loss, **figures, "learning_rate": self.rate}
         epoch["minutes"] = self.seconds / 60
         epoch["lines_per_second"] = self.lines / max(self.seconds - started, 1e-9)
         self.history.append(epoch)

@@ -11,6 +11,7 @@ from hctr.alphabet import Alphabet
 from hctr.models.base import LineNetwork, Network, NetworkOptions
 from hctr.models.spotter import SpotterOptions
 from hctr.training.distillation import Distillation
+from hctr.training.distributed import Distributed
 from hctr.training.feed import Batch, Order
 from hctr.training.finetuning import FrozenHead
 from hctr.training.inputs import TrainingInputs
@@ -19,6 +20,7 @@ from hctr.training.loss import batch_loss, page_loss
 from hctr.training.mixup import draw_mix
 from hctr.training.page_feed import PageBatch, PageFeed
 from hctr.training.suspect_labels import LossLedger
+from hctr.training.validation_loss import ValidationLoss
 
 
 @dataclass(frozen=True)
@@ -54,6 +56,10 @@ class LineTask:
         self.feed.few_shapes = True
         self.train, self.val = dataset.train, dataset.val
         self.ledger = LossLedger(len(dataset.train), setup.device)
+        self._val_loss = ValidationLoss(dataset.val, labels, settings, height, network.stride)
+
+    def val_loss(self, dist: Distributed) -> float | None:
+        return self._val_loss(self.learner, dist)
 
     def losses(
         self, learner: nn.Module, order: Order, batch: Batch, rng: np.random.Generator, spent: float
@@ -80,6 +86,10 @@ class PageTask:
         self.feed.few_shapes = setup.device.type != "cpu"
         self.train, self.val = setup.inputs.dataset.train_pages, setup.inputs.dataset.val_pages
         self.ledger, self.line_height = LossLedger(0, setup.device), self.feed.line_height()
+
+    def val_loss(self, dist: Distributed) -> float | None:
+        """Validation pages need no outlines, and without them no line has a loss."""
+        return None
 
     def losses(
         self, learner: nn.Module, order: Order, batch: Batch, rng: np.random.Generator, spent: float

@@ -214,12 +214,14 @@ class Trainer:
         return sums[0] / max(1, sums[1])
 
     def _finish_epoch(self) -> None:
-        cers = {"val_cer": self.validate()}
+        figures = {"val_cer": self.validate()}
         if not self._is_trial:
             rows = training_rows_read(self.options, len(self.task.train), len(self.task.val))
-            cers["train_cer"] = self.cer(self.task.train, rows.step)
+            figures["train_cer"] = self.cer(self.task.train, rows.step)
+            if (loss := self.task.val_loss(self._dist)) is not None:
+                figures["val_loss"] = loss
         self._account(0.0, 0, 0)  # validation counts against the budget
-        epoch = self.state.finish_epoch(cers, self._train.decay_epochs)
+        epoch = self.state.finish_epoch(figures, self._train.decay_epochs)
         if epoch is self.state.best:
             self.keep_as_best()
 
