@@ -28,17 +28,24 @@ from hctr.records import Check, Finder, PageReading, Reading, SheetReading
 from hctr.workspace.paths import PARAMS, Workspace
 
 if TYPE_CHECKING:
+    from hctr.archive.summary import ArchiveSummary
     from hctr.tracking.tracker import Tracker
 
-ModelReference = str | os.PathLike[str] | None
+Place = str | os.PathLike[str]
+ModelReference = Place | None
 log = logging.getLogger(__name__)
 
 
 class Recognizer:
     """A trained model that reads images of text lines, and whole pages. Make one with `load`."""
 
-    def __init__(self, reader: Reader, for_pages: Callable[[], Reader] | None = None) -> None:
-        self._reader, self._for_pages = reader, for_pages
+    def __init__(
+        self,
+        reader: Reader,
+        for_pages: Callable[[], Reader] | None = None,
+        options: ReadingOptions = ReadingOptions(),
+    ) -> None:
+        self._reader, self._for_pages, self._options = reader, for_pages, options
 
     @classmethod
     def load(
@@ -72,7 +79,7 @@ class Recognizer:
         pages = _champion(here, pages=True) if model is None and finder == "auto" else lines
         # A page model needs torch, so it is loaded only when a page is read.
         for_pages = partial(load_reader, pages, options, True, here) if pages != lines else None
-        return cls(load_reader(lines, options), for_pages)
+        return cls(load_reader(lines, options), for_pages, options)
 
     @cached_property
     def _page_reader(self) -> Reader:
@@ -105,6 +112,33 @@ class Recognizer:
         documents = (_document(x, f"image {n}") for n, x in enumerate(_several(sheets), start=1))
         read = FormReader(Path(form)).read(self._reader, all_pages(documents))
         return [own.reading for own in read]
+
+    def read_archive(
+        self,
+        images: Place | Iterable[Place],
+        output: Place,
+        *,
+        format: str = "text",
+        form: Place | None = None,
+        overlay: Place | None = None,
+        resume: bool = False,
+        force: bool = False,
+        shard: str | None = None,
+    ) -> "ArchiveSummary":
+        """Reads documents, or folders of them, into a folder, as `hctr read --page --output`.
+
+        A page that fails raises nothing, and is in the summary's `failed`.
+        """
+        from hctr.archive.job import ArchiveJob
+
+        places = [images] if isinstance(images, str | os.PathLike) else images
+        job = ArchiveJob(
+            list(map(os.fspath, places)), os.fspath(output), self._options, format,
+            form=Path(form) if form else None, overlay=os.fspath(overlay) if overlay else None,
+            resume=resume, force=force, shard=shard,
+        )  # fmt: skip
+        report = partial(log.warning, "%s")
+        return job.run(lambda: self._reader if form else self._page_reader, report)
 
 
 def _several(images: Iterable[ImageLike] | ImageLike) -> Iterable[ImageLike]:

@@ -16,7 +16,7 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 from hctr.errors import HctrError, needing_full_install
 
 Item = TypeVar("Item")
-LOG_INTERVAL_SECONDS, _SETTLING_SECONDS = 60, 30
+LOG_INTERVAL_SECONDS, _SETTLING_SECONDS, _DRAWING_SECONDS = 60, 30, 0.1
 console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
 log = logging.getLogger(__name__)
 
@@ -64,13 +64,19 @@ def progress_bar(title: str) -> Iterator[Callable[[float, str], None]]:
         TextColumn("{task.fields[note]}", markup=False),
     )
     live = console.is_terminal and log.isEnabledFor(logging.INFO)
-    logged_at = time.monotonic()
-    bar = Progress(*columns, console=console, transient=True, redirect_stdout=False)
+    logged_at, drawn_at = time.monotonic(), 0.0
+    # Without a thread to draw it, which would keep the work behind the bar from forking.
+    bar = Progress(
+        *columns, console=console, transient=True, redirect_stdout=False, auto_refresh=False
+    )
     task = bar.add_task(title, total=1.0, note="")
 
     def update(fraction: float, note: str) -> None:
-        nonlocal logged_at
+        nonlocal logged_at, drawn_at
         bar.update(task, completed=fraction, note=note)
+        if live and time.monotonic() - drawn_at > _DRAWING_SECONDS:
+            drawn_at = time.monotonic()
+            bar.refresh()
         if not live and time.monotonic() - logged_at > LOG_INTERVAL_SECONDS:
             logged_at = time.monotonic()
             log.info("%s: %.0f%% %s", title, 100 * fraction, note)

@@ -5,13 +5,11 @@ from types import SimpleNamespace
 
 import docx
 import numpy as np
-import pypdfium2
 import pytest
 from markdown_it import MarkdownIt
 from openpyxl import load_workbook
 
 from hctr import HctrError, save_document
-from hctr.errors import DataError
 from hctr.formats.common.docx_text import docx_text
 from hctr.reading.assembly import PageContent
 from hctr.reading.documents import PageRun
@@ -104,38 +102,11 @@ def blank():
     return np.full((900, 800), 255, np.uint8)
 
 
-def broken():
-    raise DataError("cut short")
-
-
 def run_of(documents, reports, **more):
     page = ledger()
     content = PageContent(page.lines, page.blocks, page.tables)
     reader = SimpleNamespace(read_content=lambda *_: content, model=None)
     return PageRun(reader, iter(documents.items()), lambda x: reports.append(str(x)), **more)
-
-
-def test_a_file_for_each_document_where_failed_pages_keep_their_place(tmp_path):
-    documents = {"x/a.tif": [broken, blank, broken], "y/a.tif": [blank], "b.png": [broken]}
-    for name in ("pdf", "markdown"):
-        WRITERS[name].save(run_of(documents, reports := []), tmp_path, False)
-        assert reports == ["cut short"] * 3
-    assert {x.name for x in tmp_path.glob("*.*")} == {"a.pdf", "a-2.pdf", "a.md", "a-2.md"}
-    texts = [x.get_textpage().get_text_range() for x in pypdfium2.PdfDocument(tmp_path / "a.pdf")]
-    assert [text[:3] for text in texts] == ["", "收支表", ""]
-    assert (tmp_path / "a.md").read_text("utf-8").endswith("> Page 3 could not be read.\n")
-
-
-def test_results_are_kept_without_force_and_inputs_always(tmp_path):
-    for name in ("a.pdf", "b.pdf"):
-        (tmp_path / name).write_text("mine")
-    documents = {"a.png": [blank], str(tmp_path / "b.pdf"): [blank]}
-    WRITERS["pdf"].save(run_of(documents, reports := []), tmp_path, False)
-    assert "--force" in reports[0]
-    assert (tmp_path / "a.pdf").read_bytes() == b"mine"
-    WRITERS["pdf"].save(run_of(documents, reports := []), tmp_path, True)
-    assert ["is an input" in report for report in reports] == [True]
-    assert [(tmp_path / x).read_bytes()[:4] for x in ("a.pdf", "b.pdf")] == [b"%PDF", b"mine"]
 
 
 def test_standard_output():

@@ -34,7 +34,8 @@ def form(
     from hctr.storage.data_files import DiskFile
 
     file = output if output.suffix.lower() in (".yaml", ".yml") else output / "form.yaml"
-    _refuse_if_there(file, force)
+    if file.exists() and not force:  # somebody may have corrected it
+        raise HctrError(f"{file} exists and is kept. Choose a new --output, or add --force.")
     image = load_page(DiskFile(blank), page)
     # A champion may have learnt only digits, and labels are print.
     if not (fields := draft_fields(image, load_reader("pretrained", ReadingOptions()))):
@@ -49,30 +50,24 @@ def form(
     log.info("%s has %d fields. Check them in %s.", file, len(fields), overlay)
 
 
-def read_sheets(
+def print_sheets(
     form: Path,
     paths: Sequence[Path],
     model: str | None,
     options: ReadingOptions,
     format: str,
-    output: Path | None,
-    overlay: Path | None,
-    force: bool,
+    overlay: str | None,
 ) -> None:
     from hctr.api import load_reader
     from hctr.formats.pdf_and_tiff import open_pages
     from hctr.reading.documents import all_pages
-    from hctr.reading.forms.form_reader import FormReader, ReadSheet
-    from hctr.storage.atomic_files import write_atomically
+    from hctr.reading.forms.form_reader import FormReader, ReadSheet, refuse_rules
     from hctr.writers.sheets import sheet_writer_named, with_overlays
 
     writer, errors = sheet_writer_named(format), list[str]()
-    if options.pattern or options.choices or options.check:
-        raise HctrError(f"Each field has its own pattern, choices or check. Give them in {form}.")
-    if writer.needs_output and not output:
+    refuse_rules(options, form)
+    if writer.needs_output:
         raise HctrError(f"--format {format} writes files. Give a folder with --output.")
-    if file := output and writer.path_in(output):
-        _refuse_if_there(file, force)
     form_reader = FormReader(form)
     reader = load_reader(model, options)
 
@@ -84,17 +79,7 @@ def read_sheets(
                 errors.append(error)
             yield sheet
 
-    sheets = with_overlays(read(), overlay) if overlay else read()
-    content = writer.encode(sheets, list(form_reader.form.fields), file.parent if file else Path())
-    if file:
-        write_atomically(file, content)
-        log.info("The readings are in %s.", file)
-    else:
-        print_pieces([content.removeprefix(codecs.BOM_UTF8).decode()])
+    content = writer.encode(with_overlays(read(), overlay), list(form_reader.form.fields), Path())
+    print_pieces([content.removeprefix(codecs.BOM_UTF8).decode()])
     if errors:
         raise typer.Exit(1)
-
-
-def _refuse_if_there(file: Path, force: bool) -> None:
-    if file.exists() and not force:  # somebody may have corrected it
-        raise HctrError(f"{file} exists and is kept. Choose a new --output, or add --force.")

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from hctr.cli.form import read_sheets
+from hctr.cli.form import print_sheets
 from hctr.cli.output import print_error, print_pieces
 from hctr.errors import HctrError
 from hctr.reading.options import ReadingOptions
@@ -34,39 +34,58 @@ _FORMATS = (
     "text, json, pdf, markdown, docx, label-studio, ppocrlabel, a plug-in's, "
     "or with --page also csv, xlsx, page or alto. For --form: text, json, csv, xlsx, label-studio."
 )
+PageFlag = Annotated[bool, typer.Option("--page", help="Whole pages, also TIFF and PDF.")]
+FormatOption = Annotated[str, typer.Option(help=_FORMATS)]
+OverlayOption = Annotated[
+    str | None, typer.Option(metavar="FOLDER", help="A folder for outlined pages.")
+]
+ForceFlag = Annotated[bool, typer.Option("--force", help="Replace files in --output.")]
+LmFlag = Annotated[bool, typer.Option(help="Use the model's language model.")]
+PatternOption = Annotated[
+    str | None, typer.Option(metavar="RE", help="A regular expression for each whole line.")
+]
+CheckOption = Annotated[Check | None, typer.Option(help="A rule that each line must pass.")]
+AlternativesOption = Annotated[
+    int, typer.Option(metavar="N", help="In JSON, each line's N likeliest texts.")
+]
+MaxErrorOption = Annotated[
+    float | None,
+    typer.Option(metavar="R", help="Accept lines so that about this share of them is wrong."),
+]
 log = logging.getLogger(__name__)
 
 
 def read(
-    images: Annotated[list[Path], typer.Argument(help="Images, or folders of them.")],
+    images: Annotated[list[str], typer.Argument(help="Images, or folders of them.")],
     model: ModelOption = None,
-    page: Annotated[bool, typer.Option("--page", help="Whole pages, also TIFF and PDF.")] = False,
+    page: PageFlag = False,
     form: Annotated[
         Path | None, typer.Option(metavar="YAML", help="Read sheets of this form, field by field.")
     ] = None,
-    format: Annotated[str, typer.Option(help=_FORMATS)] = "text",
-    output: Annotated[Path | None, typer.Option(help="A folder for the results.")] = None,
-    overlay: Annotated[Path | None, typer.Option(help="A folder for outlined pages.")] = None,
-    force: Annotated[bool, typer.Option("--force", help="Replace files in --output.")] = False,
+    format: FormatOption = "text",
+    output: Annotated[
+        str | None, typer.Option(metavar="FOLDER", help="A folder for the results.")
+    ] = None,
+    overlay: OverlayOption = None,
+    force: ForceFlag = False,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Read only what is new, changed or failed.")
+    ] = False,
+    shard: Annotated[
+        str | None, typer.Option(metavar="I/N", help="Read the I-th of N parts, from 1 to N.")
+    ] = None,
     finder: FinderOption = None,
     device: DeviceOption = "auto",
-    lm: Annotated[bool, typer.Option(help="Use the model's language model.")] = True,
+    lm: LmFlag = True,
     context: ContextFlag = False,
     context_model: ContextModelOption = None,
-    pattern: Annotated[
-        str | None, typer.Option(metavar="RE", help="A regular expression for each whole line.")
-    ] = None,
+    pattern: PatternOption = None,
     choices: Annotated[
         Path | None, typer.Option(metavar="FILE", help="The possible texts, one on each line.")
     ] = None,
-    check: Annotated[Check | None, typer.Option(help="A rule that each line must pass.")] = None,
-    alternatives: Annotated[
-        int, typer.Option(metavar="N", help="In JSON, each line's N likeliest texts.")
-    ] = 0,
-    max_error: Annotated[
-        float | None,
-        typer.Option(metavar="R", help="Accept lines so that about this share of them is wrong."),
-    ] = None,
+    check: CheckOption = None,
+    alternatives: AlternativesOption = 0,
+    max_error: MaxErrorOption = None,
 ) -> None:
     """Read the text in images of single lines, or of whole pages."""
     from hctr.api import load_reader
@@ -75,6 +94,7 @@ def read(
     from hctr.reading.documents import PageRun
     from hctr.reading.line_stream import read_lines
     from hctr.storage.image_files import files_in
+    from hctr.storage.s3 import is_s3
     from hctr.writers.registry import writer_named
 
     if format == "text" and (alternatives or max_error):
@@ -83,26 +103,31 @@ def read(
     options = ReadingOptions(
         device, finder or "auto", lm, context or bool(context_model), context_model, *rules
     )
+    if output is not None:
+        from hctr.archive.job import ArchiveJob
+
+        job = ArchiveJob(images, output, options, format, page, form, overlay, resume, force, shard)
+        if job.run(lambda: load_reader(model, options, page and not form), print_error).failed:
+            raise typer.Exit(1)
+        return
+    if resume or shard is not None or any(map(is_s3, images)):
+        raise HctrError("--resume, --shard and images on S3 need a folder. Give one with --output.")
+    places = list(map(Path, images))
     if form:
-        sheets = list(files_in(images, DOCUMENT_SUFFIXES))
-        read_sheets(form, sheets, model, options, format, output, overlay, force)
+        sheets = list(files_in(places, DOCUMENT_SUFFIXES))
+        print_sheets(form, sheets, model, options, format, overlay)
         return
     writer, failures = writer_named(format), list[object]()
-    if not page and (overlay or finder or writer.names_image or (output and writer.of_lines)):
-        raise HctrError(
-            "--output, --overlay, --finder and the XML formats are for whole pages. Add --page."
-        )
+    writer.check(page, overlay or finder)
 
     def report(error: object) -> None:
         print_error(error)
         failures.append(error)
 
-    paths = list(files_in(images, DOCUMENT_SUFFIXES if page else IMAGE_SUFFIXES))
+    paths = list(files_in(places, DOCUMENT_SUFFIXES if page else IMAGE_SUFFIXES))
     reader = load_reader(model, options, page)
     run = PageRun(reader, ((str(x), open_pages(x)) for x in paths), report, not page, overlay)
-    if output:
-        writer.save(run, output, force)
-    elif writer.of_lines and not page:
+    if writer.of_lines and not page:
         readings = zip(paths, read_lines(reader, ((str(x), x) for x in paths)), strict=True)
         print_pieces(writer.of_lines(readings, report))
     else:

@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from hctr.api import current_tracker, open_bundle
+from hctr.api import Place, current_tracker, open_bundle
 from hctr.data.ground_truth import lines_in, pages_in
 from hctr.errors import HctrError
 from hctr.evaluation.page_matching import predict_pages
@@ -13,8 +13,6 @@ from hctr.evaluation.side_by_side import ComparedModel, against_first, render_ch
 from hctr.readers import open_reader
 from hctr.reading.options import ReadingOptions
 from hctr.storage.atomic_files import write_atomically
-
-Place = str | os.PathLike[str]
 
 
 def compare(

@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from hctr.api import ModelReference, current_tracker, open_bundle
+from hctr.api import ModelReference, Place, current_tracker, open_bundle
 from hctr.bundle.lineage import LineProfile
 from hctr.bundle.model_bundle import Bundle
 from hctr.data.ground_truth import lines_in
@@ -25,17 +25,18 @@ from hctr.evaluation.drift import (
 from hctr.evaluation.scoring import read_and_score
 from hctr.formats.pdf_and_tiff import DOCUMENT_SUFFIXES, open_pages
 from hctr.imaging.loading import IMAGE_SUFFIXES, load_image
-from hctr.production.comparing import Place, places_in
+from hctr.production.comparing import places_in
 from hctr.readers import open_reader
 from hctr.reading.documents import PageRun
 from hctr.reading.line_stream import read_lines
 from hctr.reading.options import ReadingOptions
 from hctr.reading.reader import Reader
+from hctr.storage.atomic_files import write_atomically
 from hctr.storage.image_files import files_in
 from hctr.tracking.drift_runs import record_drift
 from hctr.tracking.tracker import URI_VARIABLE
 from hctr.workspace.paths import Workspace
-from hctr.writers.registry import writer_named
+from hctr.writers.registry import STUDIO
 
 log = logging.getLogger(__name__)
 
@@ -65,7 +66,7 @@ def check_drift(
     if min(sample, count) < 1:
         raise HctrError("The sample and the count must be at least 1.")
     options = ReadingOptions(device, max_error=max_error)
-    places, studio = places_in(images), writer_named("label-studio")
+    places, studio = places_in(images), STUDIO
     if export and (tasks := Path(export, studio.suffix)).exists():
         raise HctrError(f"{tasks} exists, and may have been corrected. Export to a new folder.")
     files = list(files_in(list(map(Path, places)), DOCUMENT_SUFFIXES if page else IMAGE_SUFFIXES))
@@ -86,7 +87,9 @@ def check_drift(
             record_drift(tracker, drift, identity, places)
     if export:
         documents = ((str(file), open_pages(file)) for file in _least_sure(lines)[:count])
-        studio.save(PageRun(reader, documents, _warn, not page), Path(export), False)
+        pages = PageRun(reader, documents, _warn, not page).pages()
+        write_atomically(tasks, studio.export(pages, Path(export)))
+        log.info("The readings are in %s.", tasks)
     return drift
 
 

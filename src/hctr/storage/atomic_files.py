@@ -7,7 +7,7 @@ import shutil
 import tempfile
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +27,18 @@ def write_atomically(path: Path, content: bytes) -> None:
         raise OSError(error.errno, error.strerror, str(path)) from None
     finally:
         partial.unlink(missing_ok=True)
+
+
+def create_atomically(path: Path, content: bytes) -> None:
+    """Leaves a file that exists as it is."""
+    write_atomically(draft := path.with_name(f".{uuid.uuid4().hex}.partial"), content)
+    try:
+        os.link(draft, path)
+    except OSError:  # it exists, or the file system has no links, as FAT
+        with suppress(FileExistsError), path.open("xb") as stream:
+            stream.write(content)
+    finally:
+        draft.unlink()
 
 
 def move_atomically(file: Path, path: Path) -> None:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from hctr.storage import s3
-from hctr.storage.atomic_files import move_atomically, write_atomically
+from hctr.storage.atomic_files import create_atomically, move_atomically, write_atomically
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,21 @@ class StorageDir:
             s3.upload(place, io.BytesIO(content))
         else:
             write_atomically(Path(place), content)
+
+    def create(self, name: str, content: bytes) -> None:
+        """Unless it exists. Of several processes that try at once, one succeeds."""
+        place = (self / name).location
+        if s3.is_s3(place):
+            s3.create(place, content)
+        else:
+            create_atomically(Path(place), content)
+
+    def delete(self, name: str) -> None:
+        place = (self / name).location
+        if s3.is_s3(place):
+            s3.delete(place)
+        else:
+            Path(place).unlink(missing_ok=True)
 
     def put_file(self, name: str, file: Path) -> None:
         """For one that is too large for memory. Where it can, this moves it."""

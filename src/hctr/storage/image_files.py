@@ -10,7 +10,7 @@ from natsort import natsorted
 from hctr.errors import DataError
 from hctr.storage.data_files import files_under
 
-_OUR_IMAGES = (".overlay.png", ".rendered.png")
+OUR_IMAGES = (".overlay.png", ".rendered.png")
 _NAMED_FILES = 20
 log = logging.getLogger(__name__)
 
@@ -20,7 +20,7 @@ def files_in(places: list[Path], suffixes: Set[str]) -> Iterator[Path]:
     for place in places:
         files, others = list[Path](), list[str]()
         for file in natsorted(files_under(place), key=lambda file: file.with_suffix("").parts):
-            is_ours = file.name.endswith(_OUR_IMAGES)
+            is_ours = file.name.endswith(OUR_IMAGES)
             if file == place or (file.suffix.lower() in suffixes and not is_ours):
                 files.append(file)
             else:

@@ -48,6 +48,19 @@ def upload(url: str, stream: IO[bytes]) -> None:
         _client().upload_fileobj(stream, *_split(url))
 
 
+def create(url: str, content: bytes) -> None:
+    """Unless the object exists. Of several that try at once, one succeeds."""
+    bucket, key = _split(url)
+    with _explained(url):
+        try:
+            _client().put_object(Bucket=bucket, Key=key, Body=content, IfNoneMatch="*")
+        except _client().exceptions.ClientError as error:
+            if (code := error.response["Error"]["Code"]) == "NotImplemented":  # an older store
+                _client().put_object(Bucket=bucket, Key=key, Body=content)
+            elif code not in ("PreconditionFailed", "ConditionalRequestConflict"):
+                raise
+
+
 def delete(url: str) -> None:
     bucket, key = _split(url)
     with _explained(url):

@@ -7,9 +7,8 @@ from pathlib import Path
 
 from hctr.errors import DataError, HctrError
 from hctr.imaging.loading import count_pages, encode_png
-from hctr.reading.documents import PageRun, ReadPage, all_pages
+from hctr.reading.documents import PageRun, ReadPage
 from hctr.records import PageReading, Reading, SheetReading
-from hctr.storage.atomic_files import write_atomically
 from hctr.storage.text_encodings import readable_path
 
 ReadLines = Iterable[tuple[Path, Reading | DataError]]
@@ -46,22 +45,20 @@ class Writer:
                 )
             yield first
 
-    def save(self, run: PageRun, output: Path, force: bool) -> None:
-        pages = all_pages(run.documents)
-        wanted = (x for x in pages if is_free(output / f"{x.stem}{self.suffix}", force, run.report))
-        for page in run.pages(wanted):
-            reading, rendered = page.reading, f"{page.stem}.rendered.png"
-            if self.names_image and not _is_whole_file(page):
-                write_atomically(output / rendered, encode_png(page.image))
-                reading = replace(reading, image=readable_path(rendered))
-            write_atomically(output / f"{page.stem}{self.suffix}", self.encode(reading).encode())
+    def check(self, are_pages: bool, needs_pages: object = False) -> None:
+        """`needs_pages` is true if an option does."""
+        if not are_pages and (needs_pages or self.names_image):
+            raise HctrError(
+                "--output, --overlay, --finder and the XML formats are for whole pages. Add --page."
+            )
 
-
-def is_free(path: Path, force: bool, report: Report) -> bool:
-    # It may be a transcription, or a result that somebody has corrected.
-    if is_taken := not force and path.exists():
-        report(f"{path} exists and is kept. To replace it, add --force.")
-    return not is_taken
+    def page_files(self, page: ReadPage) -> tuple[bytes, dict[str, bytes]]:
+        """Its file's content, and by its name any image that must lie beside it."""
+        if not self.names_image or _is_whole_file(page):
+            return self.encode(page.reading).encode(), {}
+        rendered = f"{page.stem}.rendered.png"
+        reading = replace(page.reading, image=readable_path(rendered))
+        return self.encode(reading).encode(), {rendered: encode_png(page.image)}
 
 
 def _is_whole_file(page: ReadPage) -> bool:

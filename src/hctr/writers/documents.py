@@ -1,6 +1,5 @@
 """Writers whose files hold a whole document, and not one page."""
 
-from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import chain, groupby
@@ -8,10 +7,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from hctr.errors import DataError, HctrError
-from hctr.reading.documents import FailedPage, PageRun, ReadPage, WantedPage, all_pages, unused_stem
+from hctr.reading.documents import FailedPage, PageRun, ReadPage
 from hctr.records import PageImage, PageReading
-from hctr.storage.atomic_files import write_atomically
-from hctr.writers.base import Writer, is_free
+from hctr.writers.base import Writer
 
 
 class DocumentPage(NamedTuple):
@@ -48,65 +46,42 @@ class DocumentWriter(Writer):
             raise HctrError(
                 f"A {self.suffix} file cannot go to standard output. Give a folder with --output."
             )
-        self._check(run)
+        self.check(not run.are_lines)
+
+        def reported() -> Iterator[ReadPage | FailedPage]:
+            for outcome in run.outcomes():
+                if isinstance(outcome, FailedPage):
+                    run.report(outcome.error)
+                yield outcome
+
         gap = ""
-        for outcomes in _by_document(run.outcomes()):
-            for _, content in self._files_of(run, outcomes):
-                yield gap + content.decode("utf-8-sig")
-                gap = "\n"
+        for outcomes in _by_document(reported()):
+            try:
+                for _, content in self.files_of(outcomes):
+                    yield gap + content.decode("utf-8-sig")
+                    gap = "\n"
+            except DataError as error:
+                run.report(error)
 
-    def save(self, run: PageRun, output: Path, force: bool) -> None:
-        self._check(run)
-        sources, stems = list(run.documents), Counter[str]()
-        inputs = {_identity(Path(name)) for name, _ in sources} - {None}
-
-        def can_write(path: Path) -> bool:
-            if _identity(path) in inputs:
-                run.report(f"{path} is an input, which is never replaced. Choose another --output.")
-                return False
-            return is_free(path, force, run.report)
-
-        wanted_stems = deque[str]()
-
-        def wanted() -> Iterator[WantedPage]:
-            for page in all_pages(sources):
-                if page.number == 1:
-                    stem = unused_stem(page.stem, stems)
-                    if is_wanted := can_write(output / f"{stem}{self.suffix}"):
-                        wanted_stems.append(stem)
-                if is_wanted:
-                    yield page
-
-        for outcomes in _by_document(run.outcomes(wanted())):
-            stem = wanted_stems.popleft()
-            for addition, content in self._files_of(run, outcomes):
-                name = unused_stem(stem + addition, stems) if addition else stem
-                if can_write(target := output / f"{name}{self.suffix}"):
-                    write_atomically(target, content)
-
-    def _check(self, run: PageRun) -> None:
-        if self.needs_pages and run.are_lines:
+    def check(self, are_pages: bool, needs_pages: object = False) -> None:
+        super().check(are_pages, needs_pages)
+        if self.needs_pages and not are_pages:
             raise HctrError("Tables are found only on whole pages. Add --page.")
 
-    def _files_of(self, run: PageRun, outcomes: Iterable[ReadPage | FailedPage]) -> Files:
-        """There are none if no page can be read."""
-
-        def page_of(outcome: ReadPage | FailedPage) -> DocumentPage:
-            if isinstance(outcome, FailedPage):
-                run.report(outcome.error)
-                return DocumentPage(outcome.page)
-            return DocumentPage(outcome.reading.page, outcome.reading, outcome.image)
-
+    def files_of(self, outcomes: Iterable[ReadPage | FailedPage]) -> Files:
+        """Of one document. There are none if no page can be read."""
         rest, first = iter(outcomes), []
         for outcome in rest:
-            first.append(page_of(outcome))
+            first.append(_page_of(outcome))
             if isinstance(outcome, ReadPage):
-                pages = chain(first, map(page_of, rest))
-                try:
-                    yield from self.files(ReadDocument(outcome.path, pages))
-                except DataError as error:
-                    run.report(error)
+                yield from self.files(ReadDocument(outcome.path, chain(first, map(_page_of, rest))))
                 return
+
+
+def _page_of(outcome: ReadPage | FailedPage) -> DocumentPage:
+    if isinstance(outcome, FailedPage):
+        return DocumentPage(outcome.page)
+    return DocumentPage(outcome.reading.page, outcome.reading, outcome.image)
 
 
 def _by_document(
@@ -120,12 +95,3 @@ def _by_document(
         return count
 
     return (own for _, own in groupby(outcomes, documents_so_far))
-
-
-def _identity(path: Path) -> tuple[int, int] | None:
-    """The same for every spelling of a path, and through links."""
-    try:
-        status = path.stat()
-    except OSError:
-        return None
-    return status.st_dev, status.st_ino

@@ -3,7 +3,7 @@
 import logging
 import re
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -20,6 +20,8 @@ from hctr.writers import label_studio, ppocrlabel
 from hctr.writers.base import Writer
 
 _SHOWN_SUFFIXES = (".png", ".jpg", ".jpeg", ".bmp")  # by a browser and by PPOCRLabel alike
+OnCopy = Callable[[str], None]
+"""Is told the name in the folder of each image, before it is copied there."""
 log = logging.getLogger(__name__)
 
 
@@ -35,20 +37,20 @@ class LabellingWriter(Writer):
     def stream(self, run: PageRun) -> Iterator[str]:
         yield self._listing(sorted(map(_in_place, run.pages()), key=lambda page: page.confidence))
 
-    def save(self, run: PageRun, output: Path, force: bool) -> None:
-        listing = (output := output.resolve()) / self.suffix
-        if listing.exists() and not force:  # somebody may have corrected it
-            raise HctrError(f"{listing} exists and is kept. Choose a new --output, or add --force.")
-        output.mkdir(parents=True, exist_ok=True)
+    def export(
+        self, pages: Iterable[ReadPage], output: Path, on_copy: OnCopy = lambda _: None
+    ) -> bytes:
+        """Writes all that the list needs beside it, and returns the list."""
+        (output := output.resolve()).mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(".partial", ".", output) as scratch:
-            staged = [_staged(page, output, Path(scratch), self.is_studio) for page in run.pages()]
-            readings = list(_placed(staged, output, self.is_studio))
-        write_atomically(listing, self._listing(readings).encode())
+            staged = [_staged(page, output, Path(scratch), self.is_studio) for page in pages]
+            listing = self._listing(_placed(staged, output, self.is_studio, on_copy)).encode()
         if self.is_studio:
             write_atomically(output / label_studio.CONFIG, label_studio.CONFIG_XML.encode())
         else:  # PPOCRLabel keeps only checked pages in its labels, and takes the others from here
-            write_atomically(output / ppocrlabel.UNCHECKED_LABELS, listing.read_bytes())
-        log.info("The readings are in %s. hctr's docs/labelling.md says how to go on.", listing)
+            write_atomically(output / ppocrlabel.UNCHECKED_LABELS, listing)
+        log.info("hctr's docs/labelling.md says how to correct these readings.")
+        return listing
 
 
 def _can_be_shown(page: ReadPage) -> bool:
@@ -83,18 +85,22 @@ def _staged(page: ReadPage, output: Path, scratch: Path, is_studio: bool) -> Pag
     return PageReading(*place, tuple(lines), model=reading.model)
 
 
-def _placed(pages: list[PageReading], output: Path, is_studio: bool) -> Iterator[PageReading]:
+def _placed(
+    pages: list[PageReading], output: Path, is_studio: bool, on_copy: OnCopy
+) -> Iterator[PageReading]:
     for rank, page in enumerate(sorted(pages, key=lambda page: page.confidence), start=1):
         path = Path(page.image)
         if path.parent.suffix == ".partial":
             ranked = ppocrlabel.ranked_name(path.name, rank)
-            path = _moved(path, output / "images" / path.name if is_studio else output / ranked)
+            target = _free(path, output / "images" / path.name if is_studio else output / ranked)
+            on_copy(target.relative_to(output).as_posix())
+            path = path.replace(target)
         yield replace(page, image=(path.relative_to(output) if is_studio else path).as_posix())
 
 
-def _moved(path: Path, target: Path) -> Path:
+def _free(path: Path, target: Path) -> Path:
     """An earlier export may name another image that lies there."""
     target.parent.mkdir(exist_ok=True)
     while target.exists() and target.read_bytes() != path.read_bytes():
         target = target.with_stem(f"{target.stem}-2")
-    return path.replace(target)
+    return target

@@ -7,6 +7,7 @@ from hctr.writers.base import Writer
 from hctr.writers.documents import DocumentWriter
 from hctr.writers.labelling import LabellingWriter
 
+STUDIO = LabellingWriter(label_studio.TASKS, is_studio=True)
 WRITERS = {
     "text": Writer(".txt", text.encode_text, of_lines=text.lines_as_text),
     "json": text.JsonWriter(".json", of_lines=text.lines_as_json),
@@ -17,7 +18,7 @@ WRITERS = {
     "docx": DocumentWriter(".docx", files=word.docx_files, is_binary=True),
     "csv": DocumentWriter(".csv", files=tables.csv_files, needs_pages=True),
     "xlsx": DocumentWriter(".xlsx", files=tables.xlsx_files, is_binary=True, needs_pages=True),
-    "label-studio": LabellingWriter(label_studio.TASKS, is_studio=True),
+    "label-studio": STUDIO,
     "ppocrlabel": LabellingWriter(ppocrlabel.LABELS),
 }
 

@@ -10,11 +10,12 @@ from pathlib import Path
 from hctr.errors import HctrError, suggest
 from hctr.imaging.loading import encode_png
 from hctr.layout.overlay import draw_overlay
-from hctr.reading.documents import unused_stem
+from hctr.reading.documents import OVERLAY, unused_stem
 from hctr.reading.forms.definition import IMAGE, PAGE, REVIEW
 from hctr.reading.forms.form_reader import ReadSheet
 from hctr.records import PageLine, PageReading, SheetReading
 from hctr.storage.atomic_files import write_atomically
+from hctr.storage.directory import StorageDir
 from hctr.writers import label_studio
 from hctr.writers.base import as_dict, as_json
 from hctr.writers.spreadsheets import Sheet, encode_csv, encode_xlsx
@@ -30,11 +31,15 @@ class SheetWriter:
     encode: Callable[[Iterable[ReadSheet], Sequence[str], Path], bytes]
     """Takes the sheets, the fields' names, and the folder of the file."""
     needs_output: bool = False
+    needs_lines: bool = False
+    """Whether it saves the writing of the doubtful fields."""
 
-    def path_in(self, output: Path) -> Path:
-        """`output` is a folder, or has the file's suffix and is the file."""
-        is_file = output.suffix.lower() == Path(self.file).suffix and not output.is_dir()
-        return output if is_file else output / self.file
+    def place_in(self, output: str) -> tuple[str, str]:
+        """The folder and the name. `output` is a folder, or has the suffix and is the file."""
+        path = Path(output)
+        if path.suffix.lower() != Path(self.file).suffix or path.is_dir():
+            return output, self.file
+        return output.rstrip("/").removesuffix(path.name) or ".", path.name
 
 
 def _text(sheets: Iterable[ReadSheet], names: Sequence[str], folder: Path) -> bytes:
@@ -90,13 +95,11 @@ def _stem(sheet: SheetReading) -> str:
     return Path(sheet.image).stem + (f"-p{sheet.page}" if sheet.page > 1 else "")
 
 
-def with_overlays(sheets: Iterable[ReadSheet], folder: Path) -> Iterator[ReadSheet]:
-    stems = Counter[str]()
+def with_overlays(sheets: Iterable[ReadSheet], folder: str | None) -> Iterator[ReadSheet]:
     for sheet in sheets:
-        if sheet.image is not None:
+        if folder and sheet.image is not None:
             drawn = draw_overlay(sheet.image, [cut.outline for cut in sheet.cuts.values()])
-            stem = unused_stem(_stem(sheet.reading), stems)
-            write_atomically(folder / f"{stem}.overlay.png", drawn)
+            StorageDir(folder).put(sheet.stem + OVERLAY, drawn)
         yield sheet
 
 
@@ -105,7 +108,7 @@ _WRITERS = {
     "json": SheetWriter("sheets.json", _json),
     "csv": SheetWriter("sheets.csv", lambda x, names, _: encode_csv(_table(x, names).rows)),
     "xlsx": SheetWriter("sheets.xlsx", lambda x, names, _: encode_xlsx([_table(x, names)]), True),
-    "label-studio": SheetWriter(label_studio.TASKS, _tasks, True),
+    "label-studio": SheetWriter(label_studio.TASKS, _tasks, True, True),
 }
 
 

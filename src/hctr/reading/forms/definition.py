@@ -106,6 +106,13 @@ def blank_file(file: DataFile, settings: FormSettings) -> DataFile:
     return file.sibling(settings.blank.replace("\\", "/"))
 
 
+def form_files(file: DataFile) -> list[DataFile]:
+    """It, and all that it names."""
+    settings = read_settings(file)
+    lists = sorted({x.choices.replace("\\", "/") for x in settings.fields.values() if x.choices})
+    return [file, blank_file(file, settings), *map(file.sibling, lists)]
+
+
 def load_page(file: DataFile, number: int) -> PageImage:
     for load in islice(pages_of(file.read(), file.label), number - 1, None):
         return load()

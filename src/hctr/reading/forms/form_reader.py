@@ -11,11 +11,12 @@ import cv2
 import numpy as np
 
 from hctr.decoding.constraints import Constraint, open_constraint
-from hctr.errors import DataError
+from hctr.errors import DataError, HctrError
 from hctr.imaging.loading import WHITE
 from hctr.reading.documents import WantedPage
 from hctr.reading.forms.cutter import Cut, Cutter
 from hctr.reading.forms.definition import load_form
+from hctr.reading.options import ReadingOptions
 from hctr.reading.reader import Reader
 from hctr.records import SURE, FieldReading, Gray, PageImage, Reading, SheetReading
 from hctr.storage.data_files import DiskFile
@@ -65,6 +66,11 @@ class FormReader:
                 if field.flag:
                     log.warning("%s: %s %s.", sheet.place, key, field.flag)
             yield ReadSheet(replace(sheet, fields=fields), image, cuts, page.stem)
+
+
+def refuse_rules(options: ReadingOptions, form: Path) -> None:
+    if options.pattern or options.choices or options.check:
+        raise HctrError(f"Each field has its own pattern, choices or check. Give them in {form}.")
 
 
 def _read_field(reader: Reader, cut: Cut) -> FieldReading:
