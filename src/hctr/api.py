@@ -133,7 +133,7 @@ class Recognizer:
 
         places = [images] if isinstance(images, str | os.PathLike) else images
         job = ArchiveJob(
-            list(map(os.fspath, places)), os.fspath(output), self._options, format,
+            [os.fspath(own) for own in places], os.fspath(output), self._options, format,
             form=Path(form) if form else None, overlay=os.fspath(overlay) if overlay else None,
             resume=resume, force=force, shard=shard,
         )  # fmt: skip

@@ -47,7 +47,8 @@ class KeptReading:
 
     @property
     def content(self) -> PageContent | None:
-        return self.page and PageContent(self.page.lines, self.page.blocks, self.page.tables)
+        page = self.page
+        return PageContent(page.lines, page.blocks, page.tables) if page else None
 
 
 def page_stem(entry: Entry, number: int) -> str:
