@@ -4,6 +4,7 @@ import shutil
 from concurrent.futures import ThreadPoolExecutor
 from importlib import metadata
 
+import psutil
 import pytest
 import requests
 
@@ -11,6 +12,7 @@ from hctr.bundle.model_bundle import Bundle
 from hctr.promotion.history import list_versions
 from hctr.settings.params import PromoteSettings, TrackingSettings
 from hctr.stages.promote import promote
+from hctr.tracking.local_store import create_database
 from hctr.tracking.registry import Registry, default_model, requirements_of
 from hctr.tracking.tracker import Tracker
 from tests.support import free_port, make_workspace, mlflow_server, model_values, run
@@ -66,3 +68,10 @@ def test_a_gpu_build_of_onnx_runtime_is_listed_by_its_own_name(trained, tmp_path
     monkeypatch.setattr("sys.path", [str(tmp_path)])
     monkeypatch.setattr("hctr.tracking.registry._providers", metadata.packages_distributions)
     assert "onnxruntime-gpu==1.32.0" in requirements_of(bundle)
+
+
+def test_a_new_store_leaves_no_file_open(tmp_path):
+    """Windows would refuse to delete the folder in which it was made."""
+    create_database(tmp_path)
+    assert [file.name for file in tmp_path.iterdir()] == ["mlflow.db"]
+    assert not [own for own in psutil.Process().open_files() if str(tmp_path) in own.path]

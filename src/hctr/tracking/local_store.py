@@ -8,7 +8,7 @@ import tempfile
 from contextlib import closing
 from pathlib import Path
 
-from mlflow import MlflowClient
+from mlflow.store.tracking import DEFAULT_LOCAL_FILE_AND_ARTIFACT_PATH
 from sqlalchemy import URL
 
 DATABASE, ARTIFACTS = "mlflow.db", "mlartifacts"
@@ -47,10 +47,13 @@ def remedy_for(cause: str, workspace: Path) -> str:
 
 def create_database(workspace: Path) -> None:
     """Made aside and then put in place: a kill, or a second process, would break the migrations."""
+    from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
+
     database = workspace / DATABASE
     with tempfile.TemporaryDirectory(suffix=".partial", prefix=".", dir=workspace) as scratch:
         made = Path(scratch, DATABASE)
-        MlflowClient(database_uri(made)).search_experiments()
+        # MLflow keeps its connections for good, and Windows cannot delete a file that is open.
+        SqlAlchemyStore(database_uri(made), DEFAULT_LOCAL_FILE_AND_ARTIFACT_PATH).engine.dispose()
         try:
             database.hardlink_to(made)  # unlike renaming, this never replaces the other's store
         except OSError:
