@@ -89,3 +89,15 @@ def test_a_missing_driver_is_named(monkeypatch):
     monkeypatch.setattr(torch.version, "cuda", "13.0")
     with pytest.raises(HctrError, match="driver 580 or later"):
         require_gpus(1)
+
+
+@pytest.mark.parametrize(
+    ("capability", "cause"),
+    [((7, 0), r"capability 7\.0, .* needs 7\.5 .* cu126"), ((7, 5), "driver 580")],
+)
+def test_a_gpu_that_is_too_old_is_not_blamed_on_the_driver(monkeypatch, capability, cause):
+    monkeypatch.setattr(torch.version, "cuda", "13.0")
+    monkeypatch.setattr(torch.cuda, "get_arch_list", lambda: ["sm_100", "sm_75", "compute_120"])
+    monkeypatch.setattr(torch.cuda, "get_device_capability", lambda: capability)
+    with pytest.raises(HctrError, match=cause):
+        require_gpus(1)
