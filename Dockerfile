@@ -1,6 +1,6 @@
 # One image for every stage, with or without a GPU: torch's wheel brings the libraries of CUDA 13,
 # and the node supplies the driver, 580 or later. `--target serving` makes the image for KServe.
-# Any Debian-based image with Python 3.11 or later will do.
+# Any Debian-based image with Python 3.11 or 3.12 will do: MLServer needs one below 3.13.
 ARG BASE_IMAGE=debian:bookworm-slim
 FROM ${BASE_IMAGE} AS dependencies
 
