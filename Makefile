@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV := .venv
 BIN := $(CURDIR)/$(VENV)/bin
-export PATH := $(BIN):$(CURDIR)/$(VENV)/kubectl/bin:$(PATH)
+export PATH := $(BIN):$(CURDIR)/$(VENV)/seaweedfs/bin:$(PATH)
 FROM_CONDA_FORGE := micromamba create --yes --quiet --override-channels --channel conda-forge --prefix
 export DVC_NO_ANALYTICS := 1
 export MLFLOW_DISABLE_TELEMETRY := true
@@ -9,19 +9,24 @@ export MLFLOW_DISABLE_TELEMETRY := true
 # ten seconds importing MLflow.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test kubectl lint stack-test label-studio-test lock
+.PHONY: run test kubernetes lint stack-test label-studio-test lock
 
 run: $(VENV)/.runtime
 	"$(BIN)/dvc" repro
 	@echo "To use hctr and dvc in this shell: source $(VENV)/bin/activate"
 
-test: $(VENV)/.bytecode kubectl
+test: $(VENV)/.bytecode kubernetes
 	"$(BIN)/pytest" --numprocesses auto --maxprocesses 4 --dist loadgroup
 
-# For its kustomize. Where there is neither it nor micromamba, the tests of deploy/ skip themselves.
-kubectl: $(VENV)/.dev
-	@if [ ! -x $(VENV)/kubectl/bin/kubectl ] && command -v micromamba >/dev/null; then \
-		$(FROM_CONDA_FORGE) "$(CURDIR)/$(VENV)/kubectl" kubernetes-client=1.34; fi
+# Elsewhere, the tests that need Kubernetes' API server skip themselves.
+ifeq ($(shell command -v micromamba >/dev/null && uname -sm),Linux x86_64)
+kubernetes: $(VENV)/kubernetes/kserve
+endif
+
+# KServe's SDK needs other versions of hctr's libraries, so its models are only read.
+$(VENV)/kubernetes/kserve: | $(VENV)/.dev
+	$(FROM_CONDA_FORGE) "$(CURDIR)/$(@D)" kubernetes-server=1.34 kubernetes-client=1.34 etcd=3.4
+	"$(BIN)/pip" install --quiet --no-compile --no-deps --target $@ "kserve==0.21.0"
 
 lint: $(VENV)/.dev
 	"$(BIN)/ruff" check .
@@ -30,12 +35,11 @@ lint: $(VENV)/.dev
 	"$(BIN)/lint-imports"
 
 # Builds the images and runs the Kubeflow graph in containers: see docs/kubeflow.md.
-# KServe's SDK needs other versions of hctr's libraries, and so an environment of its own.
-stack-test: $(VENV)/.dev
-	$(PYTHON) -m venv $(VENV)/stack
-	"$(VENV)/stack/bin/pip" install --quiet "kserve==0.21.0" "kubernetes==33.1.0"
-	$(FROM_CONDA_FORGE) "$(CURDIR)/$(VENV)/seaweedfs" seaweedfs=4.18
+stack-test: $(VENV)/.dev $(VENV)/seaweedfs/bin/weed
 	scripts/stack-test.sh
+
+$(VENV)/seaweedfs/bin/weed: | $(VENV)/.dev
+	$(FROM_CONDA_FORGE) "$(CURDIR)/$(VENV)/seaweedfs" seaweedfs=4.18
 
 # Label Studio needs other versions of hctr's libraries, and so an environment of its own.
 label-studio-test: $(VENV)/.dev

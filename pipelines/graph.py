@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from kfp import dsl
+from kfp import dsl, kubernetes
 
 from components.evaluate import evaluate
 from components.finish import finish
@@ -21,6 +21,7 @@ from components.train import train
 from hctr.kubeflow.compiling import traced
 from hctr.kubeflow.launch import CLUSTER_SETTINGS
 from hctr.kubeflow.planning import CLUSTER
+from hctr.kubeflow.pod import POD_NAME, POD_UID
 from hctr.kubeflow.run_inputs import RunInputs
 from hctr.settings.params import Params
 from pipelines.pods import Pods
@@ -123,6 +124,8 @@ class _Graph:
         else:
             steps["train"] = self._step(train, "small", own)
             steps["train"].set_env_variable(CLUSTER_SETTINGS, self._cluster.model_dump_json())
+            for variable, field in ((POD_NAME, "name"), (POD_UID, "uid")):  # the TrainJob's owner
+                kubernetes.use_field_path_as_env(steps["train"], variable, f"metadata.{field}")
         steps["train"].after(*searching)
         own = {key: own[key] for key in ("tracking", "storage", "data")}
         own |= {"settings": settings.outputs["evaluate"], "gpus": one_gpu, "ngrams": self._ngrams}

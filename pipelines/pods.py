@@ -32,6 +32,8 @@ class Pods:
         task = dsl.component(function, base_image=image, install_kfp_package=False)(**arguments)
         task.set_caching_options(cluster.cache and cached)
         self._request(task, size, gpus)
+        # Of all that the restricted pod security level asks, Kubeflow leaves only this to us.
+        kubernetes.set_security_context(task, run_as_non_root=True)
         if cluster.retries:  # for a pod that is lost
             # The limit counts from the first attempt, and by default would end training in an hour.
             task.set_retry(cluster.retries, "30s", backoff_factor=2, backoff_max_duration="2160h")

@@ -19,7 +19,6 @@ fi
 host=$HCTR_STACK_HOST
 ip link set lo up
 ip address add "$host/32" dev lo
-export HCTR_STACK_TOOLS="$PWD/.venv/stack/bin"
 
 state=$(mktemp -d)
 chmod 755 "$state"
@@ -54,7 +53,7 @@ export HCTR_STACK_OPTUNA="$database/optuna"
 export AWS_ENDPOINT_URL="http://$host:8333" AWS_DEFAULT_REGION=us-east-1
 export AWS_ACCESS_KEY_ID=stack AWS_SECRET_ACCESS_KEY=stack-secret AWS_EC2_METADATA_DISABLED=true
 mkdir "$state/s3"
-start s3 .venv/seaweedfs/bin/weed server -s3 -dir "$state/s3" -ip "$host" -volume.port 8090 \
+start s3 weed server -s3 -dir "$state/s3" -ip "$host" -volume.port 8090 \
   -master.telemetry=false -master.volumeSizeLimitMB 256 -volume.max 0
 await s3 "$AWS_ENDPOINT_URL/status"
 python -c 'import boto3; boto3.client("s3").create_bucket(Bucket="stack")'

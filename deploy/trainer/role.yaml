@@ -3,9 +3,10 @@ apiVersion: rbac.authorization.k8s.io/v1
 kind: Role
 metadata: {name: hctr-train-jobs}
 rules:
-  - {apiGroups: [trainer.kubeflow.org], resources: [trainjobs], verbs: [create, get, delete]}
-  - {apiGroups: [trainer.kubeflow.org], resources: [trainingruntimes], verbs: [get]}
-  - {apiGroups: [""], resources: [pods, pods/log], verbs: [get, list]}
+  - {apiGroups: [trainer.kubeflow.org], resources: [trainjobs], verbs: [create, get, patch, delete]}
+  - {apiGroups: [trainer.kubeflow.org], resources: [trainingruntimes], resourceNames: [hctr], verbs: [get]}
+  - {apiGroups: [""], resources: [pods, events], verbs: [list]}  # events say why a node waits
+  - {apiGroups: [""], resources: [pods/log], verbs: [get]}
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: RoleBinding

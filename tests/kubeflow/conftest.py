@@ -77,3 +77,20 @@ def artifacts(stored, bucket, tmp_path, own_environment):
         with published(str(tmp_path / name), f"{bucket}/stores/a") as folder:
             shutil.copytree(getattr(stored, name), folder)
     return str(tmp_path / "data"), str(tmp_path / "synthetic")
+
+
+@pytest.fixture(scope="session")
+def plane(tmp_path_factory):
+    from tests.kubeflow.control_plane import INSTALLED, control_plane
+
+    if not (INSTALLED / "kserve").exists():
+        pytest.skip("needs Kubernetes, which make test installs on x86-64 Linux with micromamba")
+    with control_plane(tmp_path_factory.mktemp("kubernetes")) as plane:
+        yield plane
+
+
+@pytest.fixture
+def namespace(plane):
+    from tests.kubeflow.control_plane import Namespace
+
+    return Namespace(plane)

@@ -160,21 +160,8 @@ def test_two_nodes_train_one_model(workspace, tmp_path):
     assert [own.info.run_name for own in runs_of(workspace)].count("spread") == 1
 
 
-KSERVE_ROUND_TRIP = """
-import json, sys, types
-import kserve.models, kubernetes.client.models
-from kserve.api_client import ApiClient
-vars(kserve.models).update(vars(kubernetes.client.models) | vars(kserve.models))
-client, text = ApiClient(), sys.argv[1]
-service = client.deserialize(types.SimpleNamespace(data=text), "V1beta1InferenceService")
-assert client.sanitize_for_serialization(service) == json.loads(text)
-"""
-
-
 def test_mlserver_serves_the_champion_over_v2(workspace, tmp_path):
     service = YAML(typ="safe").load(run("hctr", "kubeflow", "serve", cwd=workspace))
-    python = Path(os.environ["HCTR_STACK_TOOLS"], "python")
-    run(python, "-c", KSERVE_ROUND_TRIP, json.dumps(service), cwd=tmp_path)
     (container,) = service["spec"]["predictor"]["containers"]
     variables = [f"--env={x['name']}={x['value']}" for x in container["env"] if "value" in x]
     command = "podman", "run", "--rm", "--network=host", *variables, container["image"]

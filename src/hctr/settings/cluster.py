@@ -35,6 +35,8 @@ class TrainingPodSettings(PodSettings):
     memory: Bytes = "32Gi"
     gpus: int = Field(1, ge=0)
     nodes: int = Field(1, ge=1)
+    pending_minutes: float = Field(60, ge=0)
+    """How long a job on several nodes may lack one of them. 0 is no limit."""
     gpu_type: str = Field("nvidia.com/gpu", min_length=1)
     shared_memory: Bytes = "8Gi"
 
