@@ -16,6 +16,7 @@ from hctr.cli import (
     read,
     setup,
     stages,
+    table,
     versions,
 )
 from hctr.machine import spare_collections
@@ -38,6 +39,7 @@ _COMMANDS: dict[str, list[Any]] = {
         evaluate.evaluate,
         promote.promote,
     ],
+    "Repeat a paper": [table.table],
     "Use a model": [read.read, form.form, evaluate.score],
     "In production": [versions.versions, compare.compare, drift.drift],
 }

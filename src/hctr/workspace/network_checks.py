@@ -16,7 +16,7 @@ from hctr.training.finetuning import check_same_layers, freeze
 
 def check_networks(params: Params, root: Path) -> None:
     for name, model in params.models.items():
-        _check_model(model, f"models.{name}")
+        check_model(model, f"models.{name}")
     for name in params.models:
         _check_earlier_networks(params, name, root)
 
@@ -35,14 +35,14 @@ def _check_earlier_networks(params: Params, name: str, root: Path) -> None:
         raise SettingsError(f"{where}.teacher: only line models teach and are taught. Remove it.")
 
 
-def _check_model(model: ModelSettings, where: str) -> None:
+def check_model(model: ModelSettings, where: str) -> None:
     _check_against_network(model, where)
     if model.for_prose:
         inner = f"{where}.for_prose"
         prose = apply_overrides(model, model.for_prose | {"for_prose": {}}, inner)
         if prose.earlier_models != model.earlier_models or prose.search != model.search:
             raise SettingsError(f"{inner} cannot change the search or an earlier model. Remove it.")
-        _check_model(prose, inner)
+        check_model(prose, inner)
     variants = grid_points(model, where)
     if model.search.trials:
         space = SearchSpace(model)

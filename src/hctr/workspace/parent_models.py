@@ -6,6 +6,7 @@ from hctr.bundle.model_bundle import DESCRIPTION, Bundle
 from hctr.data.store import Dataset
 from hctr.errors import HctrError
 from hctr.search.results import BEST
+from hctr.settings.model import ModelSettings
 from hctr.settings.params import Params
 from hctr.storage.atomic_files import read_json
 from hctr.synthesis.synthetic_set import SyntheticSet
@@ -40,17 +41,26 @@ def untrained_teachers(workspace: Workspace, params: Params, names: list[str]) -
 
 
 def _is_up_to_date(workspace: Workspace, params: Params, name: str) -> bool:
-    # These import torch, which the stage of a model without a search or a parent can do without.
+    # This imports torch, which the stage of a model without a search or a parent can do without.
     from hctr.search.spaces import apply_overrides, suited_to
-    from hctr.training.inputs import data_hashes
 
     folder, settings = workspace.output("trained", name), params.models[name]
     best = workspace.output("search", name, BEST)
     if not (folder / DESCRIPTION).exists() or (settings.search.is_on and not best.exists()):
         return False
     overrides = read_json(best, "Run `dvc repro`.")["overrides"] if settings.search.is_on else {}
-    lineage, dataset, where = Bundle.open(folder).lineage, Dataset(workspace.data), f"models.{name}"
+    dataset, where = Dataset(workspace.data), f"models.{name}"
     settings = apply_overrides(suited_to(settings, dataset, where), overrides, where)
+    return was_trained_with(folder, settings, workspace)
+
+
+def was_trained_with(folder: Path, settings: ModelSettings, workspace: Workspace) -> bool:
+    """And on the workspace's present data. The settings must spell out the network's defaults."""
+    from hctr.training.inputs import data_hashes
+
+    if not (folder / DESCRIPTION).exists():
+        return False
+    lineage, dataset = Bundle.open(folder).lineage, Dataset(workspace.data)
     # A release may have stored other defaults of `start_from`, so only what is set there counts.
     wanted = settings.model_dump(mode="json", exclude={"search", "start_from"})
     start = settings.start_from.model_dump(exclude_defaults=True) if settings.start_from else {}

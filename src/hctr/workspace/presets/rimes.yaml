@@ -28,6 +28,18 @@ models:
       early_stopping: 50
       epochs: 1000
 
+  cnn-lstm:  # the gated FCN paper's baseline
+    network: {architecture: cnn-lstm}
+    preprocess: {normalize: standard, padding: white}
+    search: {trials: 0}
+    train:
+      optimizer: rmsprop
+      learning_rate: 3.0e-4
+      batch_size: 16
+      schedule: constant
+      early_stopping: 80
+      epochs: 1000
+
   gated-crnn:
     network: {architecture: gated-crnn}
     preprocess: {normalize: standard, padding: white}

@@ -1,0 +1,1 @@
+"""The papers' results tables, made on a workspace's data."""
