@@ -128,13 +128,18 @@ class ArchiveJob:
             for refusal in listing.refusals:
                 report(refusal)
                 summary.failed.append(PageProblem(readable_path(output.name), 1, refusal))
-        summary.sort()
-        file = "summary.json" if shard.total == 1 else "summary-{}-of-{}.json".format(*shard)
-        store(folder.records, file, summary)
-        summary.show((folder.records / file).location)
+        self.conclude(summary)
         if name and shard.total > 1:
             log.info("Once all shards are done, --resume without --shard writes %s.", name)
         return summary
+
+    def conclude(self, summary: ArchiveSummary) -> None:
+        """Shows it, and keeps all of it in the record."""
+        shard, records = Shard.parse(self.shard), self.folder.records
+        file = "summary.json" if shard.total == 1 else "summary-{}-of-{}.json".format(*shard)
+        summary.sort()
+        store(records, file, summary)
+        summary.show((records / file).location)
 
     def _of_pages(self, run: PageRun) -> tuple[Output, Read]:
         writer = writer_named(self.format)

@@ -3,15 +3,26 @@
 import importlib.util
 import logging
 import os
-import tempfile
-from datetime import datetime
-from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from hctr.cli.context import open_tracker, open_workspace
+from hctr.cli.kubeflow_read import read
+from hctr.cli.submitting import (
+    HOST,
+    Experiment,
+    Namespace,
+    Runner,
+    Schedule,
+    Submission,
+    Timeout,
+    Token,
+    Upload,
+    Wait,
+    WaitMinutes,
+)
 from hctr.errors import HctrError
 from hctr.workspace.paths import Workspace
 
@@ -32,11 +43,6 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 log = logging.getLogger(__name__)
-
-
-class Runner(StrEnum):
-    subprocess = "subprocess"
-    container = "container"
 
 
 @app.callback()
@@ -64,11 +70,10 @@ def _open_for_run(assignments: list[str] | None) -> "tuple[str, Params, Params, 
     return workspace.commit(), params, apply_inputs(params, inputs), inputs.changed_from(defaults)
 
 
-def _compile(params: "Params", commit: str, is_check: bool, output: Path) -> None:
-    from hctr.kubeflow.compiling import build_graph, write_pipeline
+def _graph(params: "Params", commit: str, is_check: bool) -> Any:
+    from hctr.kubeflow.compiling import build_graph
 
-    graph = build_graph("check", params) if is_check else build_graph("train", params, commit)
-    write_pipeline(graph, output)
+    return build_graph("check", params) if is_check else build_graph("train", params, commit)
 
 
 @app.command("compile")
@@ -78,6 +83,7 @@ def compile_command(
 ) -> None:
     """Write the pipeline as a file that Kubeflow's UI can upload."""
     from hctr.kubeflow.cluster_checks import cluster_problems
+    from hctr.kubeflow.compiling import write_pipeline
 
     if output.suffix not in (".yaml", ".yml"):
         raise HctrError(f"--output {output}: the name must end in .yaml.")
@@ -85,7 +91,7 @@ def compile_command(
     workspace, params = open_workspace()
     for problem in cluster_problems(params):
         log.warning("This will not work on a cluster yet. %s", problem)
-    _compile(params, workspace.commit(), check, output)
+    write_pipeline(_graph(params, workspace.commit(), check), output)
     print(output)
 
 
@@ -110,49 +116,30 @@ def run(
 
 @app.command()
 def submit(
-    host: Annotated[str, typer.Option(envvar="KF_PIPELINES_ENDPOINT", help="The pipelines API.")],
-    namespace: Annotated[str | None, typer.Option(help="Your profile, if multi-user.")] = None,
-    token: Annotated[str | None, typer.Option(envvar="KF_PIPELINES_TOKEN", help="Bearer.")] = None,
-    experiment: Annotated[str | None, typer.Option(help="Default: tracking.experiment.")] = None,
-    wait: Annotated[bool, typer.Option("--wait", help="Wait, and fail if the run does.")] = False,
-    wait_minutes: Annotated[float | None, typer.Option(min=0, help="Wait at most so long.")] = None,
-    schedule: Annotated[str | None, typer.Option(metavar="CRON", help="Recur instead.")] = None,
-    timeout: Annotated[float, typer.Option(min=0, help="Seconds for each request.")] = 60,
+    host: Annotated[str, HOST],
+    namespace: Namespace = None,
+    token: Token = None,
+    experiment: Experiment = None,
+    wait: Wait = False,
+    wait_minutes: WaitMinutes = None,
+    schedule: Schedule = None,
+    timeout: Timeout = 60,
     assignments: Assignments = None,
-    upload: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Also keep it as a version of this pipeline.")
-    ] = None,
+    upload: Upload = None,
     check: Check = False,
 ) -> None:
     """Start a run on a cluster, and print its URL."""
     from hctr.kubeflow.cluster_checks import cluster_problems, refuse_problems
-    from hctr.kubeflow.submission import Server, cron_with_seconds
 
-    wait = wait or wait_minutes is not None
-    if schedule and wait:
-        raise HctrError("A schedule never ends, so it cannot be waited for. Leave out --wait.")
-    cron = cron_with_seconds(schedule) if schedule else None
+    waiting = wait, wait_minutes
+    submission = Submission(host, namespace, token, experiment, *waiting, schedule, timeout, upload)
     commit, compiled, params, inputs = _open_for_run(assignments)
     refuse_problems(cluster_problems(params))
-    experiment, now = experiment or params.tracking.experiment, datetime.now()
-    name = f"{experiment}{' check' * check} {now:%Y-%m-%d %H:%M:%S}"
-    with tempfile.TemporaryDirectory() as scratch:
-        package = Path(scratch, "pipeline.yaml")
-        _compile(params if check else compiled, commit, check, package)
-        server = Server(host, namespace, token, timeout)
-        # The server takes the root from the run, whatever the pipeline says.
-        job = {"params": {} if check else inputs, "pipeline_root": params.kubeflow.pipeline_root}
-        if upload:
-            job |= server.upload(package, upload, f"{upload}-{now:%Y%m%d-%H%M%S}")
-        else:
-            job["pipeline_package_path"] = str(package)
-        if cron:
-            print(server.url("recurringrun", server.schedule(experiment, name, cron, **job)))
-            return
-        run_id = server.start(experiment, name, **job)
-    print(server.url("runs", run_id), flush=True)
-    if wait:
-        server.wait(run_id, wait_minutes)
+    graph = _graph(params if check else compiled, commit, check)
+    submission.send(graph, params, " check" * check, {} if check else inputs)
+
+
+app.command()(read)
 
 
 @app.command()

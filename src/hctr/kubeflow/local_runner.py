@@ -9,6 +9,7 @@ from kfp import local
 from hctr.errors import HctrError
 from hctr.kubeflow.compiling import build_graph
 from hctr.kubeflow.planning import CONTAINERS, SUBPROCESSES
+from hctr.kubeflow.read_request import ReadRequest
 from hctr.search.study import STORAGE_VARIABLE
 from hctr.settings.params import Params
 from hctr.tracking.tracker import Tracker
@@ -19,7 +20,12 @@ class LocalPipeline:
     """Built once, it can run with any inputs."""
 
     def __init__(
-        self, params: Params, workspace: Workspace, in_containers: bool, is_check: bool = False
+        self,
+        params: Params,
+        workspace: Workspace,
+        in_containers: bool,
+        is_check: bool = False,
+        reading: ReadRequest | None = None,
     ) -> None:
         cluster = params.kubeflow
         self.root = root = workspace.root.resolve() / "kubeflow-runs"
@@ -48,7 +54,10 @@ class LocalPipeline:
         local.init(runner, str(root), str(root / "scratch"), enable_caching=cluster.cache)
         place = CONTAINERS if in_containers else SUBPROCESSES
         self._last_step = "check" if is_check else "promote"
-        if is_check:
+        if reading:
+            self._last_step = "sum-up-reading"
+            self._pipeline = build_graph("read", params, reading, environment)
+        elif is_check:
             self._pipeline = build_graph("check", params, environment)
         else:
             self._pipeline = build_graph("train", params, workspace.commit(), environment, place)
