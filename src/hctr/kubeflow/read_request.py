@@ -66,10 +66,9 @@ class ReadRequest:
             yield replace(self._job(Path(scratch)), shard=shard)
 
     def _job(self, scratch: Path) -> ArchiveJob:
-        choices = self.options.get("choices")
-        options = ReadingOptions(
-            **self.options | {"choices": choices and _mirrored(choices, scratch)}
-        )
+        options = ReadingOptions(**self.options)
+        if options.choices:
+            options = replace(options, choices=_mirrored(self.options["choices"], scratch))
         form = _mirrored(self.form, scratch) if self.form else None
         own = options, self.format, self.page, form, self.overlay
         return ArchiveJob(self.images, self.output, *own, resume=True, force=self.force)
