@@ -6,7 +6,9 @@ import tarfile
 import zipfile
 import zlib
 
+import pyarrow as pa
 from PIL import Image
+from pyarrow.parquet import write_table
 
 
 def _png(width, height):
@@ -40,6 +42,12 @@ def _nested(depth):
     stream = io.BytesIO()
     with zipfile.ZipFile(stream, "w") as archive:
         archive.writestr("a.zip", _nested(depth - 1) if depth else b"")
+    return stream.getvalue()
+
+
+def _parquet(rows):
+    stream = io.BytesIO()
+    write_table(pa.table({"path": pa.repeat("a.png", rows), "text": pa.repeat("b", rows)}), stream)
     return stream.getvalue()
 
 
@@ -79,6 +87,8 @@ HOSTILE = {
     "large.xml": (lambda: b"<alto>" + b" " * (65 << 20) + b"</alto>", "larger than 64 MB"),
     "white.xml": (lambda: f"<PcGts><Page>{_COVERING * 9000}</Page></PcGts>".encode(), "times over"),
     "rows.txt": (lambda: b"a.png\tb\n" * 5_000_001, "rows"),
+    "rows.parquet": (lambda: _parquet(5_000_001), "more than 5,000,000 rows"),
+    "rows.jsonl": (lambda: b'{"path":"a.png"}' + b"\n" * 5_000_001, "more than 5,000,000 rows"),
     "long.csv": (lambda: b"white.png," + b"a" * 10_000_000, "characters"),
     "pixels.txt": (lambda: b"huge.png\ta", "pixels"),
     "huge.gt.txt": (lambda: b"a" * (2 << 20), "larger than 1 MB"),

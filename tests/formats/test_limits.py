@@ -1,16 +1,25 @@
 import contextlib
 import io
+import json
 import zipfile
 
 import numpy as np
+import openpyxl
+import pyarrow as pa
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
+from openpyxl.cell.read_only import EmptyCell
 from PIL import Image
+from pyarrow.parquet import write_table
 
+from hctr import limits
 from hctr.data.inspection import inspect_source
 from hctr.errors import DataError
+from hctr.formats import xlsx
+from hctr.formats.common.json_files import json_items
 from hctr.imaging.loading import decode_image
+from hctr.storage.data_files import DiskFile
 from tests.formats.hostile import HOSTILE, write_hostile
 from tests.support import write_list
 
@@ -37,6 +46,36 @@ def test_a_hostile_file_is_refused_with_its_name(tmp_path, name):
     path.unlink()
     assert name in problem
     assert HOSTILE[name][1] in problem
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "gbk"])
+def test_json_has_one_size_limit_in_every_encoding(tmp_path, monkeypatch, encoding):
+    texts = [f"{number}北京市海淀区" * 50 for number in range(2000)]
+    (path := tmp_path / "a.json").write_text(json.dumps(texts, ensure_ascii=False), encoding)
+    monkeypatch.delattr("hctr.storage.data_files.DataFile.read")  # which has the lower limit
+    assert list(json_items(DiskFile(path), "item")) == texts
+    monkeypatch.setattr(limits, "JSON_BYTES", 1 << 20)
+    with pytest.raises(DataError, match="larger than 1 MB"):
+        next(json_items(DiskFile(path), "item"))
+
+
+def test_the_empty_cells_before_a_far_one_are_not_looked_at(tmp_path, monkeypatch):
+    book, looks = openpyxl.Workbook(), []
+    for row in (("path", "text"), ("a.png", "北京")):
+        book.active.append(row)
+    book.active["A9000"], book.active["B9000"], book.active["XFD9999"] = "b.png", "上海", "x"
+    book.save(path := tmp_path / "a.xlsx")
+    monkeypatch.setattr(EmptyCell, "value", property(lambda _: looks.append(1)))
+    first, last = xlsx.read_rows(DiskFile(path))
+    assert (first.text, last.text, last.place[-8:]) == ("北京", "上海", "row 9000")
+    assert len(looks) < 1000
+
+
+def test_a_table_without_rows_is_mentioned(tmp_path):
+    (book := openpyxl.Workbook()).active.append(("path", "text"))
+    book.save(tmp_path / "a.xlsx")
+    write_table(pa.table({"path": [], "text": []}), tmp_path / "b.parquet")
+    assert inspect_source(str(tmp_path))["skipped"] == {"table without rows": 2}
 
 
 def test_an_archive_writes_nothing(tmp_path):

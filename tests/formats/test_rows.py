@@ -4,7 +4,9 @@ import unicodedata
 
 import pytest
 
+from hctr.data.inspection import inspect_source
 from hctr.errors import DataError
+from hctr.evaluation.scoring import score_lists
 from hctr.formats.common.rows import encode_rows, read_rows
 from hctr.storage.data_files import DiskFile
 
@@ -100,3 +102,29 @@ def test_an_ambiguous_file_names_the_cause(tmp_path, content, cause):
 def test_a_cell_beyond_the_header_is_reported(tmp_path):
     (tmp_path / "a.txt").write_text("path\ttext\na.png\tx\ty\nb.png\tz\n")
     assert "line 2: more than two" in next(read_rows(DiskFile(tmp_path / "a.txt"))).message
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        [("a\nb.png", "北京"), ("c\td.png", "上海"), ("e\r\nf", "天津")],
+        [("a.png,\nb.png", "北京")],
+        [("作文-L1", "北京"), ("a.png", "上海"), ("b.png", "天津")],
+        [("作文-L1", ""), ("作文-L2", '5" nail')],
+        [("a.png", "12 13 14 15 16")],
+    ],
+)
+def test_our_own_list_is_scored_whatever_its_names(tmp_path, rows):
+    (tmp_path / "own.txt").write_bytes(encode_rows(rows))
+    scored = score_lists(tmp_path / "own.txt", tmp_path / "own.txt", fold=False)
+    assert [(x.name.split(), x.truth) for x in scored] == [(a.split(), b) for a, b in rows]
+
+
+@pytest.mark.parametrize(
+    "content", ["path,text", "id,text,note,path\n", "图片,文本,备注\r\n,,\r\n"]
+)
+def test_a_header_alone_is_called_that(tmp_path, content):
+    (path := tmp_path / "a.csv").write_text(content, "utf-8")
+    assert "a.csv has a header and no rows" in inspect_source(str(path))["problems"][0]
+    with pytest.raises(DataError, match=r"a\.csv has no rows"):
+        score_lists(path, path, fold=False)

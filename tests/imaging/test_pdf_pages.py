@@ -70,3 +70,18 @@ def test_an_oversized_file_is_refused_unread(tmp_path):
         assert tracemalloc.get_traced_memory()[1] < 1 << 20
     finally:
         tracemalloc.stop()
+
+
+def test_a_pdf_that_does_not_open_is_told_why():
+    pypdf.PdfWriter().write(empty := io.BytesIO())
+    writer = pypdf.PdfWriter(io.BytesIO(scan(72)))
+    writer.encrypt("secret")
+    writer.write(locked := io.BytesIO())
+    # In this order, since PDFium keeps its last error.
+    for content, reason in (
+        (scan(72)[:60], "a damaged PDF"),
+        (locked.getvalue(), "a locked PDF"),
+        (empty.getvalue(), "a PDF without pages"),
+    ):
+        with pytest.raises(DataError, match=f"a.pdf is {reason}"):
+            rendered(content)

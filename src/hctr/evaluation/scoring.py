@@ -106,6 +106,8 @@ def read_and_score(reader: Reader, lines: Iterable[Line], fold: bool) -> list[Co
 def score_lists(truth: Path, predictions: Path, fold: bool) -> list[Comparison]:
     """Joins two list files by name. A line without a prediction counts as read empty."""
     true_texts = _texts_by_name(truth, fold, predictions=False)
+    if not true_texts:
+        raise DataError(f"{truth} has no rows. Give each line a row with its name and its text.")
     predicted = _texts_by_name(predictions, fold, predictions=True)
     if strangers := [name for name in predicted if name not in true_texts]:
         raise DataError(

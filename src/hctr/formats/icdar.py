@@ -30,7 +30,7 @@ def is_icdar(file: DataFile) -> bool:
 
 def read_layouts(file: DataFile) -> Iterator[Layout]:
     matches = {}
-    for number, row in enumerate(file.text().split("\n"), start=1):
+    for number, row in enumerate(file.rows(), start=1):
         if match := _row(row):
             matches[number] = match
         elif row.strip(" \t,;"):

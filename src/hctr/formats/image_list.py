@@ -16,7 +16,8 @@ from hctr.storage.data_files import DataFile
 def read_list(file: DataFile) -> Iterator[Record]:
     rows = list(read_rows(file))
     if not rows:
-        raise DataError(f"{file.label} is empty. Give it one path<TAB>text row for each image.")
+        problem = "has a header and no rows" if file.start().strip(" \t,;\n") else "is empty"
+        raise DataError(f"{file.label} {problem}. Give each image a row with its path and text.")
     for row in rows:
         if isinstance(row, Row) and row.text.startswith("[{") and '"points"' in row.text:
             raise DataError(

@@ -28,7 +28,7 @@ def _entries(file: DataFile) -> Iterator[tuple[str, Any]]:
     elif _TEXTS_BY_PATH.match(file.start()):
         entries = ({"path": path, "text": text} for path, text in json_pairs(file, ""))
     else:
-        for number, row in enumerate(file.text().split("\n"), start=1):
+        for number, row in enumerate(file.rows(), start=1):
             try:
                 place = f"{file.label}, line {number}"
                 yield from [(place, parse_json(row, place))] if row.strip() else []

@@ -37,7 +37,7 @@ def listed_pages(file: DataFile) -> Iterator[DataFile]:
 
 
 def _layouts(file: DataFile) -> Iterator[Layout | Skip]:
-    for number, row in enumerate(file.text().split("\n"), start=1):
+    for number, row in enumerate(file.rows(), start=1):
         place = f"{file.label}, line {number}"
         if not row.strip():
             continue

@@ -38,8 +38,15 @@ def _records(file: DataFile, stream: IO[bytes]) -> Iterator[Record]:
     budget = Budget(stream.seek(0, 2))
     # Without these options a whole row group is read at once, which can be the whole file.
     table = ParquetFile(stream, buffer_size=_BUFFER_BYTES, pre_buffer=False)
-    schema, groups = table.schema_arrow, range(table.num_row_groups)
-    budget.spend(sum(table.metadata.row_group(n).total_byte_size for n in groups), file.label)
+    schema, groups = (
+        table.schema_arrow,
+        [*map(table.metadata.row_group, range(table.num_row_groups))],
+    )
+    file.check_rows(count := sum(group.num_rows for group in groups))
+    budget.spend(sum(group.total_byte_size for group in groups), file.label)
+    if not count:
+        yield Skip("table without rows", file.label, is_fault=False)
+        return
     images = [i for i, field in enumerate(schema) if _holds_images(field.type)]
     if len(images) > 1:
         titles = " and ".join(f"'{schema.names[i]}'" for i in images[:2])

@@ -18,6 +18,7 @@ from hctr.storage.data_files import DataFile
 from hctr.storage.spool import Budget
 
 _WIDEST = 100  # columns that are looked at
+_LAST_ROW = limits.LIST_ROWS // 4  # Excel's own limit is lower
 _LONGEST_NUMBER = 15  # digits that Excel keeps
 
 _Cells = tuple[int, list[str | None]]
@@ -39,11 +40,16 @@ def worksheets(file: DataFile, columns: int = _WIDEST) -> Iterator[tuple[str, It
     def rows(sheet: Any) -> Iterator[_Cells]:
         try:
             sheet.reset_dimensions()  # some programs state them wrongly
+            gap = None  # openpyxl gives one and the same tuple for all rows that the file lacks
             for number, row in enumerate(sheet.iter_rows(max_col=columns), start=1):
-                if number > limits.LIST_ROWS // 4:  # Excel's own limit is lower
+                if number > _LAST_ROW:
                     raise ValueError("it has too many rows")
+                if row is gap:
+                    continue
                 if any(cell.value is not None for cell in row):
                     yield number, list(map(_text, row))
+                else:
+                    gap = row
         except Exception as error:  # openpyxl lets the errors of all its parsers through
             raise _damaged(file, error) from None
 
@@ -95,6 +101,9 @@ def read_rows(file: DataFile) -> Iterator[Row | Skip]:
             yield from [Skip("sheet that names no images", where, is_fault=False)] * bool(first)
             continue
         (start, titles), has_labels = header, True
+        if start == len(first) < SAMPLED_ROWS:
+            yield Skip("table without rows", where, is_fault=False)
+            continue
         sample = [["0" if x is None else x for x in cells] for _, cells in first[start:]]
         width = max((i + 1 for own in (titles, *sample) for i, x in enumerate(own) if x), default=0)
         titles = [(titles[i] if i < len(titles) else "") or f"column {i + 1}" for i in range(width)]

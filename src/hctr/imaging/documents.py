@@ -26,7 +26,7 @@ def pages_of(content: bytes, name: str) -> Iterator[Callable[[], PageImage]]:
 def _pdf_pages(content: bytes, name: str) -> Iterator[Callable[[], PageImage]]:
     import pypdfium2
 
-    from hctr.imaging.pdf_pages import render_page
+    from hctr.imaging.pdf_pages import render_page, why_unopened
 
     def render(index: int) -> PageImage:
         try:
@@ -38,7 +38,7 @@ def _pdf_pages(content: bytes, name: str) -> Iterator[Callable[[], PageImage]]:
     try:
         document = pypdfium2.PdfDocument(content)
         document.init_forms()  # what was typed into a form is not part of its pages
-    except pypdfium2.PdfiumError as error:
-        raise DataError(f"{name}: {error} Save the PDF again, without a password.") from None
+    except pypdfium2.PdfiumError:
+        raise DataError(f"{name} {why_unopened(content)}") from None
     with closing(document):
         yield from (partial(render, index) for index in range(len(document)))

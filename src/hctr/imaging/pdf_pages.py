@@ -43,6 +43,16 @@ def render_page(page: pypdfium2.PdfPage) -> PageImage:
     return np.ascontiguousarray(pixels if pixels.ndim == 2 else pixels[..., :3])
 
 
+def why_unopened(content: bytes) -> str:
+    """With the remedy. For a PDF without pages, pypdfium2 reports some earlier file's error."""
+    if document := raw.FPDF_LoadMemDocument64(content, len(content), None):
+        raw.FPDF_CloseDocument(document)
+        return "is a PDF without pages. Scan or export it again."
+    if raw.FPDF_GetLastError() in (raw.FPDF_ERR_PASSWORD, raw.FPDF_ERR_SECURITY):
+        return "is a locked PDF. Save it again, without a password."
+    return "is a damaged PDF. Copy or export it again."
+
+
 def _contents(page: pypdfium2.PdfPage) -> tuple[list[_Image], bool]:
     """Its images, and whether anything else can be seen."""
     images, shows_more = list[_Image](), raw.FPDFPage_GetAnnotCount(page) > 0

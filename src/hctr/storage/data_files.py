@@ -67,16 +67,18 @@ class DataFile(ABC):
 
     def read(self, limit: int = limits.FILE_BYTES) -> bytes:
         self.memo.get(OPENED, set()).add(os.path.normpath(self.label))
-        chunks, size = [], 0
-        too_large = DataError(f"{self.label} is larger than {limit >> 20} MB. Split it.")
         with self.open() as stream:
-            if self._known_size(stream) > limit:
+            return b"".join(self.chunks(stream, limit))
+
+    def chunks(self, stream: IO[bytes], limit: int, size: int = _CHUNK_BYTES) -> Iterator[bytes]:
+        too_large = DataError(f"{self.label} is larger than {limit >> 20} MB. Split it.")
+        if self._known_size(stream) > limit:
+            raise too_large
+        offset = 0
+        while chunk := self.read_from(stream, size, offset):
+            if (offset := offset + len(chunk)) > limit:
                 raise too_large
-            while chunk := self.read_from(stream, _CHUNK_BYTES, size):
-                chunks.append(chunk)
-                if (size := size + len(chunk)) > limit:
-                    raise too_large
-        return b"".join(chunks)
+            yield chunk
 
     def _known_size(self, stream: IO[bytes]) -> int:
         """0 where only reading tells."""
@@ -84,6 +86,15 @@ class DataFile(ABC):
 
     def text(self, limit: int = limits.FILE_BYTES) -> str:
         return decode_text(self.read(limit), self.label)
+
+    def rows(self) -> list[str]:
+        """The lines of its text, which are counted before they take up memory."""
+        self.check_rows((content := self.text()).count("\n"))
+        return content.split("\n")
+
+    def check_rows(self, count: int) -> None:
+        if count > limits.LIST_ROWS:
+            raise DataError(f"{self.label} has more than {limits.LIST_ROWS:,} rows. Split it.")
 
     def start(self, size: int = _SNIFFED_BYTES) -> str:
         """The first lines, for telling the file's kind."""

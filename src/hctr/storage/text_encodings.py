@@ -4,6 +4,7 @@ import codecs
 import os
 import re
 from collections.abc import Iterator
+from itertools import chain
 from typing import IO
 
 from hctr.errors import DataError
@@ -16,7 +17,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _DOS_END_OF_FILE = "\x1a"
-_SAMPLE_BYTES, _BLOCK_BYTES = 1 << 16, 1 << 20
+_SAMPLE_BYTES, BLOCK_BYTES = 1 << 16, 1 << 20
 _LEAST_COMMON_SHARE = 0.65
 _COMMON_GBK = re.compile(rb"[\xa1-\xa3\xb0-\xd7][\xa1-\xfe]")  # marks, and GB2312's first level
 # A few GBK characters can also be valid UTF-8, for letters that no text without others has.
@@ -65,10 +66,22 @@ def decode_text(content: bytes, name: str) -> str:
 
 
 def decode_rows(stream: IO[bytes], name: str) -> Iterator[str]:
-    """For a file of any size. Its start tells its encoding, and a very long row comes in parts."""
-    start = stream.read(_BLOCK_BYTES)
-    if len(start) < _BLOCK_BYTES:
-        yield from decode_text(start, name).split("\n")
+    """For a file of any size. A very long row comes in parts."""
+    rest = ""
+    for text in decode_blocks(iter(lambda: stream.read(BLOCK_BYTES), b""), name):
+        *whole, rest = (rest + text).replace("\r", "\n").split("\n")
+        yield from whole
+        if len(rest) > BLOCK_BYTES:
+            yield rest
+            rest = ""
+    yield rest
+
+
+def decode_blocks(blocks: Iterator[bytes], name: str) -> Iterator[str]:
+    """Of `BLOCK_BYTES` each. The first tells the encoding."""
+    start = next(blocks, b"")
+    if len(start) < BLOCK_BYTES:
+        yield decode_text(start, name)
         return
     if (encoding := _unicode_encoding(start)) == "utf-8":
         try:
@@ -76,10 +89,10 @@ def decode_rows(stream: IO[bytes], name: str) -> Iterator[str]:
         except UnicodeDecodeError:
             is_gbk = any(_as_gbk(start[: len(start) - cut]) for cut in range(4))
             encoding = "gb18030" if is_gbk else encoding
-    decoder, block, rest, rows = codecs.getincrementaldecoder(encoding)(), start, "", 1
-    while True:
+    decoder, rows = codecs.getincrementaldecoder(encoding)(), 1
+    for block in chain([start], blocks, [b""]):
         try:
-            text = rest + decoder.decode(block, final=not block)
+            text = decoder.decode(block, final=not block)
         except UnicodeDecodeError as error:
             line = rows + error.object.count(b"\n", 0, error.start)
             kind = encoding.removesuffix("-sig").upper()
@@ -87,14 +100,7 @@ def decode_rows(stream: IO[bytes], name: str) -> Iterator[str]:
         if "\0" in text:
             raise DataError(f"{name}: holds NUL bytes, so it is not text. {_REMEDY}")
         rows += text.count("\n")
-        *whole, rest = text.replace("\r", "\n").split("\n")
-        yield from whole
-        if not block or len(rest) > _BLOCK_BYTES:
-            yield rest
-            rest = ""
-        if not block:
-            return
-        block = stream.read(_BLOCK_BYTES)
+        yield text.replace("\ufeff", "").removesuffix(_DOS_END_OF_FILE)
 
 
 def decode_start(content: bytes) -> str:

@@ -1,6 +1,5 @@
 """Reading JSON piece by piece, so that a large file never lies in memory whole."""
 
-import codecs
 import io
 import json
 import re
@@ -13,9 +12,9 @@ import ijson
 from hctr import limits
 from hctr.errors import DataError
 from hctr.storage.data_files import DataFile
+from hctr.storage.text_encodings import BLOCK_BYTES, decode_blocks
 
 _SNIFFED_BYTES = 1 << 16
-_UTF8_JSON = re.compile(rb"\s*[\[{][^\0]*")
 
 
 def has_key(file: DataFile, *keys: str) -> bool:
@@ -52,33 +51,29 @@ def text_of(value: Any) -> str:
     return str(value).encode(errors="replace").decode() if is_text else ""
 
 
-class _Guarded:
-    """Refuses nesting and single values that would exhaust the parser."""
+class _Utf8Stream:
+    """From any encoding. Refuses nesting that would exhaust the parser."""
 
     def __init__(self, file: DataFile, stream: IO[bytes]) -> None:
-        self._file, self._stream, self._offset, self._depth = file, stream, 0, 0
+        blocks = file.chunks(stream, limits.JSON_BYTES, BLOCK_BYTES)
+        self._texts = filter(None, decode_blocks(blocks, file.label))
+        self._label, self._block, self._depth = file.label, io.BytesIO(), 0
 
     def read(self, size: int) -> bytes:
-        chunk = self._file.read_from(self._stream, size, self._offset)
-        self._offset += len(chunk)
+        if not (chunk := self._block.read(size)) and size:
+            self._block = io.BytesIO(next(self._texts, "").encode())
+            chunk = self._block.read(size)
         self._depth += sum(chunk.count(x) for x in b"[{") - sum(chunk.count(x) for x in b"]}")
-        if self._depth > limits.JSON_DEPTH or self._offset > limits.JSON_BYTES:
-            raise DataError(f"{self._file.label} is nested too deeply, or too large. Split it.")
+        if self._depth > limits.JSON_DEPTH:
+            raise DataError(f"{self._label} is nested too deeply. Export it again.")
         return chunk
 
 
 @contextmanager
-def _in_utf8(file: DataFile) -> Iterator[_Guarded]:
+def _in_utf8(file: DataFile) -> Iterator[_Utf8Stream]:
     with file.open() as stream:
-        start = file.read_from(stream, _SNIFFED_BYTES, 0)
         try:
-            codecs.getincrementaldecoder("utf-8")().decode(start)
-            is_plain = bool(_UTF8_JSON.fullmatch(start)) and len(start) == _SNIFFED_BYTES
-        except UnicodeDecodeError:
-            is_plain = False
-        stream.seek(0)
-        try:
-            yield _Guarded(file, stream if is_plain else io.BytesIO(file.text().encode()))
+            yield _Utf8Stream(file, stream)
         except (ijson.JSONError, UnicodeError) as error:
             problem = str(error).partition("\n")[0]
             raise DataError(f"{file.label}: not valid JSON ({problem}). Export it again.") from None

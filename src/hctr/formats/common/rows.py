@@ -50,10 +50,7 @@ def names_images(file: DataFile) -> bool:
 
 def read_rows(file: DataFile, predictions: bool = False) -> Iterator[Row | Skip]:
     """`predictions` chooses the column where a header names both the truth and a prediction."""
-    content = file.text()
-    if content.count("\n") > limits.LIST_ROWS:
-        raise DataError(f"{file.label} has more than {limits.LIST_ROWS:,} rows. Split it.")
-    lines = content.split("\n")
+    lines = file.rows()
     if len(longest := max(lines, key=len)) > limits.ROW_CHARACTERS:
         raise DataError(
             f"{file.label}, line {lines.index(longest) + 1}: more than {limits.ROW_CHARACTERS:,} "
@@ -63,6 +60,8 @@ def read_rows(file: DataFile, predictions: bool = False) -> Iterator[Row | Skip]
     if header := _header(file, filled):
         title, delimiter = header
         first = lines.index(title) + 1
+        if not any(line.strip(" \t,;") for line in lines[first:]):
+            return
         titles = list(map(_unquoted, title.split(delimiter)))
     else:
         delimiter, columns = _delimiter(filled), {}
@@ -204,7 +203,8 @@ def _columns(file: DataFile, rows: list[_Cells], delimiter: str) -> dict[str, in
 
 def _split(line: str, delimiter: str) -> list[str]:
     if delimiter == "\t":
-        return line.rstrip().split("\t")
+        name, tab, rest = line.partition("\t")
+        return [name, *rest.rstrip().split("\t")] if tab else [name.rstrip()]
     after = "[ \xa0\u3000]" if delimiter == " " else f" *{re.escape(delimiter)}"
     if match := re.search(f'{IMAGE_SUFFIX}"?{after}', line):  # a path may hold the delimiter too
         return [line[: match.end() - 1].strip().strip('"'), line[match.end() :]]
@@ -247,13 +247,25 @@ def guarded(cell: str) -> str:
 
 
 def encode_rows(rows: Iterable[tuple[str, str]]) -> bytes:
-    """`name<TAB>text`. If a text's own quotes could pass for a CSV writer's, all is quoted."""
-    rows = list(rows)
-    if not any(cell.startswith('"') for row in rows for cell in row):
+    """`name<TAB>text`, each on one line: in a name, any white space becomes a space.
+
+    Where the rows could be taken for another kind of list, all is quoted, and may have a header.
+    """
+    rows = [(" ".join(name.split()), text) for name, text in rows]
+    if rows and _needs_header(*zip(*rows, strict=True)):
+        rows.insert(0, ("path", "text"))
+    elif not any(cell.startswith('"') for row in rows for cell in row):
         return "".join(f"{name}\t{text}\n" for name, text in rows).encode()
     stream = io.StringIO()
     csv.writer(stream, delimiter="\t", quoting=csv.QUOTE_ALL, lineterminator="\n").writerows(rows)
     return stream.getvalue().encode()
+
+
+def _needs_header(names: Sequence[str], texts: Sequence[str]) -> bool:
+    """A name could pass for a whole row, the first row for a title, or the texts for indices."""
+    starts_oddly = not is_image(names[0]) and any(re.search(IMAGE_SUFFIX, x) for x in names)
+    are_indices = all(map(_INDICES.fullmatch, texts)) and any(" " in text for text in texts)
+    return starts_oddly or are_indices or any(map(_AFTER_IMAGE.search, names))
 
 
 def decoded_indices(file: DataFile, texts: Sequence[str]) -> list[str] | None:
