@@ -88,6 +88,7 @@ def test_train_correct_compare_promote_and_roll_back(
     assert "does not beat version 2" in hctr("promote").out
     hctr("promote", "--force")
     assert ("champion" in aliases()["3"], list_versions()[2].dvc) == (True, {}), "made by hand"
+    assert "cannot go to '1'" in hctr("promote", "--rollback", "1", status=1).err
     hctr("promote", "--rollback")
     assert ("champion" in aliases()["2"], aliases()["3"]) == (True, [])
     listed = hctr("versions").out

@@ -6,10 +6,13 @@ import numpy as np
 import pytest
 
 from hctr import HctrError, Recognizer, check_drift, compare
+from hctr.api import open_bundle
 from hctr.bundle.model_bundle import Bundle
 from hctr.cli.app import main
 from hctr.evaluation.drift import detect_drift
 from hctr.imaging.loading import encode_png
+from hctr.production.watching import reference_for
+from hctr.readers import open_reader
 from hctr.tracking.tracker import URI_VARIABLE
 from tests.paper import POEM, drawn
 from tests.support import write_list
@@ -34,10 +37,19 @@ def test_each_model_is_held_against_the_first(hctr, trained, tmp_path):
     assert (page.count("<img"), "is worse" in page) == (second["better"], False)
     assert "<i>&lt;</i>" in page
     assert compare([good, poor], labels)[1].worse == second["better"] > 0
-    both = hctr("evaluate", "--model", poor, "--model", good, "--data", labels, "--json").out
-    assert json.loads(both)["models"] == [first, second]
     assert "better" in hctr("compare", poor, good, "--data", labels).out.splitlines()[-1]
     assert "two or more" in hctr("compare", good, "--data", labels, status=1).err
+
+
+def test_evaluate_scores_every_model_that_is_named(hctr, trained, tmp_path):
+    def figures(*models):
+        named = (word for own in models for word in ("--model", own.model))
+        return json.loads(hctr("evaluate", *named, "--data", labels, "--json").out)
+
+    labels, _ = write_list(tmp_path, 8)
+    alone = [figures(own)["cer"] for own in (trained.poor, trained.good)]
+    both = figures(trained.poor, trained.good)
+    assert [own["cer"] for own in both.get("models", [both])] == alone
 
 
 def test_a_reading_names_its_model(hctr, trained, tmp_path):
@@ -99,3 +111,9 @@ def test_whole_pages(hctr, trained, tmp_path):
     assert (worse.worse, Path("a.html").read_text().count("<img")) == (2, 2)
     printed = hctr("drift", "pages", "--page", "--model", trained.good.model, status=1).err
     assert "lines of writing are too few" in printed and " 0 lines" not in printed
+    models = "pretrained", trained.poor.model
+    assert "too little data" in hctr("compare", *models, "--data=pages/0.gt.txt", "--page").out
+    with open_bundle("pretrained", True) as bundle:
+        profile = reference_for(bundle, open_reader(bundle), "pages", pages=True)
+    assert profile["length"] == list(map(len, POEM))
+    assert sum(profile["characters"]) == len("".join(POEM))

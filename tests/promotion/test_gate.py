@@ -4,7 +4,7 @@ import pytest
 from benchmarks.gate import share_promoted
 from hctr.errors import HctrError
 from hctr.evaluation.results import Candidate
-from hctr.promotion.gate import falls_behind
+from hctr.promotion.gate import Outcome, falls_behind, judge
 from hctr.settings.base import validated
 from hctr.settings.data import IngestSettings
 from hctr.settings.params import EvaluateSettings, Params, PromoteSettings
@@ -19,6 +19,12 @@ def test_noise_seldom_moves_the_alias_and_a_real_gain_does():
     assert share_promoted(PromoteSettings(), 0.04, 1, 20) > 0.1
     assert share_promoted(gate, 0.04, 1, 20) <= 0.1
     assert share_promoted(gate, 0.04, 0.5, 10) >= 0.9
+
+
+def test_three_pages_are_too_few_to_show_a_gain():
+    gate, ours, theirs = PromoteSettings(require_interval=True), [[8, 200]], [[9, 200]]
+    outcomes = [judge(gate, 0.005, np.array(ours * n), np.array(theirs * n), "")[0] for n in (3, 4)]
+    assert outcomes == [Outcome.WAITS, Outcome.WINS]
 
 
 def test_one_character_on_a_guard_set_is_noise():
@@ -43,7 +49,7 @@ def test_only_a_validation_set_can_guard(sets, message):
 
 
 def test_a_challenger_that_falls_behind_on_a_guard_set_waits(
-    stored, trained, tracker, tmp_path, equal_speeds
+    stored, trained, tracker, tmp_path, equal_speeds, monkeypatch
 ):
     train, val, old = (write_list(tmp_path, 6, f"{n}.txt", n)[0] for n in (901, 902, 903))
     # Nobody wrote this, so a model that reads the lines makes more errors than one that does not.
@@ -64,4 +70,7 @@ def test_a_challenger_that_falls_behind_on_a_guard_set_waits(
     held = challenge("good", ["old"])
     assert (held.champion_version, held.challenger_version) == ("1", "2")
     assert "but falls behind it on old" in held.reason
+    with monkeypatch.context() as unchanged:  # as in a recurring run, no set is read again
+        unchanged.delattr("hctr.promotion.challenge.score_table")
+        assert challenge("good", ["old"]) == held
     assert challenge("good", []).champion_version == "2"

@@ -124,7 +124,8 @@ def test_a_model_waits_until_it_is_clearly_ahead(challenge, trained, tracker, tm
     (close.evaluation / "lines/edits.json").write_text(json.dumps(edits))
     for _ in range(2):
         decision = challenge(interval=True, good=close)
-        assert (decision.champion_version, decision.challenger_version) == ("1", "2")
+        assert decision.champion_version == "1"
+        assert decision.challenger_version == "2"
     assert "within the noise" in decision.reason
     assert Registry(tracker).aliased("challenger").number == "2"
     assert challenge(interval=True, good=trained.good).champion_version == "2"

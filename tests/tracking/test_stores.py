@@ -1,28 +1,32 @@
 """The first promotion, where a store or a machine is not the usual one."""
 
 import shutil
+import sys
 from concurrent.futures import ThreadPoolExecutor
 from importlib import metadata
+from pathlib import Path
 
 import psutil
 import pytest
 import requests
+from sqlalchemy import Engine, event
 
-from hctr.bundle.model_bundle import Bundle
+from hctr import HctrError, Recognizer
 from hctr.promotion.history import list_versions
 from hctr.settings.params import PromoteSettings, TrackingSettings
 from hctr.stages.promote import promote
 from hctr.tracking.local_store import create_database
-from hctr.tracking.registry import Registry, default_model, requirements_of
+from hctr.tracking.registry import Registry, default_model
 from hctr.tracking.tracker import Tracker
 from tests.support import free_port, make_workspace, mlflow_server, model_values, run
 
 
 @pytest.mark.slow
 def test_a_server_with_logins(stored, trained, empty_database, tmp_path, monkeypatch):
+    """Only where users may read nothing by default is a missing model a 403."""
     shutil.copy(empty_database, tmp_path / "server.db")
     (config := tmp_path / "auth.ini").write_text(
-        "[mlflow]\ndefault_permission = READ\ndatabase_uri = sqlite:///auth.db\n"
+        "[mlflow]\ndefault_permission = NO_PERMISSIONS\ndatabase_uri = sqlite:///auth.db\n"
         "admin_username = admin\nauth_cache_ttl_seconds = 600\n"
         "authorization_function = mlflow.server.auth:authenticate_request_basic_auth\n"
     )
@@ -42,6 +46,8 @@ def test_a_server_with_logins(stored, trained, empty_database, tmp_path, monkeyp
         good = {"good": trained.good}
         assert promote(PromoteSettings(), stored.data, good, tmp_path, tracker)["lines"].promoted
         assert [own.aliases for own in list_versions(tracker)] == [["champion", "fast"]]
+        with pytest.raises(HctrError, match="is not in the registry"):
+            Recognizer.load("models:/hctr/2")
 
 
 @pytest.mark.slow
@@ -56,18 +62,46 @@ def test_two_first_promotions_share_a_new_store(stored, trained, tmp_path):
     assert Registry(Tracker(TrackingSettings(), tmp_path)).aliased().tags["model"] == "good"
 
 
-def test_a_gpu_build_of_onnx_runtime_is_listed_by_its_own_name(trained, tmp_path, monkeypatch):
+@pytest.mark.parametrize("table", ["params", "datasets"])
+def test_a_promotion_that_is_overtaken_before_an_insert_goes_on(
+    stored, trained, tracker, tmp_path, equal_speeds, table
+):
+    def challenge():
+        own, good = Tracker(tracker.settings, tracker.workspace), {"good": trained.good}
+        return promote(PromoteSettings(), stored.data, good, tmp_path, own)["lines"]
+
+    def overtake(connection, cursor, statement, *_):
+        if statement.startswith(f"INSERT INTO {table} ") and not rivals:
+            rivals.append(None)
+            with ThreadPoolExecutor() as pool:
+                rivals.append(pool.submit(challenge).result())
+
+    rivals = []
+    event.listen(Engine, "before_cursor_execute", overtake)
+    try:
+        late = challenge()
+    finally:
+        event.remove(Engine, "before_cursor_execute", overtake)
+    assert (rivals[1].promoted, late.promoted, late.champion_version) == (True, False, "1")
+
+
+def test_a_gpu_build_of_onnx_runtime_is_listed_by_its_own_name(
+    stored, trained, tracker, tmp_path, monkeypatch, equal_speeds
+):
     """The installed packages' records, with one for onnxruntime-gpu in place of the usual."""
-    (record := tmp_path / "onnxruntime_gpu-1.32.0.dist-info").mkdir()
+    (record := tmp_path / "packages/onnxruntime_gpu-1.32.0.dist-info").mkdir(parents=True)
     (record / "METADATA").write_text("Name: onnxruntime-gpu\nVersion: 1.32.0\n")
     (record / "top_level.txt").write_text("onnxruntime\n")
-    for own in metadata.distribution("onnxruntime").locate_file("").iterdir():
+    installed = metadata.distribution("onnxruntime").locate_file("")
+    for own in installed.iterdir():
         if not own.name.startswith("onnxruntime-"):
-            (tmp_path / own.name).symlink_to(own)
-    bundle = Bundle.open(trained.good.model)
-    monkeypatch.setattr("sys.path", [str(tmp_path)])
+            (record.parent / own.name).symlink_to(own)
+    folders = [str(record.parent) if Path(own) == installed else own for own in sys.path]
+    monkeypatch.setattr("sys.path", folders)
     monkeypatch.setattr("hctr.tracking.registry._providers", metadata.packages_distributions)
-    assert "onnxruntime-gpu==1.32.0" in requirements_of(bundle)
+    promote(PromoteSettings(), stored.data, {"good": trained.good}, tmp_path, tracker)
+    (listed,) = tracker.workspace.rglob("requirements.txt")
+    assert "onnxruntime-gpu==1.32.0" in listed.read_text().split()
 
 
 def test_a_new_store_leaves_no_file_open(tmp_path):

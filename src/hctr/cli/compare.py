@@ -39,6 +39,8 @@ def compare(
 
 
 def print_comparison(models: "Sequence[ComparedModel]", as_json: bool) -> None:
+    from hctr.evaluation.comparison import FEWEST_ROWS
+
     if as_json:
         print_json({"models": list(map(asdict, models))})
         return
@@ -46,6 +48,9 @@ def print_comparison(models: "Sequence[ComparedModel]", as_json: bool) -> None:
     for number, own in enumerate(models[1:], start=1):
         low, high = 100 * own.difference_low, 100 * own.difference_high
         verdict = "worse" if low > 0 else "better" if high < 0 else "no clear difference"
+        # One page has an interval without width, however many lines it has.
+        if low * high > 0 and (own.better + own.worse < FEWEST_ROWS or low == high):
+            verdict = "too little data to tell"
         interval = f"{low:+.2f} to {high:+.2f}"
         rows[number] += (f"{100 * own.difference:+.2f}", interval, own.better, own.worse, verdict)
     header = "model", "lines", "CER", "difference", "95% interval", "lines better", "worse", ""

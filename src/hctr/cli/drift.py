@@ -17,7 +17,7 @@ def drift(
     model: ModelOption = None,
     page: Annotated[bool, typer.Option("--page", help="Whole pages, also TIFF and PDF.")] = False,
     reference: Annotated[
-        str | None, typer.Option(metavar="PATH", help="Labelled lines, in place of validation.")
+        str | None, typer.Option(metavar="PATH", help="Labelled data, in place of validation.")
     ] = None,
     max_error: Annotated[float, typer.Option(metavar="R", help="For the share accepted.")] = 0.05,
     sample: Annotated[int, typer.Option(help="Read at most so many files.")] = 2000,

@@ -39,6 +39,11 @@ def promote(
     workspace, params = open_workspace()
     tracker = open_tracker(workspace, params)
     if rollback:
+        if strangers := [name for name in names or () if name not in params.models]:
+            raise HctrError(
+                f"--rollback goes one champion back, and cannot go to '{strangers[0]}'. Run it "
+                "without that, once for each step. `hctr versions` shows where each leads."
+            )
         print(roll_back(tracker, page))
         return
     if page:

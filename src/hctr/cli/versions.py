@@ -44,6 +44,7 @@ def _in_words(own: "ModelVersion") -> str:
         "Model": [f"{own.model}, hash {own.hash}, registered {own.created}"],
         "CER": [", ".join(f"{name} {cer:.2%}" for name, cer in own.cer.items())],
         "Reason": [own.reason],
+        "Replaced": [f"version {own.previous_champion}" if own.previous_champion else ""],
         "Data": [", ".join(f"{name} {digest}" for name, digest in own.data.items())],
         "DVC": [f"{digest}  {path}" for path, digest in own.dvc.items()],
         "Commit": [own.commit + changes],

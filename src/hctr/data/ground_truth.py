@@ -14,6 +14,10 @@ from hctr.records import Glyph, Line, Page, Record, Skip
 log = logging.getLogger(__name__)
 
 
+class WholePage(DataError):
+    """A page without outlines, where lines were asked for."""
+
+
 def _sound(records: Iterable[Record]) -> Iterator[Line | Glyph | Page]:
     for record in records:
         if not isinstance(record, Skip):
@@ -45,7 +49,7 @@ def lines_in(sources: list[str], text_column: str | None = None) -> Iterator[Lin
                 elif isinstance(record, Line):
                     yield record
                 elif not record.outlines:
-                    raise DataError(f"{location}: {record.name} is a whole page. Add --page.")
+                    raise WholePage(f"{location}: {record.name} is a whole page. Add --page.")
             warn_of_unlabelled(location, unlabelled)
 
 

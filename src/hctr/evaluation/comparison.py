@@ -13,6 +13,8 @@ from hctr.evaluation.results import read_baseline_edits, read_edits, read_hashes
 from hctr.evaluation.speed import plot_speeds
 
 BASELINE_ROW = "pretrained, untuned"
+FEWEST_ROWS = 4
+"""Of two equal models, one is ahead on all of three lines or pages one time in four."""
 _ROUNDS = 2000
 
 

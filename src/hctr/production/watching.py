@@ -10,7 +10,7 @@ from typing import NamedTuple
 from hctr.api import ModelReference, Place, current_tracker, open_bundle
 from hctr.bundle.lineage import LineProfile
 from hctr.bundle.model_bundle import Bundle
-from hctr.data.ground_truth import lines_in
+from hctr.data.ground_truth import WholePage, lines_in, pages_in
 from hctr.data.tables import spread_rows
 from hctr.errors import DataError, HctrError
 from hctr.evaluation.drift import (
@@ -22,7 +22,8 @@ from hctr.evaluation.drift import (
     profile_of,
     reference_of,
 )
-from hctr.evaluation.scoring import read_and_score
+from hctr.evaluation.page_matching import predict_pages
+from hctr.evaluation.scoring import read_and_score, score_lines
 from hctr.formats.pdf_and_tiff import DOCUMENT_SUFFIXES, open_pages
 from hctr.imaging.loading import IMAGE_SUFFIXES, load_image
 from hctr.production.comparing import places_in
@@ -60,7 +61,7 @@ def check_drift(
 ) -> Drift:
     """Holds images, or folders of them, against the model's validation, and logs it to MLflow.
 
-    `reference` is labelled lines to use in place of that. Of many files, an even `sample` is read.
+    `reference` is labelled data to use in place of that. Of many files, an even `sample` is read.
     `export` is a folder for the `count` least sure files, as tasks for Label Studio.
     """
     if min(sample, count) < 1:
@@ -73,7 +74,7 @@ def check_drift(
     files = [files[row] for row in spread_rows(len(files), sample)]
     with open_bundle(model, page) as bundle:
         reader, identity = open_reader(bundle, replace(options, max_error=None)), bundle.identity
-    validation = reference_for(bundle, reader, reference)
+    validation = reference_for(bundle, reader, reference, page)
     lines = list(measure_pages(reader, files) if page else measure_lines(reader, files))
     if len(lines) < FEWEST_LINES:
         raise DataError(
@@ -93,21 +94,37 @@ def check_drift(
     return drift
 
 
-def reference_for(bundle: Bundle, reader: Reader, labelled: Place | None) -> LineProfile:
+def reference_for(
+    bundle: Bundle, reader: Reader, labelled: Place | None, pages: bool = False
+) -> LineProfile:
     if labelled:
-        source = [os.fspath(labelled)]
-        scored = read_and_score(reader, lines_in(source), bundle.fold_full_width)
-        profile = reference_of(scored, (line.image for line in lines_in(source)))
+        source, fold = [os.fspath(labelled)], bundle.fold_full_width
+        try:
+            scored = read_and_score(reader, lines_in(source), fold)
+            profile = reference_of(scored, (line.image for line in lines_in(source)))
+        except WholePage:
+            if not pages:
+                raise
+            profile = _profile_of_pages(reader, source, fold)
     elif not (profile := bundle.lineage.validation):
         raise HctrError(
             f"The model {bundle.identity} has no record of its validation. Name labelled lines "
             "that it reads well with --reference, or run `hctr evaluate` and promote it again."
         )
-    if (size := len(profile.get("edits", ()))) < FEWEST_LINES:
+    if (size := len(profile.get("length", ()))) < FEWEST_LINES:
         log.warning("With only %d lines to hold them against, drift may go unnoticed.", size)
     if not size:
         raise DataError(f"{labelled} has no labelled lines. Name others with --reference.")
     return profile
+
+
+def _profile_of_pages(reader: Reader, source: list[str], fold: bool) -> LineProfile:
+    """A plain transcription gives a page's errors, but not those of each line."""
+    predicted = predict_pages(reader, pages_in(source))
+    lines = (line for own in predicted for line in reader.decode(own.pieces) if line.text)
+    pages = score_lines(reader, predicted, fold)
+    errors = ({"edits": float(x.edits), "characters": len(x.truth)} for x in pages)
+    return profile_of(map(measure_reading, lines)) | profile_of(errors)
 
 
 def measure_lines(reader: Reader, files: Sequence[Path]) -> Iterator[MeasuredLine]:

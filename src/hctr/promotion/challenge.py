@@ -7,8 +7,8 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
+from hctr import __version__
 from hctr.bundle.model_bundle import Bundle, DamagedBundle
 from hctr.data.store import Dataset
 from hctr.data.tables import Table
@@ -17,10 +17,11 @@ from hctr.evaluation.metrics import edits_by_row
 from hctr.evaluation.page_matching import score_table
 from hctr.evaluation.results import read_baseline_edits, read_edits, read_hashes
 from hctr.evaluation.scoring import scoring_reader
-from hctr.promotion.gate import ROUNDING, Outcome, cer_of, falls_behind, judge
+from hctr.promotion.gate import ROUNDING, Edits, Outcome, cer_of, falls_behind, judge
 from hctr.readers import open_reader
 from hctr.reading.options import ReadingOptions
 from hctr.settings.params import PromoteSettings
+from hctr.storage.atomic_files import fingerprint
 from hctr.tracking.provenance import Provenance
 from hctr.tracking.registry import CHALLENGER, HASH_TAG, Registry, Version
 from hctr.tracking.runs import Run
@@ -56,7 +57,6 @@ class Challenge:
     provenance: Provenance
     guards: Mapping[str, tuple[Table, bool]]
     """Each set, and whether it is read as pages."""
-    _readings: dict[str, tuple[list[str], NDArray[np.int64]]] = field(default_factory=dict)
 
     def decide(self, name: str, val_cer: dict[str, float], force: bool) -> Decision:
         registry, cer, waiting = self.registry, val_cer[name], None
@@ -180,15 +180,11 @@ class Challenge:
         return judge(self.settings, champion_cer - cer, edits[rows], champion_edits[rows], rival)
 
     def _lost_guards(self, champion: Version) -> list[str]:
-        if not self.guards:
-            return []
-        with self.registry.bundle(champion) as bundle:
-            reader = scoring_reader(bundle)
-        edits, fold, lost = read_edits(self.evaluation), self.dataset.fold_full_width, []
+        edits, lost = read_edits(self.evaluation), []
         for name, (table, pages) in self.guards.items():
             if read_hashes(self.evaluation).get(name) != table.hash:
                 raise HctrError(f"{self.evaluation} is older than the set {name}. Run `dvc repro`.")
-            theirs = np.array(edits_by_row(score_table(reader, table, pages, fold)))
+            _, theirs = self._reading(champion, table, pages)
             if figures := falls_behind(self.settings, edits[name], theirs):
                 lost.append(f"{name} ({figures})")
         return lost
@@ -196,15 +192,25 @@ class Challenge:
     def val_cer_of(self, version: Version) -> float:
         return cer_of(self._reading_of(version)[1])
 
-    def _reading_of(self, version: Version) -> tuple[list[str], NDArray[np.int64]]:
-        """Its writers, and its edits on these lines: its recorded figure may be from others."""
-        if version.number not in self._readings:
-            pages = self.bundle.reads_pages
+    def _reading_of(self, version: Version) -> tuple[list[str], Edits]:
+        pages = self.bundle.reads_pages
+        return self._reading(version, self.dataset.validation(pages), pages)
+
+    def _reading(self, version: Version, table: Table, pages: bool) -> tuple[list[str], Edits]:
+        """Its writers, and its edits on these lines: its recorded figure may be from others.
+
+        The challenger's run keeps them, so that a promotion on unchanged data reads no set again.
+        """
+        fold = self.dataset.fold_full_width
+
+        def measure() -> tuple[list[str], list[tuple[int, int]]]:
             with self.registry.bundle(version) as bundle:
-                reader, table = scoring_reader(bundle), self.dataset.validation(pages)
-            scored = score_table(reader, table, pages, self.dataset.fold_full_width)
-            self._readings[version.number] = bundle.lineage.writers, np.array(edits_by_row(scored))
-        return self._readings[version.number]
+                reader = scoring_reader(bundle)
+            return bundle.lineage.writers, edits_by_row(score_table(reader, table, pages, fold))
+
+        key = fingerprint(version.tags.get(HASH_TAG), table.hash, pages, fold, __version__)
+        writers, edits = self.run.remembered(f"rivals/{version.number}-{key}.json", measure)
+        return writers, np.array(edits)
 
     def _warn_if_worse_than_untuned(self, champion: Version, challenger_cer: float) -> None:
         baseline = read_baseline_edits(self.evaluation).get("val")

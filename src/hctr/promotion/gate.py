@@ -5,7 +5,7 @@ from enum import Enum, auto
 import numpy as np
 from numpy.typing import NDArray
 
-from hctr.evaluation.comparison import paired_difference
+from hctr.evaluation.comparison import FEWEST_ROWS, paired_difference
 from hctr.settings.params import PromoteSettings
 
 Edits = NDArray[np.int64]
@@ -35,8 +35,8 @@ def judge(
     if not settings.require_interval:
         return Outcome.WINS, f"beats {rival} by at least {margin}"
     paired = paired_difference(ours, theirs)
-    if len(ours) < 2:  # resampling one row gives an interval without width
-        return Outcome.WAITS, f"is ahead of {rival}, but one line or page has no interval"
+    if len(ours) < FEWEST_ROWS:
+        return Outcome.WAITS, f"is ahead of {rival}, but an interval needs {FEWEST_ROWS} of them"
     if paired["high"] >= 0:
         return Outcome.WAITS, f"is ahead of {rival}, but within the noise: {_in_words(paired)}"
     return Outcome.WINS, f"beats {rival} by at least {margin}: {_in_words(paired)}"

@@ -149,7 +149,7 @@ class Registry:
         return version if version and ROLLED_BACK_TAG in version.tags else None
 
     def _latest(self, tag: str, digest: str) -> Version | None:
-        query = f"name = '{self.name}' and tags.{tag} = '{digest}'"
+        query = f"name = {_quoted(self.name)} and tags.{tag} = '{digest}'"
         found = self._client.search_model_versions(query)
         return self.version(str(max(int(own.version) for own in found))) if found else None
 

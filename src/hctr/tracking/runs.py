@@ -5,9 +5,11 @@ so a new store or a server that was away can be sent just what it lacks.
 """
 
 import json
+import posixpath
 import tempfile
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,9 +18,10 @@ from mlflow.entities import Run as MlflowRun
 
 from hctr.settings.base import flatten
 from hctr.tracking.abandoned_runs import KEY_TAG, signs_of_life
-from hctr.tracking.tracker import Tracker
+from hctr.tracking.tracker import Tracker, ignoring
 
 _CURVE = "epoch/"
+_COLLISIONS = 3
 _NAME_LENGTH, _DIGEST_LENGTH = 500, 36  # MLflow's limits
 
 
@@ -67,7 +70,7 @@ class Run:
             for setting, value in flatten(params).items()
             if setting not in self._params
         ]
-        self._client.log_batch(self.id, params=new)
+        self._write(self._client.log_batch, params=new)
         self._params |= {own.key for own in new}
 
     def log_inputs(self, inputs: Sequence[DataInput]) -> None:
@@ -84,7 +87,7 @@ class Run:
             for name, digest, context in inputs
             if digest
         ]
-        self._client.log_inputs(self.id, datasets)
+        self._write(self._client.log_inputs, datasets=datasets)
 
     def mark_alive(self) -> None:
         """This process works on it, perhaps after an earlier one was killed."""
@@ -109,12 +112,31 @@ class Run:
 
     def _log(self, points: list[tuple[str, float, int]]) -> None:
         now = int(time.time() * 1000)
-        self._client.log_batch(self.id, [Metric(name, x, now, step) for name, x, step in points])
+        metrics = [Metric(name, x, now, step) for name, x, step in points]
+        self._write(self._client.log_batch, metrics=metrics)
         self._metrics |= {name: x for name, x, _ in points}
 
     def set_tags(self, tags: Mapping[str, str]) -> None:
-        self._client.log_batch(self.id, tags=[RunTag(name, text) for name, text in tags.items()])
+        self._write(self._client.log_batch, tags=[RunTag(*own) for own in tags.items()])
         self.tags |= tags
+
+    def _write(self, request: Callable[..., object], **rows: object) -> None:
+        """MLflow looks for a row and then inserts it, which fails if another was quicker."""
+        for _ in range(_COLLISIONS):
+            with ignoring("BAD_REQUEST"):  # its code for a broken constraint, in any database
+                request(self.id, **rows)
+                return
+        request(self.id, **rows)
+
+    def remembered(self, name: str, measure: Callable[[], Any]) -> Any:
+        """The JSON artifact of this name, which `measure` makes if the run lacks it."""
+        if name in (x.path for x in self._client.list_artifacts(self.id, posixpath.dirname(name))):
+            # Another process may be in the middle of writing it.
+            with tempfile.TemporaryDirectory() as scratch, suppress(json.JSONDecodeError):
+                file = self._client.download_artifacts(self.id, name, scratch)
+                return json.loads(Path(file).read_bytes())
+        self._client.log_text(self.id, json.dumps(content := measure()), name)
+        return content
 
     def log_folder(self, folder: Path, name: str) -> None:
         self._client.log_artifacts(self.id, str(folder), name)
