@@ -86,3 +86,12 @@ def test_bad_yaml_names_its_line(tmp_path, text):
     (tmp_path / "p.yaml").write_text(text)
     with pytest.raises(SettingsError, match=r"p\.yaml, line 2"):
         load_params(tmp_path / "p.yaml")
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"), [("version:\xa01", "no-break space"), ("version：1", "full-width colon")]
+)
+def test_a_character_that_only_looks_like_yaml_is_named(tmp_path, line, cause):
+    (path := tmp_path / "params.yaml").write_text(f"{line}\n# 注：\xa0\ningest: {{}}\n", "utf-8")
+    with pytest.raises(SettingsError, match=f"Line 1 has a {cause}"):
+        load_params(path)

@@ -1,6 +1,7 @@
 """Reading and writing YAML as DVC does."""
 
 import io
+import re
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,9 @@ from ruamel.yaml.error import MarkedYAMLError, YAMLError
 from hctr.errors import SettingsError
 from hctr.storage.text_encodings import decode_text
 
+_LOOK_ALIKES = {"\xa0": "a no-break space", "\u3000": "a wide space", "：": "a full-width colon"}
+_LOOK_ALIKE = re.compile(f"[\\w .-]*:?([{''.join(_LOOK_ALIKES)}])")  # before any value
+
 
 def parse_yaml(text: str, name: str, yaml: YAML | None = None) -> Any:
     """YAML 1.2, in which 1e-4 is a number and a repeated key is an error."""
@@ -18,9 +22,19 @@ def parse_yaml(text: str, name: str, yaml: YAML | None = None) -> Any:
     except MarkedYAMLError as error:
         place = f"{name}, line {error.problem_mark.line + 1}" if error.problem_mark else name
         problem = str(error.problem).partition(" with value")[0]
-        raise SettingsError(f"{place}: {problem}. Fix the YAML there.") from None
+        last = error.problem_mark.line + 1 if error.problem_mark else 0
+        remedy = _look_alike(text.split("\n")[:last]) or "Fix the YAML there."
+        raise SettingsError(f"{place}: {problem}. {remedy}") from None
     except (YAMLError, ValueError) as error:
         raise SettingsError(f"{name}: not YAML ({error}). Fix the file.") from None
+
+
+def _look_alike(lines: list[str]) -> str | None:
+    """The parser stumbles only on a later line, and nobody can see why."""
+    for number, line in reversed(list(enumerate(lines, start=1))):
+        if found := _LOOK_ALIKE.match(line):
+            return f"Line {number} has {_LOOK_ALIKES[found[1]]}. Type a plain one."
+    return None
 
 
 def read_yaml(path: Path, yaml: YAML | None = None) -> Any:
