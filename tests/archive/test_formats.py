@@ -126,3 +126,14 @@ def test_a_forms_table_gains_new_sheets_unless_it_was_corrected(read, tmp_path):
     assert (counts(read(**options)), amounts()) == ((0, 2, 0), ["45", "12"])
     options["form"].write_text(options["form"].read_text("utf-8") + "# edited\n", "utf-8")
     assert read(**options).read == 2
+
+
+def test_a_forms_doubtful_fields_become_tasks_from_the_record(read, tmp_path):
+    Image.fromarray(fill(draw_blank(), {"amount": "未定"})).save("scans/a.png")
+    options = {"format": "label-studio", "form": write_form(tmp_path)}
+    assert sum(read(shard=f"{n}/2", **options).read for n in (1, 2)) == 1
+    summary = read(**options)
+    assert (summary.read, summary.doubtful[0].reason) == (0, "check amount.")
+    (task,) = json.loads(Path("out/tasks.json").read_bytes())
+    assert task["data"]["ocr"].endswith("images/a_amount.png")
+    assert Image.open("out/images/a_amount.png").getextrema()[0] < 128

@@ -94,7 +94,7 @@ class ArchiveRun:
             self._report(note.error)
         document.entry.note(page.number, replace(note, has_overlay=bool(self._output.overlay)))
         document.read += not (note.error or page.known)
-        self._show_progress(page.number / document.pages, document.read)
+        self._show_progress((page.number - 1) / document.pages, document.read)
         return outcome
 
     def _finish(self, document: _Document, is_begun: bool = True) -> None:
