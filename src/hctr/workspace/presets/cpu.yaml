@@ -58,7 +58,11 @@ models:
     synthetic: {fresh: 11000, fresh_characters: 6}
     augment: {geometry: 0.9, ink: 0.7, paper: 1}
     mixup: {enabled: false}
-    search: {trials: 0, minutes: 2}
+    search:
+      trials: 0
+      minutes: 2
+      mixup: false  # trials this short could only choose against it
+      space: {train.learning_rate: {low: 1.0e-3, high: 1.0e-2, log: true}}
     train:
       minutes: 10.5
       epochs: 100

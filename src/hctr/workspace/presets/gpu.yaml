@@ -51,7 +51,13 @@ models:
     synthetic: {fresh: 170000}
     augment: {geometry: 0.7, ink: 0.7, paper: 0.5}
     mixup: {enabled: false}
-    search: {trials: 12, minutes: 8, share: 0.02, prune: true}
+    search:
+      trials: 12
+      minutes: 8
+      share: 0.02
+      prune: true
+      mixup: false  # it pays over many epochs of the same lines, and most of these are new
+      space: {train.learning_rate: {low: 3.0e-4, high: 3.0e-3, log: true}}
     train:
       minutes: 330
       batch_pixels: 2000000
