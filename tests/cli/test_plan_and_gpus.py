@@ -6,6 +6,7 @@ import pytest
 
 from hctr.bundle.model_bundle import Bundle
 from hctr.cli.app import main
+from hctr.training.profiling import heap_gaps
 from hctr.workspace import plan
 from tests.support import edit_params, make_workspace, model_values, with_store
 
@@ -34,6 +35,13 @@ def test_a_plan_from_stated_sizes_and_then_from_the_data(hctr, tmp_path, monkeyp
     hctr("synthesize")
     monkeypatch.setattr(plan, "_in_own_process", plan._measure)  # one slow start is enough
     assert "for the stored data" in hctr("plan", "--seconds", 0.2).out
+
+
+def test_the_heaps_gaps_come_from_small_tensors_in_any_batch():
+    sizes = [megabytes << 20 for megabytes in (20, 1, 100, 20)]
+    assert heap_gaps(sizes, [1]) == 41 << 20
+    assert heap_gaps(sizes, [0.5, 1.5, 2]) == 1.5 * (41 << 20)  # at 2, only one stays small
+    assert heap_gaps(sizes, [40]) == 0
 
 
 def test_models_and_trials_run_one_to_a_gpu(hctr, tmp_path, monkeypatch):

@@ -1,11 +1,13 @@
 """What a training costs on this device, from a few of its real steps."""
 
+import platform
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
+import numpy as np
 import psutil
 import torch
 
@@ -17,6 +19,8 @@ from hctr.training.trainer import Trainer
 _FEWEST_STEPS, _MOST_STEPS = 2, 60
 _USABLE_SHARE = 0.9  # of the memory: the allocator leaves gaps
 _GOLDEN_RATIO = 0.618
+_LARGEST_HEAP_BLOCK = 32 << 20  # glibc maps larger ones by themselves, and gives them back
+_LATER_BYTES = 200 << 20  # what else a training gains, such as kernels and MLflow's store
 
 
 @dataclass(frozen=True)
@@ -56,11 +60,17 @@ def profile(trainer: Trainer, validation: Table, device: torch.device, seconds: 
         step(alone := _first(widest, 2 if len(widest.indices) > 1 else 1))
     each, base = sum(saved.values()) / len(alone.indices), _peak(device)
     base -= round(each * len(alone.indices))
-    largest = int((_USABLE_SHARE * capacity - base) / each)
-    widest_bytes = each * len(widest.indices)
-    needed = base + round(widest_bytes * feed.pixels(orders[-1]) / feed.pixels(widest))
+    later = _LATER_BYTES if device.type == "cpu" else 0
+    scales = [feed.pixels(order) / feed.pixels(alone) for order in orders]
+    has_heap = device.type == "cpu" and platform.libc_ver()[0] == "glibc"
+    gaps = heap_gaps(saved.values(), scales) if has_heap else 0
+    activations = round(sum(saved.values()) * scales[-1])
+    largest = int((_USABLE_SHARE * capacity - base - later) / (each * (1 + gaps / activations)))
+    needed = base + activations + gaps + later
     # On a processor, running out would kill the process.
     fits = _succeeds(lambda: step(orders[-1])) if needed < capacity else False
+    if fits:
+        needed = _peak(device) + gaps + later
     fitting = max(len(alone.indices), largest // 2)
     timed = orders if fits else [_first(order, fitting) for order in orders]
 
@@ -80,8 +90,20 @@ def profile(trainer: Trainer, validation: Table, device: torch.device, seconds: 
     size = len(trainer.checkpoint().encode())
     saving = time.perf_counter() - started
     weights = sum(own.nbytes for own in trainer.best_weights.values())
-    peak = _peak(device) if fits else needed
+    peak = max(needed, _peak(device)) if fits else needed
     return Profile(sample_seconds, reading, saving, size, weights, peak, fits, max(0, largest))
+
+
+def heap_gaps(sizes: Iterable[int], scales: Iterable[float]) -> int:
+    """The freed memory that a process keeps, for tensors of `sizes` times each batch's scale.
+
+    Batches of other widths seldom fit the gaps that earlier ones left in the heap. Over an epoch
+    these grow to about what the hungriest batch takes from it, which a few steps do not show.
+    """
+    ordered = np.sort([0, *sizes])
+    factors = np.array(list(scales))
+    in_heap = np.searchsorted(ordered, _LARGEST_HEAP_BLOCK / factors) - 1
+    return round((ordered.cumsum()[in_heap] * factors).max())
 
 
 def _first(order: Order, count: int) -> Order:
