@@ -20,7 +20,8 @@ def _bare(text: str) -> str:
     return normalize_text(text, fold_full_width=True).replace(" ", "")
 
 
-def main(model: Path) -> None:
+def count_characters(model: Path) -> dict[str, Counter]:
+    """By screenshot."""
     bundle, counts = Bundle.open(model), {}
     reader = open_reader(bundle)
     for path in sorted(samples("screen").glob("*.png")):
@@ -29,6 +30,11 @@ def main(model: Path) -> None:
         counts[path.stem] = own = Counter(characters=len(truth))
         for kind, true, _ in align(truth, _bare("".join(line.text for line in lines))):
             own.update(edits=kind != "equal", right=kind == "equal", known=true in bundle.alphabet)
+    return counts
+
+
+def main(model: Path) -> None:
+    counts = count_characters(model)
     counts["all"] = sum(counts.values(), Counter())
     rows = [
         (

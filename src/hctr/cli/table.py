@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from hctr.cli.context import open_for_stage
-from hctr.cli.output import SIMULATED_NOTE, JsonFlag, print_json, print_table
+from hctr.cli.output import JsonFlag, print_json, print_table
 
 
 def table(
@@ -78,4 +78,4 @@ def _print(made: Mapping[str, Any], is_mean: Mapping[str, bool]) -> None:
     print(f"Rates are in per cent. Published: the paper's own figures, on {made['published_on']}.")
     print(f"Ours: with {', '.join(facts)}.")
     if made["simulated"]:
-        print(SIMULATED_NOTE)
+        print("The training data is simulated from fonts: only real test data gives real figures.")
