@@ -16,6 +16,7 @@ from pathlib import Path
 import optuna
 import pytest
 from kubeflow.trainer import ContainerBackendConfig, TrainerClient, TrainingRuntimeSource
+from PIL import Image
 from ruamel.yaml import YAML
 
 from hctr.bundle.model_bundle import Bundle
@@ -52,7 +53,10 @@ pytestmark = pytest.mark.skipif(
 @pytest.fixture(scope="module")
 def workspace(tmp_path_factory):
     folder = tmp_path_factory.mktemp("stack")
-    write_simulated_files(SimulateSettings(**SIMULATE), folder / "train", folder / "test")
+    more = SimulateSettings(**SIMULATE | {"test_writers": 3})
+    write_simulated_files(more, folder / "train", folder / "test")
+    (folder / "guard").mkdir()
+    (last := max(folder.glob("test/*"))).rename(folder / "guard" / last.name)
     for file in folder.glob("*/*"):
         s3.upload(f"s3://stack/data/{file.relative_to(folder)}", io.BytesIO(file.read_bytes()))
     with pytest.MonkeyPatch.context() as patch:
@@ -60,7 +64,12 @@ def workspace(tmp_path_factory):
         patch.setenv("MLFLOW_TRACKING_URI", os.environ["HCTR_STACK_MLFLOW"])
         yield make_workspace(
             folder / "workspace",
-            ingest={"train": "s3://stack/data/train", "test": {"held-out": "s3://stack/data/test"}},
+            ingest={
+                "train": "s3://stack/data/train",
+                "test": {"held-out": "s3://stack/data/test"},
+                "val_sets": {"guard": "s3://stack/data/guard"},
+            },
+            promote={"guard_sets": ["guard"]},
             models={
                 "a": model_values(train__epochs=1, synthetic__fresh=160),
                 "b": model_values(train__epochs=1, search={"trials": 6, "epochs": 8}),
@@ -108,6 +117,7 @@ def test_inputs_change_the_result_of_one_compiled_pipeline(workspace, monkeypatc
     assert (longer.params["train.epochs"], shorter.params["train.epochs"]) == ("5", "1")
     assert (longer.metrics["epoch/epoch"], shorter.metrics["epoch/epoch"]) == (5, 1), "as trained"
     assert longer.metrics["held-out/cer"] < shorter.metrics["held-out/cer"] / 2
+    assert longer.metrics["guard/cer"] < shorter.metrics["guard/cer"]
     assert "the margin of 0.2 points" in longer.tags["promotion"]
     assert any(url.endswith("/MLmodel") for url, _ in s3.list_objects("s3://stack/mlflow"))
     assert not s3.list_objects("s3://stack/state/runs")
@@ -185,6 +195,19 @@ def test_mlserver_serves_the_champion_over_v2(workspace, tmp_path):
         assert answer["text"] == expected.split()
         assert set(answer["text"][0]) & set(texts[0])
         assert set(infer(images[:1], page=True)["text"][0]) & set(texts[0])
+        assert (answer["model_version"], len(answer["line_confidence"])) == (["2", "2"], 2)
+
+        chosen = infer(images, choices=texts, alternatives=2, max_error=0.02)
+        assert chosen["text"] == texts
+        assert [json.loads(own)[0]["text"] for own in chosen["alternatives"]] == texts
+        assert (len(chosen["flag"]), list(map(type, chosen["accepted"]))) == (2, [bool, bool])
+        assert [len(text) for text in infer(images, pattern=".{3}")["text"]] == [3, 3]
+
+        first, second = (Image.open(io.BytesIO(image)) for image in images)
+        first.save(pdf := io.BytesIO(), "PDF", save_all=True, append_images=[second])
+        document = infer([pdf.getvalue()], page=True)
+        assert len(json.loads(document["pages"][0])) == 2
+        assert {line["page"] for line in json.loads(document["lines"][0])} == {1, 2}
         with pytest.raises(urllib.error.HTTPError) as refusal:
             infer([b"no image"])
         assert (refusal.value.code, b"image 1" in refusal.value.read()) == (400, True)
