@@ -7,9 +7,13 @@ import pytest
 from ruamel.yaml import YAML
 
 from hctr.errors import HctrError
+from hctr.kubeflow.compiling import write_pipeline
+from hctr.kubeflow.read_request import ReadRequest
 from hctr.kubeflow.rollout import apply_service
 from hctr.settings.params import PromoteSettings
 from hctr.stages.promote import promote, roll_back
+from hctr.workspace.load_params import load_params
+from pipelines.reading import build_reading
 from tests.kubeflow.control_plane import Refused
 from tests.kubeflow.operators import step_pod
 from tests.support import REPOSITORY, edit_params, wait_for
@@ -68,6 +72,16 @@ def test_every_steps_pod_is_admitted(namespace, cluster_workspace, pipelines, fl
     del main["securityContext"]["runAsNonRoot"]
     with pytest.raises(Refused, match="violates PodSecurity"):
         namespace.create_pod(pods[f"exec-{step}"])
+
+
+@pytest.mark.parametrize("device", ["auto", "cuda"])
+def test_the_pods_that_read_an_archive_are_admitted(namespace, cluster_workspace, device):
+    request = ReadRequest(["s3://b/scans"], "s3://b/out", options={"device": device}, shards=2)
+    graph = build_reading(load_params(cluster_workspace / "params.yaml"), request)
+    write_pipeline(graph, file := cluster_workspace / "pipeline.yaml")
+    pods = {name: namespace.create_pod(own, dryRun="All") for name, own in pods_of(file).items()}
+    (shard,) = pods["exec-read-shard"]["spec"]["containers"]
+    assert ("amd.com/gpu" in shard["resources"]["limits"]) == (device == "cuda")
 
 
 @pytest.fixture

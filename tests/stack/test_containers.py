@@ -201,7 +201,8 @@ def test_mlserver_serves_the_champion_over_v2(workspace, tmp_path):
         assert chosen["text"] == texts
         assert [json.loads(own)[0]["text"] for own in chosen["alternatives"]] == texts
         assert (len(chosen["flag"]), list(map(type, chosen["accepted"]))) == (2, [bool, bool])
-        assert [len(text) for text in infer(images, pattern=".{3}")["text"]] == [3, 3]
+        too_long = infer(images, pattern=".{3}")
+        assert (too_long["text"], list(map(bool, too_long["flag"]))) == (answer["text"], [True] * 2)
 
         first, second = (Image.open(io.BytesIO(image)) for image in images)
         first.save(pdf := io.BytesIO(), "PDF", save_all=True, append_images=[second])
