@@ -1,13 +1,9 @@
 """The untuned model on photographs of pages, as they are and distorted, beside RapidOCR.
 
 Usage: python -m benchmarks.natural_pages [FOLDER]   (a folder gets the overlays)
-
-Both read the same decoded images in one process, with the same threads, taking turns.
 """
 
-import statistics
 import sys
-import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -27,18 +23,14 @@ from hctr.records import PageImage
 from hctr.storage.atomic_files import write_atomically
 from tests.paper import curved, slanted, turned
 
-ROUNDS = 9
 Read = Callable[[PageImage], str]
 
 
-def _scored(read: Read, images: list[PageImage], truths: list[str]) -> tuple[float, float]:
-    """The CER of the pages' whole texts without white space, and the seconds."""
-    time.sleep(0.2)  # the other reader's threads may still spin
-    started = time.perf_counter()
+def _cer(read: Read, images: list[PageImage], truths: list[str]) -> float:
+    """Of the pages' whole texts, without white space."""
     texts = [read(image) for image in images]
-    seconds = time.perf_counter() - started
     bare = ([normalize_text(x, True).replace(" ", "") for x in own] for own in (truths, texts))
-    return summarize(list(map(compare, *bare)))["cer"], seconds
+    return summarize(list(map(compare, *bare)))["cer"]
 
 
 def main(overlays: Path | None = None) -> None:
@@ -61,15 +53,11 @@ def main(overlays: Path | None = None) -> None:
     truths, rows = ["".join(page.texts) for page in pages], []
     for number, (form, change) in enumerate(forms.items()):
         images = [change(page.image) for page in pages]
-        rows.append((form, *(f"{_scored(read, images, truths)[0]:.2%}" for read in readers)))
+        rows.append((form, *(f"{_cer(read, images, truths):.2%}" for read in readers)))
         for page, image in zip(pages, images, strict=True) if overlays else ():
             drawn = draw_overlay(image, [line.outline for line in reader.read_page(image)])
             write_atomically(overlays / f"{number}-{page.name}.png", drawn)
     print_markdown(("Pages", "hctr", "RapidOCR"), rows)
-    images = [page.image for page in pages]
-    times = [[_scored(read, images, truths)[1] for read in readers] for _ in range(ROUNDS)]
-    ours, theirs = map(statistics.median, zip(*times, strict=True))
-    print(f"As they are: {ours:.2f} s against {theirs:.2f} s, {theirs / ours:.2f} times as fast.")
 
 
 if __name__ == "__main__":

@@ -134,7 +134,8 @@ def _onnx_reader(bundle: Bundle, decoder: Decoder, options: ReadingOptions) -> R
     running = SqueezedEngine(engine, squeeze) if squeeze < 1 else engine
     predictor = LinePredictor(bundle.network["height"], bundle.preprocess, running)
     judge = Judge(engine if bundle.published else None)
-    return Reader(predictor, decoder, line_pipeline(options.finder), judge)
+    pipeline = line_pipeline(options.finder, bundle.is_pretrained_network)
+    return Reader(predictor, decoder, pipeline, judge)
 
 
 def _engine(bundle: Bundle, provider: str) -> OnnxEngine:

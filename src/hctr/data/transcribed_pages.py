@@ -14,6 +14,7 @@ import numpy as np
 from hctr.data.alignment import align
 from hctr.layout.overlay import draw_overlay
 from hctr.reading.page_state import PageState
+from hctr.reading.page_steps import line_pipeline
 from hctr.reading.reader import Reader
 from hctr.records import Line, Page, Record, Skip
 from hctr.storage.atomic_files import write_atomically
@@ -31,7 +32,8 @@ class Aligner:
 
     @cached_property
     def _reader(self) -> Reader:
-        return self.open_reader()
+        # Its lines are stored, so they are cut for any network.
+        return replace(self.open_reader(), pipeline=line_pipeline("auto"))
 
     def records(self, page: Page, place: str) -> Iterator[Record]:
         """The lines that align surely, a Skip for each other one, and the page with outlines."""

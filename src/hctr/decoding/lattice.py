@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -98,6 +99,19 @@ class Lattice:
         pairs = tuple(zip(likely[order].tolist(), values[order].tolist(), strict=True))
         starts = frames[order].searchsorted(np.arange(len(labels) + 1)).tolist()
         return cls(labels, best, [pairs[start:end] for start, end in pairwise(starts)], blanks)
+
+    @cached_property
+    def best_path(self) -> tuple[Peak, ...]:
+        """Many steps ask for it."""
+        peaks, previous = list[Peak](), BLANK
+        frames = zip(self.labels.tolist(), self.probabilities.tolist(), strict=True)
+        for frame, (label, probability) in enumerate(frames):
+            if label not in (BLANK, previous):
+                peaks.append(Peak(label, frame, probability))
+            elif label != BLANK and probability > peaks[-1].probability:
+                peaks[-1] = Peak(label, frame, probability)
+            previous = label
+        return tuple(peaks)
 
     def trimmed(self, depth: tuple[int, float]) -> "Lattice":
         """As if it had been made with that lesser depth."""

@@ -11,7 +11,7 @@ import onnx
 from numpy.typing import NDArray
 from onnx import NodeProto, helper, numpy_helper
 
-from hctr.engines.onnx_session import PAIRS_FIT, open_session, simplified
+from hctr.engines.onnx_session import PAIRS_FIT, TANH_GELU, open_session, simplified
 
 Array = NDArray[np.float32]
 _FEWEST_WEIGHTS, _HEAD_WEIGHTS = 9000, 100_000  # smaller products gain less than they lose
@@ -19,15 +19,19 @@ _ELEMENTWISE = {"Add", "Mul", "Div", "Erf"}
 _RUNTIME = "com.microsoft"
 
 
-def quantize_dynamically(content: bytes, sample: Array) -> bytes:
-    """`sample` is an input like those to come, on which the rounded weights keep each mean."""
+def quantize_dynamically(content: bytes, sample: Array, coarsely: bool = False) -> bytes:
+    """`sample` is an input like those to come, on which the rounded weights keep each mean.
+
+    `coarsely` also takes smaller convolutions and a faster GELU, for a map that is thresholded.
+    """
     model = onnx.load_from_string(simplified(content))
     del model.graph.value_info[:]
     _pool_early(model.graph)
-    _Rewrite(model, sample).apply()
+    _Rewrite(model, sample, _FEWEST_WEIGHTS // (1 + coarsely)).apply()
     if all(own.domain != _RUNTIME for own in model.opset_import):
         model.opset_import.append(helper.make_opsetid(_RUNTIME, 1))
-    model.metadata_props.add(key=PAIRS_FIT, value="true")
+    for key in (PAIRS_FIT, TANH_GELU) if coarsely else (PAIRS_FIT,):
+        model.metadata_props.add(key=key, value="true")
     return bytes(model.SerializeToString())
 
 
@@ -58,8 +62,8 @@ def _is_pointwise(node: NodeProto) -> bool:
 
 
 class _Rewrite:
-    def __init__(self, model: onnx.ModelProto, sample: Array) -> None:
-        self._graph, self._nodes = model.graph, list[NodeProto]()
+    def __init__(self, model: onnx.ModelProto, sample: Array, fewest: int) -> None:
+        self._graph, self._nodes, self._fewest = model.graph, list[NodeProto](), fewest
         self._stored = {own.name: numpy_helper.to_array(own) for own in model.graph.initializer}
         large = [node.input[0] for node in model.graph.node if self._is_large_pointwise(node)]
         inputs = _values_of(list(dict.fromkeys(large)), model, sample)
@@ -69,7 +73,7 @@ class _Rewrite:
         self._only_last: set[str] = set()
 
     def _is_large_pointwise(self, node: NodeProto) -> bool:
-        return _is_pointwise(node) and self._stored[node.input[1]].size >= _FEWEST_WEIGHTS
+        return _is_pointwise(node) and self._stored[node.input[1]].size >= self._fewest
 
     def apply(self) -> None:
         nodes, folded = list(self._graph.node), set[str]()

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from hctr.engines.onnx_session import PROCESSOR, open_session
 from hctr.imaging.preprocess import count_frames, stack_lines
-from hctr.machine import usable_threads
+from hctr.machine import own_threads, usable_threads
 from hctr.parallel import map_on_threads
 from hctr.records import Gray
 from hctr.settings.model import PreprocessSettings
@@ -50,7 +50,7 @@ class OnnxEngine:
 
     @property
     def _cores(self) -> int:
-        return min(self._threads, usable_threads())  # a forked worker has one
+        return min(self._threads, own_threads())  # a forked worker has one
 
     def run(self, lines: Iterable[Gray], finish: Finish[T]) -> Iterator[T]:
         if self.runs_batches:

@@ -2,11 +2,12 @@
 
 import os
 import sys
+import threading
 from contextlib import redirect_stdout
 from functools import cache
 from typing import TYPE_CHECKING
 
-from hctr.machine import usable_threads
+from hctr.machine import own_threads
 from hctr.storage.atomic_files import scratch_file
 
 if TYPE_CHECKING:
@@ -16,7 +17,9 @@ PROCESSOR = "CPUExecutionProvider"
 # Those that let several threads share a session, and take any width without compiling anew.
 _GPU_PROVIDERS = ("CUDAExecutionProvider", "ROCMExecutionProvider")
 PAIRS_FIT = "int8_pairs_fit"  # in the metadata of a graph whose sums cannot overflow
+TANH_GELU = "gelu_by_tanh"  # likewise: within 0.0005, far less than int8 rounds, and faster
 _ERRORS_ONLY = 3
+_opening = threading.Lock()
 
 
 def gpu_provider() -> str | None:
@@ -37,13 +40,22 @@ def _load_cuda_libraries() -> None:
 
 
 def open_session(
-    content: bytes, threads: int, provider: str = PROCESSOR, optimizes: bool = True
+    content: bytes,
+    threads: int,
+    provider: str = PROCESSOR,
+    optimizes: bool = True,
+    shares_memory: bool = False,
 ) -> "InferenceSession":
     import onnxruntime  # a model that torch runs reads lines without it
 
     options = _options(threads)
     if _may_overflow(content):  # the way that widens every weight takes twice as long
         options.add_session_config_entry("session.x64quantprecision", "1")
+    if TANH_GELU.encode() in content:
+        options.add_session_config_entry("optimization.enable_gelu_approximation", "1")
+    if shares_memory:
+        _register_arena()
+        options.add_session_config_entry("session.use_env_allocators", "1")
     if not optimizes:
         options.graph_optimization_level = onnxruntime.GraphOptimizationLevel.ORT_DISABLE_ALL
     # TF32 and a search for kernels at every width would make readings vary, and slow.
@@ -53,14 +65,25 @@ def open_session(
 
 
 def shared_session(content: bytes) -> "InferenceSession":
-    """On all threads, for work that comes one piece at a time."""
-    return _session_of_process(content, os.getpid())
+    """On all of the caller's threads, for work that comes one piece at a time."""
+    with _opening:
+        return _session_of_process(content, own_threads(), os.getpid())
 
 
 @cache
-def _session_of_process(content: bytes, _process: int) -> "InferenceSession":
+def _session_of_process(content: bytes, threads: int, _process: int) -> "InferenceSession":
     """A forked process lacks the threads of its parent's."""
-    return open_session(content, usable_threads())
+    return open_session(content, threads, shares_memory=True)
+
+
+@cache
+def _register_arena() -> None:
+    """A session with one of its own keeps the most memory that it has ever used."""
+    import onnxruntime as ort
+
+    kind = ort.OrtAllocatorType.ORT_ARENA_ALLOCATOR
+    memory = ort.OrtMemoryInfo("Cpu", kind, 0, ort.OrtMemType.DEFAULT)
+    ort.create_and_register_allocator(memory, ort.OrtArenaCfg({}))
 
 
 def simplified(content: bytes) -> bytes:

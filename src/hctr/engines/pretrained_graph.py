@@ -1,4 +1,4 @@
-"""The published recogniser's ONNX graph, made to take our lines, in float32 and in int8."""
+"""The published networks' ONNX graphs in int8, and the recogniser's made to take our lines."""
 
 from functools import cache
 
@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hctr import __version__
-from hctr.bundle.outside_weights import RECOGNIZER
+from hctr.bundle.outside_weights import DETECTOR, RECOGNIZER
 from hctr.engines.onnx_engine import INPUT, SCORES
 from hctr.storage.atomic_files import fingerprint
 from hctr.storage.cache import cached
@@ -17,15 +17,30 @@ _INT8_VERSION = 1  # raise it when the graph would come out differently
 
 @cache
 def recognizer_graph(int8: bool) -> bytes:
-    import onnxruntime
-
     def quantized() -> bytes:
         from hctr.engines.dynamic_int8 import quantize_dynamically
 
         return quantize_dynamically(_exact_graph(), _scribbles())
 
-    key = fingerprint(RECOGNIZER.sha256, __version__, _INT8_VERSION, onnxruntime.__version__)
-    return cached(f"recognizer-{key}", quantized) if int8 else _exact_graph()
+    return cached(f"recognizer-{_key(RECOGNIZER.sha256)}", quantized) if int8 else _exact_graph()
+
+
+@cache
+def detector_graph() -> bytes:
+    def quantized() -> bytes:
+        from hctr.engines.dynamic_int8 import quantize_dynamically
+
+        row = 0.8 - 1.8 * np.pad(_scribbles(), ((0, 0), (0, 0), (8, 8), (0, 0)))
+        page = np.asarray(np.tile(row, (1, 3, 3, 1)), np.float32)
+        return quantize_dynamically(DETECTOR.read(), page, coarsely=True)
+
+    return cached(f"detector-{_key(DETECTOR.sha256)}", quantized)
+
+
+def _key(sha256: str) -> str:
+    import onnxruntime
+
+    return fingerprint(sha256, __version__, _INT8_VERSION, onnxruntime.__version__)
 
 
 def _exact_graph() -> bytes:

@@ -106,12 +106,16 @@ def ink_outline(line: Gray, characters: int, corner: tuple[int, int]) -> Outline
 
 
 def resize(image: Gray, width: int, height: int) -> Gray:
-    if image.shape == (height, width):
+    if image.shape[:2] == (height, width):
         return image
     # Area averaging is slow for uneven factors, so it only halves; bilinear does the rest.
     while image.shape[0] >= 2 * height and image.shape[1] >= 2 * width:
         image = np.asarray(cv2.resize(image, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA))
     return np.asarray(cv2.resize(image, (width, height), interpolation=cv2.INTER_LINEAR))
+
+
+def rescale(image: Gray, scale: float) -> Gray:
+    return resize(image, *(max(1, round(side * scale)) for side in image.shape[1::-1]))
 
 
 def warp_affine(

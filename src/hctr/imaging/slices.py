@@ -68,10 +68,10 @@ def _valley(strokes: NDArray[np.int32], ink: NDArray[np.int32], edge: int) -> tu
     if (cut := strokes[:edge].max()) < _FEWEST_CUT:
         return 0, True
     deepest = int(_DEEPEST * len(strokes))
-    shares = np.maximum(
-        *(own / np.percentile(own[deepest // 2 :], 85).clip(1) for own in (strokes, ink))
-    )
-    smooth = np.convolve(np.pad(shares, 1, "edge"), np.ones(3) / 3, "valid")
+    ranked = np.sort([strokes[deepest // 2 :], ink[deepest // 2 :]])
+    usual = ranked[:, round(0.85 * (ranked.shape[1] - 1))].clip(1)
+    shares = np.maximum(strokes / usual[0], ink / usual[1])
+    smooth = np.convolve([shares[0], *shares, shares[-1]], np.ones(3) / 3, "valid")
     lows = np.flatnonzero(smooth[edge:deepest] <= smooth[edge:deepest].min() + 0.01) + edge
     low, beside = smooth[row := int(lows[len(lows) // 2])], smooth[: lows[0]].max()
     density = cut / strokes[deepest // 2 :].max().clip(1)

@@ -22,6 +22,7 @@ _RIM, _SMALL_RIM = 0.62, 0.85  # the share that is printed; a small seal could b
 _TEACHERS_SHARE = (0.004, 0.35)  # of all writing; with more, red is the writer's own
 _PEN = 110  # of 255; a paler red is a watermark's, or the paper's
 _PRINTED = 0.155  # of its edges, within 3°; most hands have under 0.1
+_UNMIXED_AT_ONCE = 2_000_000  # pixels, which take 50 bytes each
 
 Mask = NDArray[np.bool_]
 
@@ -180,17 +181,29 @@ def _unmixed(page: PageImage, colour: Points, area: Mask) -> tuple[PageImage, Gr
     whole = cv2.resize(area.view(np.uint8), page.shape[1::-1], interpolation=cv2.INTER_NEAREST)
     left, top, width, height = cv2.boundingRect(whole)
     box, size = np.s_[top : top + height, left : left + width], _BROADEST_INK * max(page.shape)
-    paper = paper_of_page(page[box], size)
-    darkness = 1 - np.minimum(page[box], paper) / paper.clip(1).astype(np.float32)
+    paper, clean, alone = (
+        paper_of_page(page[box], size),
+        page.copy(),
+        np.full(whole.shape, 255, np.uint8),
+    )
     lightest, deepest = int(colour.argmin()), int(colour.argmax())
-    chroma = (darkness[..., deepest] - darkness[..., lightest]).clip(0) * (whole[box] > 0)
-    amount = chroma / np.float32(np.ptp(colour) / 255)
-    left_over = (darkness[..., lightest] - amount * np.float32(colour[lightest] / 255)).clip(0)
+
+    def parted(rows: slice) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
+        """In some rows of the box, the amount of the colour, and the darkness that is left over."""
+        shades, light = page[box][rows], paper[rows]
+        darkness = 1 - np.minimum(shades, light) / light.clip(1).astype(np.float32)
+        chroma = (darkness[..., deepest] - darkness[..., lightest]).clip(0) * (whole[box][rows] > 0)
+        amount = chroma / np.float32(np.ptp(colour) / 255)
+        left_over = darkness[..., lightest] - amount * np.float32(colour[lightest] / 255)
+        return amount, left_over.clip(0)
+
     # JPEG blurs colour, which leaves a grey core in each stroke.
-    core = min(0.35, 1.3 * float(np.percentile(left_over[amount > 0.6 * amount.max()], 75)))
-    left_over = ((left_over - core) / (1 - core)).clip(0)
-    is_touched = _grown(amount > 0.12, 3)
-    clean, alone = page.copy(), np.full(page.shape[:2], 255, np.uint8)
-    clean[box][is_touched] = paper[is_touched] * (1 - left_over[is_touched, None])
-    alone[box] = 255 * (1 - (amount / 1.2).clip(0, 1))
+    amount, left_over = parted(np.s_[:: 1 + width * height // _UNMIXED_AT_ONCE])
+    core = min(0.35, 1.3 * float(np.percentile(left_over[amount >= 0.6 * amount.max()], 75)))
+    for first in range(0, height, count := max(2, _UNMIXED_AT_ONCE // width)):
+        amount, left_over = parted(rows := np.s_[first : first + count])
+        left_over = ((left_over - core) / (1 - core)).clip(0)
+        is_touched = _grown(amount > 0.12, 3)
+        clean[box][rows][is_touched] = paper[rows][is_touched] * (1 - left_over[is_touched, None])
+        alone[box][rows] = 255 * (1 - (amount / 1.2).clip(0, 1))
     return clean, alone

@@ -16,7 +16,6 @@ _WITHIN = 0.8  # of its area
 
 
 def join_bands(bands: Sequence[Band]) -> list[Band]:
-    bands = _without_splinters(bands)
     boxes = np.array([band.box for band in bands], float)
     lines: list[list[Band]] = []
     for band in sorted(bands, key=lambda band: band.middle[0, 0]):
@@ -28,7 +27,7 @@ def join_bands(bands: Sequence[Band]) -> list[Band]:
     return [_joined(line) if len(line) > 1 else line[0] for line in lines]
 
 
-def _without_splinters(bands: Sequence[Band]) -> list[Band]:
+def without_splinters(bands: Sequence[Band]) -> list[Band]:
     """A kernel can fray. What lies within a longer line would be read twice."""
     boxes = np.array([band.box for band in bands]).reshape(-1, 4)
 

@@ -40,13 +40,27 @@ def _order(boxes: Rectangles, lines: list[int]) -> list[int]:
     if lines and boxes[lines, 0].max() < boxes[lines, ::2].mean(axis=1).min():
         return lines  # one column
     while lines:
-        runs = (_columns(boxes, lines[:end]) for end in range(_section(boxes[lines]), 1, -1))
+        ends = _possible_ends(boxes[lines[: _section(boxes[lines])]])
+        runs = (_columns(boxes, lines[:end]) for end in reversed(ends))
         if columns := next(filter(None, runs), None):
             ordered += _order(boxes, columns[0]) + _order(boxes, columns[1])
         else:
             ordered.append(lines[0])
         lines = lines[sum(map(len, columns)) if columns else 1 :]
     return ordered
+
+
+def _possible_ends(boxes: Rectangles) -> list[int]:
+    """Of the runs from the first line on that leave a gap from top to bottom, or are one row."""
+    ends, spans, highest, lowest = [], list[tuple[float, float]](), -np.inf, np.inf
+    for end, (left, top, right, bottom) in enumerate(boxes.tolist(), start=1):
+        highest, lowest = max(highest, top), min(lowest, bottom)
+        touched = [x for x in spans if x[0] <= right and x[1] >= left] + [(left, right)]
+        spans = [x for x in spans if x not in touched]
+        spans.append((min(touched)[0], max(x[1] for x in touched)))
+        if end > 1 and (len(spans) > 1 or highest < lowest):
+            ends.append(end)
+    return ends
 
 
 def _section(boxes: Rectangles) -> int:

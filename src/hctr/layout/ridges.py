@@ -8,11 +8,11 @@ from hctr.layout.bands import Band
 from hctr.layout.centre_lines import regions_of
 
 _ALONG, _ACROSS, _APART = 5, 0.25, 0.45  # in line heights: the smoothing, and the least pitch
-_FAINTEST = 0.06
+_FAINTEST, _CARRIED = 0.06, 16
 
 
-def ridge_bands(kernels: NDArray[np.float32], height: float) -> list[Band]:
-    smooth = kernels
+def ridge_bands(kernels: NDArray[np.float32], ink: NDArray[np.uint8], height: float) -> list[Band]:
+    smooth = kernels = _carried_on(kernels, ink, height)
     for _ in range(2):
         smooth = np.asarray(
             cv2.blur(smooth, (round(_ALONG * height) | 1, int(_ACROSS * height) | 1))
@@ -31,3 +31,16 @@ def ridge_bands(kernels: NDArray[np.float32], height: float) -> list[Band]:
             middle = np.column_stack([ribs, np.interp(ribs, xs[seen], ys[seen])])
             bands.append(Band.around(middle, 0.55 * height).simplified())
     return bands
+
+
+def _carried_on(
+    kernels: NDArray[np.float32], ink: NDArray[np.uint8], height: float
+) -> NDArray[np.float32]:
+    """Sideways, as far as there is writing. The map has holes where lines overlap most."""
+
+    def window(rows: float, columns: float) -> NDArray[np.uint8]:
+        return np.ones((int(rows * height) | 1, int(columns * height) | 1), np.uint8)
+
+    is_written = cv2.erode(cv2.dilate(ink, window(0.2, 0.8)), window(0.4, 1.6))
+    spread = cv2.blur(kernels, (int(_CARRIED * height) | 1, 1), borderType=cv2.BORDER_CONSTANT)
+    return np.asarray(np.maximum(kernels, spread * is_written), np.float32)

@@ -4,34 +4,36 @@ import cv2
 import numpy as np
 
 from hctr.imaging.colour import to_gray
-from hctr.imaging.crop_and_scale import WIDEST_REMAP, resize
+from hctr.imaging.crop_and_scale import WIDEST_REMAP, paper_grey, rescale
 from hctr.layout.bands import Band, along
 from hctr.records import Gray, PageImage
 
-_LOWEST, _HIGHEST = 48, 128  # pixels; no network sees more, and fewer would be blurred twice
+_LOWEST, HIGHEST_STRIP = 48, 128  # pixels; no network sees more, and fewer would be blurred twice
 _SAMPLED_ROWS = 32
+_SPARSEST = 1.7  # pixels of the page to one of the strip; more could skip a thin stroke
 
 
-def cut_strip(page: PageImage, band: Band) -> Gray:
+def cut_strip(page: PageImage, band: Band, highest: int = HIGHEST_STRIP) -> Gray:
     """Where the band leaves the page, the strip has the colour of its own paper."""
-    height = max(_LOWEST, round(band.height))
+    height = min(highest, max(_LOWEST, round(band.height)))
     width = int(np.clip(round(height * band.length / band.height), 1, WIDEST_REMAP))
     shares, middle = (np.arange(width) + 0.5) / width, band.middle
-    top, bottom = (along(edge, shares, middle) - 0.5 for edge in (band.top, band.bottom))
     last = np.array(page.shape[1::-1]) - 1
     first, end = (band.polygon.min(axis=0) - 3).clip(0, last), band.polygon.max(axis=0) + 3
     (left, upper), (right, lower) = first.astype(int), end.clip(first + 1).astype(int)
-    area = to_gray(page[upper:lower, left:right][:WIDEST_REMAP, :WIDEST_REMAP])
-    down = ((np.arange(height, dtype=np.float32) + 0.5) / height)[:, None]
-    xs, ys = (
-        (top[:, i] - corner).astype(np.float32) + down * (bottom - top)[:, i].astype(np.float32)
-        for i, corner in enumerate((left, upper))
+    area = whole = page[upper:lower, left:right]
+    if band.height > _SPARSEST * height:
+        area = rescale(whole, 0.5 ** np.ceil(np.log2(band.height / height / _SPARSEST)))
+    zoom = np.divide(area.shape[1::-1], whole.shape[1::-1])
+    top, bottom = (
+        ((along(edge, shares, middle) - (left, upper)) * zoom - 0.5).astype(np.float32)
+        for edge in (band.top, band.bottom)
     )
-    paper = float(np.median(area[::4, ::4]))
-    strip = np.asarray(cv2.remap(area, xs, ys, cv2.INTER_CUBIC, borderValue=(paper,)), np.uint8)
-    if height > _HIGHEST:
-        return resize(strip, max(1, round(width * _HIGHEST / height)), _HIGHEST)
-    return strip
+    area = to_gray(area[:WIDEST_REMAP, :WIDEST_REMAP])
+    down = ((np.arange(height, dtype=np.float32) + 0.5) / height)[:, None]
+    xs, ys = (top[:, i].copy() + down * (bottom - top)[:, i].copy() for i in (0, 1))
+    method = cv2.INTER_LINEAR if band.height > 1.25 * _LOWEST else cv2.INTER_CUBIC
+    return np.asarray(cv2.remap(area, xs, ys, method, borderValue=(paper_grey(area),)), np.uint8)
 
 
 def sample_band(page: PageImage, band: Band) -> Gray:

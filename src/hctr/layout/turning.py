@@ -7,6 +7,7 @@ from functools import cached_property
 import cv2
 import numpy as np
 
+from hctr.imaging.crop_and_scale import rescale
 from hctr.layout.bands import Band, Points
 from hctr.records import PageImage
 
@@ -19,6 +20,8 @@ class Turn:
     size: tuple[int, int]
     fan: float = 0.0
     """The perspective to undo, as `fan_of` gives it once the page is turned."""
+    scale: float = 1.0
+    """To which the page is reduced."""
 
     @classmethod
     def of(cls, page: PageImage, angle: float, fan: float = 0.0) -> "Turn":
@@ -32,16 +35,23 @@ class Turn:
         matrix = slant @ turn @ _shift(-np.array(self.size) / 2)
         corners = _mapped(np.array([(0, 0), (1, 0), (1, 1), (0, 1)]) * self.size, matrix)
         size = np.ceil(np.ptp(corners, axis=0)).astype(int).tolist()
-        return _shift(-corners.min(axis=0)) @ matrix, size
+        return np.diag([self.scale, self.scale, 1]) @ _shift(-corners.min(axis=0)) @ matrix, size
 
     def forward(self, points: Points) -> Points:
         return _mapped(points, self._matrix_and_size[0])
 
     def back(self, points: Points) -> Points:
-        return _mapped(points, np.asarray(np.linalg.inv(self._matrix_and_size[0])))
+        return _mapped(points, self._inverse)
+
+    @cached_property
+    def _inverse(self) -> Points:
+        return np.asarray(np.linalg.inv(self._matrix_and_size[0]))
 
     def apply(self, page: PageImage) -> PageImage:
         """Nothing is cut off. New corners get the page's usual colour."""
+        if self.scale < 1:
+            page = rescale(page, self.scale)
+            return Turn.of(page, self.angle, self.fan / self.scale).apply(page)
         quarters, rest = divmod(round(np.degrees(self.angle), 6), 90)
         if not (rest or self.fan):
             return np.ascontiguousarray(np.rot90(page, int(quarters)))
@@ -56,7 +66,7 @@ def _shift(by: Points) -> Points:
 
 
 def _mapped(points: Points, matrix: Points) -> Points:
-    mapped = np.column_stack([points, np.ones(len(points))]) @ matrix.T
+    mapped = points @ matrix[:, :2].T + matrix[:, 2]
     return np.asarray(mapped[:, :2] / mapped[:, 2:])
 
 

@@ -12,6 +12,8 @@ from hctr.errors import DataError
 from hctr.layout.overlay import draw_overlay
 from hctr.reading.assembly import PageContent
 from hctr.reading.line_stream import read_lines
+from hctr.reading.page_state import PageState
+from hctr.reading.page_stream import run_pages
 from hctr.reading.reader import Reader
 from hctr.records import FOREIGN_ROLES, PageImage, PageLine, PageReading, mean_confidence
 from hctr.storage.directory import StorageDir
@@ -34,6 +36,9 @@ class WantedPage(NamedTuple):
     load: Callable[[], PageImage]
     known: PageContent | None = None
     """What an earlier run read there. It is not read again, but its writer may need the image."""
+
+
+_Loaded = tuple[WantedPage, PageImage | DataError]
 
 
 class ReadPage(NamedTuple):
@@ -74,15 +79,25 @@ class PageRun:
 
         A page that cannot be opened keeps its place, and is left to the caller to report.
         """
-        return map(self._outcome, all_pages(self.documents) if wanted is None else wanted)
+        loaded = map(self._loaded, all_pages(self.documents) if wanted is None else wanted)
+        return (self._outcome(*page, state) for page, state in run_pages(self.reader, loaded))
 
-    def _outcome(self, page: WantedPage) -> ReadPage | FailedPage:
+    def _loaded(self, page: WantedPage) -> tuple[_Loaded, PageImage | None]:
+        """With the image again, if that has to go through the page pipeline."""
         try:
             image = page.load()
         except DataError as error:
-            return FailedPage(readable_path(page.name), page.number, error)
-        read = self._read_line if self.are_lines else self._read_page
-        content = page.known or read(image, f"{page.name}, page {page.number}")
+            return (page, error), None
+        return (page, image), None if self.are_lines or page.known else image
+
+    def _outcome(
+        self, page: WantedPage, image: PageImage | DataError, state: PageState | None
+    ) -> ReadPage | FailedPage:
+        if isinstance(image, DataError):
+            return FailedPage(readable_path(page.name), page.number, image)
+        if not (content := page.known):
+            name = f"{page.name}, page {page.number}"
+            content = self._decoded(state, name) if state else self._read_line(image, name)
         if self.overlay:
             drawn = draw_overlay(image, [line.outline for line in content.lines])
             StorageDir(str(self.overlay)).put(f"{page.stem}{OVERLAY}", drawn)
@@ -90,8 +105,8 @@ class PageRun:
         reading = PageReading(*place, *content, model=self.reader.model)
         return ReadPage(Path(page.name), page.stem, image, reading)
 
-    def _read_page(self, image: PageImage, place: str) -> PageContent:
-        content = self.reader.read_content(image, errors := list[str]())
+    def _decoded(self, page: PageState, place: str) -> PageContent:
+        content = self.reader.content_of(page)
         if not content.lines:
             log.warning("%s: no writing is found.", place)
         elif (confidence := mean_confidence(content.lines)) < DOUBTFUL_PAGE:
@@ -110,7 +125,7 @@ class PageRun:
                 log.warning("%s, line %d: a cell has ink, but nothing is read.", place, number)
             if line.flag:
                 log.warning("%s, line %d %s, and is read freely.", place, number, line.flag)
-        for error in errors:
+        for error in page.errors:
             self.report(f"{place}, {error}")
         return content
 

@@ -24,6 +24,7 @@ from hctr.records import Gray, PageImage
 
 QUARTER = np.pi / 2
 _PROBES, _PROBE_LENGTH = 5, 7  # lines, and heights of each: the longest few tell enough
+_PROBE_HEIGHT = 64  # pixels
 _CLEAR = 4.0  # characters' worth of evidence that settles a question
 _SAME_WAY = np.radians(25)  # within which lines belong to the page's main writing
 _GRID_PROBES = 10  # a grid's two readings differ little, so it takes more lines
@@ -36,6 +37,8 @@ class Orientation(NamedTuple):
     """In which the writing runs: radians, clockwise from the right."""
     is_vertical: bool = False
     """Whether it is columns of characters, which stand upright when they run down."""
+    sureness: float = 1.0
+    """The mean probability of the characters in its trial readings."""
 
     @property
     def quarters_and_skew(self) -> tuple[int, float]:
@@ -50,15 +53,15 @@ class Judge:
 
     engine: OnnxEngine | None = None
 
-    def lattice(self, line: Gray) -> Lattice:
+    def lattice(self, line: Gray, squeeze: float = 1) -> Lattice:
         self.engine = self.engine or OnnxEngine(recognizer_graph(True), RECOGNIZER.preprocess)
-        pixels = scale_to_height(np.ascontiguousarray(line), RECOGNIZER.height)
+        pixels = scale_to_height(np.ascontiguousarray(line), RECOGNIZER.height, squeeze)
         pixels = np.pad(pixels, ((0, 0), (0, max(0, len(pixels) - pixels.shape[1]))), "edge")
         ink = np.asarray(1 - pixels[None, None] / np.float32(255), np.float32)
         return self.engine.run_pixels(ink, partial(Lattice.of, depth=None))[0]
 
-    def __call__(self, line: Gray) -> float:
-        return evidence(self.lattice(line))
+    def __call__(self, line: Gray, squeeze: float = 1) -> float:
+        return evidence(self.lattice(line, squeeze))
 
 
 def runs_down(rows: Sequence[Gray], columns: Sequence[Gray], judge: Judge) -> bool:
@@ -99,25 +102,28 @@ def find_orientation(page: PageImage, bands: Sequence[Band], judge: Judge) -> Or
     lines = [band for band in lines if abs(np.sin(band.angle - angle)) < np.sin(_SAME_WAY)]
     is_level = abs(angle) < np.pi / 4
     # Upright lines, or columns that run down, are what most pages hold.
-    lead, strips = _CLEAR / 4, []
+    lead, strips, squeeze = _CLEAR / 4, [], RECOGNIZER.squeeze
     for band in lines[:_PROBES]:
         share = min(1.0, _PROBE_LENGTH * band.height / band.length) / 2
         band = band if np.cos(band.angle - angle) > 0 else band.reversed()
-        if line := clean_line(cut_strip(page, band.part(0.5 - share, 0.5 + share, 4)), True):
-            strips.append((line.image, forward := judge(line.image)))
-            lead += forward - (0 if forward > _CLEAR else judge(np.rot90(line.image, 2)))
-        if abs(lead) > 2 * _CLEAR:
+        strip = cut_strip(page, band.part(0.5 - share, 0.5 + share, 4), _PROBE_HEIGHT)
+        if line := clean_line(strip, True):
+            strips.append((line.image, lattice := judge.lattice(line.image, squeeze)))
+            forward = evidence(lattice)
+            lead += forward - (0 if forward > _CLEAR else judge(np.rot90(line.image, 2), squeeze))
+        if abs(lead) > 1.75 * _CLEAR:
             break
     if lead < 0:
         angle += np.pi
-        strips = [(np.rot90(x, 2), judge(np.rot90(x, 2))) for x, _ in strips]
+        strips = [(np.rot90(x, 2), judge.lattice(np.rot90(x, 2), squeeze)) for x, _ in strips]
     # It reads a column that lies on its side as well as a line. Only the column reads unstacked.
     lead = -_CLEAR / 4 if is_level or lead < 0 else 0
     for strip, as_it_lies in strips:
-        lead += judge(unstack(np.rot90(strip, -1))) - max(0.0, as_it_lies) / 2
+        lead += judge(unstack(np.rot90(strip, -1)), squeeze) - max(0.0, evidence(as_it_lies)) / 2
         if abs(lead) > _CLEAR / 2:
             break
-    return Orientation(angle, lead > 0)
+    sureness = [peak.probability for _, own in strips for peak in decode_greedy(own)]
+    return Orientation(angle, lead > 0, 1.0 if lead > 0 else float(np.mean(sureness or 1)))
 
 
 def main_angle(bands: Sequence[Band]) -> float:

@@ -1,40 +1,51 @@
 """The steps that judge a page's lines by how well they read."""
 
 from dataclasses import replace
-from itertools import compress
+from itertools import compress, islice
 
 import numpy as np
 
 from hctr.decoding.greedy import decode_greedy, evidence
 from hctr.layout.bands import writing_size
 from hctr.layout.kernels import shared_area
+from hctr.layout.order import order_of_bands
 from hctr.layout.turning import Turn
 from hctr.reading.orientation import runs_down
 from hctr.reading.page_state import DetectedLine, PageState
 
 _SURE = 0.85  # evidence for each character, which is a mean probability of 0.925
-_FAINT_BAND, _CLEAR_BAND = 0.5, 0.85  # the detector's scores, which a reading has to make up for
+_FAINT_BAND, _CLEAR_BAND = 0.5, 0.9  # the detector's scores, which a reading has to make up for
 _LONGEST_MARK = 3  # characters; icons and blots are no longer
 _LINE_COST = 0.2  # so that of two equal readings the less broken one wins
 _POOR = 0.6  # evidence for each character
 _TWO_LINES = 1.5  # times the usual height
 _OVERLAP = 0.25  # of the smaller band; the margins of lines that keep apart share less
 _EQUALLY_LEGIBLE = 0.8  # as a grid is by rows and by columns
+_STEEPEST_SKEW = np.radians(15)
+_SAMPLED, _HOPELESS = 5, 0.7  # one in so many of a rival's lines; its share of the page's evidence
 
 
 def drop_marks(page: PageState) -> None:
-    page.lines = [line for line in page.lines if not _is_mark(line)]
+    """And orders the rest anew, since a speck in a gutter hides the columns."""
+    lines = {id(line.band): line for line in page.lines if not _is_mark(line)}
+    strips, kept = iter(page.strips), []
+    for place, count in page.places:
+        if own := [lines[id(x.band)] for x in islice(strips, count) if id(x.band) in lines]:
+            kept.append((place, own))
+    if len(kept) < len(page.places):
+        kept = [kept[index] for index in order_of_bands([place for place, _ in kept])]
+    page.lines = [line for _, own in kept for line in own]
 
 
 def second_opinion(page: PageState) -> None:
     """A page in doubt gets the classical finder's lines, turned or not, if they read better."""
     if page.tables or _is_beyond_doubt(page.lines):  # the classical finder knows no cells
         return
-    rivals = []
-    for turn in dict.fromkeys([page.upright, Turn.of(page.image, 0)]):
-        lines, errors = page.read(strips := page.classical_strips(turn))
-        lines = [line for line in lines if not line.prediction.is_blank]
-        rivals.append(replace(page, strips=strips, lines=lines, errors=errors))
+    # The classical finder levels a skewed page by itself, but a page may have been turned wrongly.
+    is_turned = np.cos(page.upright.angle) < np.cos(_STEEPEST_SKEW)
+    turns = [page.upright, replace(page.upright, angle=0, fan=0)][: 1 + is_turned]
+    if not (rivals := [own for turn in turns if (own := _classical_rival(page, turn))]):
+        return
     rival = max(rivals, key=lambda own: _evidence(own.lines))
     ours, theirs = _evidence(page.lines), _evidence(rival.lines)
     columns, is_better = [x.image for x in page.strips if x.is_vertical], theirs > max(0, ours)
@@ -45,12 +56,32 @@ def second_opinion(page: PageState) -> None:
         page.strips, page.lines, page.errors = rival.strips, rival.lines, rival.errors
 
 
+def _classical_rival(page: PageState, turn: Turn) -> PageState | None:
+    """None if a sample of its lines shows that it loses. What both found is not read again."""
+    found = page.classical_strips(turn)
+    strips = [next((own for own in page.strips if own.matches(x)), x) for x in found]
+    new = sorted((x for x in strips if not page.has_read(x)), key=lambda x: -x.band.length)
+    if not new and len(strips) == len(page.strips):
+        return None
+    if len(new) > _SAMPLED:
+        sample, _ = page.read(new[1::_SAMPLED])
+        known, _ = page.read([x for x in strips if all(x is not own for own in new)])
+        share = sum(x.band.length for x in sample) / sum(x.band.length for x in new)
+        expected = _evidence(known) + _evidence(sample) / max(share, 0.01)
+        if expected < _HOPELESS * _evidence(page.lines):
+            return None
+    lines, errors = page.read(strips)
+    lines = [line for line in lines if not line.prediction.is_blank]
+    return replace(page, strips=strips, lines=lines, errors=errors)
+
+
 def is_crowded(page: PageState) -> bool:
     """Whether lines were found on top of each other, in shreds, or two as one."""
     if page.tables or not page.bands:
         return False
-    size, bands = writing_size(page.bands), [line.band for line in page.lines]
-    are_poor = [evidence(x.prediction.lattice) < _POOR * max(1, _characters(x)) for x in page.lines]
+    size = writing_size(page.bands) / page.upright.scale
+    bands = [line.band for line in page.lines]
+    are_poor = list(map(_is_poor, page.lines))
     if any(x.length > 2 * x.height > 2 * _TWO_LINES * size for x in compress(bands, are_poor)):
         return True
     boxes, pairs = np.array([band.box for band in bands]).reshape(-1, 4), 0
@@ -63,6 +94,12 @@ def is_crowded(page: PageState) -> bool:
     return pairs > 1 + _is_beyond_doubt(page.lines)
 
 
+def legible_size(page: PageState) -> float:
+    """The writing's, on `turned`. Shreds and double lines would mislead, and read poorly."""
+    bands = [line.band.moved(page.upright.forward) for line in page.lines if not _is_poor(line)]
+    return writing_size(bands or page.bands)
+
+
 def keep_better(page: PageState, rival: PageState) -> None:
     if _evidence(rival.lines) > max(0, _evidence(page.lines)):
         page.strips, page.lines, page.errors = rival.strips, rival.lines, rival.errors
@@ -71,6 +108,10 @@ def keep_better(page: PageState, rival: PageState) -> None:
 
 def _characters(line: DetectedLine) -> int:
     return len(decode_greedy(line.prediction.lattice))
+
+
+def _is_poor(line: DetectedLine) -> bool:
+    return evidence(line.prediction.lattice) < _POOR * max(1, _characters(line))
 
 
 def _evidence(lines: list[DetectedLine]) -> float:

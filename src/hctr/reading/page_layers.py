@@ -11,7 +11,7 @@ from hctr.decoding.greedy import decode_greedy, evidence
 from hctr.imaging.clean_line import clean_line
 from hctr.layout.bands import Band, Points
 from hctr.layout.coloured_ink import Layer, is_printed, separate_colours
-from hctr.layout.joining import join_bands
+from hctr.layout.joining import join_bands, without_splinters
 from hctr.layout.kernels import shared_area
 from hctr.layout.order import order_of_bands
 from hctr.layout.pale_ink import Tones, separate_pale
@@ -155,7 +155,8 @@ def _bands_of(layer: Layer, page: PageState) -> list[Band]:
     left, top, width, height = cv2.boundingRect((image < 200).view(np.uint8))
     if not width:
         return []
-    bands = join_bands(detect_bands(image[top : top + height, left : left + width]))
+    found = detect_bands(image[top : top + height, left : left + width])
+    bands = join_bands(without_splinters(found))
 
     def placed(points: Points) -> Points:
         return page.upright.back(points + np.array([left, top]))

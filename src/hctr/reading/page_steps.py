@@ -9,12 +9,18 @@ from hctr.layout.bands import Band, writing_size
 from hctr.layout.blocks import marginal_notes
 from hctr.layout.directions import band_over, forward, part_directions
 from hctr.layout.gutters import split_at_gutters
-from hctr.layout.joining import join_bands
+from hctr.layout.joining import join_bands, without_splinters
 from hctr.layout.order import level_boxes, order_of_bands
-from hctr.layout.strips import cut_strip, sample_band
+from hctr.layout.strips import HIGHEST_STRIP, cut_strip, sample_band
 from hctr.layout.turning import Turn, fan_of
 from hctr.reading.orientation import QUARTER, find_orientation
-from hctr.reading.page_checks import drop_marks, is_crowded, keep_better, second_opinion
+from hctr.reading.page_checks import (
+    drop_marks,
+    is_crowded,
+    keep_better,
+    legible_size,
+    second_opinion,
+)
 from hctr.reading.page_layers import clean, read_layers, remove_pale
 from hctr.reading.page_state import PageState, Pipeline, Strip
 from hctr.reading.page_tables import find_cells
@@ -24,18 +30,26 @@ from hctr.records import Finder
 _SLIGHT_SKEW = np.radians(4)  # under it, turning the page would only blur it
 _SLIGHT_SLANT, _STEEPEST_SLANT = 0.1, 0.4  # by which an edge is larger; more is no perspective
 _PLAIN = 0.8  # the share of pixels that equal their neighbour, on paper without grain
-_HIGHEST_MATCH = 1.3  # a higher box holds a curve, or two lines
+_PRETRAINED_STRIP = 68  # pixels: the 48 that it sees of the ink, and the margins
+_WORTH_REDUCING = 0.8
+_HARD = 0.75  # the mean probability of trial readings under which most lines would be read twice
 
 
-def line_pipeline(finder: Finder) -> Pipeline:
+def line_pipeline(finder: Finder, is_pretrained: bool = False) -> Pipeline:
+    """The pretrained network sees fewer pixels than others, and needs no exact cut."""
     detecting = detect, remove_pale, orient, find_cells, lay_out
+    fitting = () if is_pretrained else (fit_to_ink,)
     steps = {
-        "auto": (*detecting, fit_to_ink, recognize, drop_marks, part_crowded, second_opinion),
+        "auto": (*detecting, *fitting, recognize, drop_marks, part_crowded, second_opinion),
         "detector": (*detecting, recognize, drop_marks, part_crowded),
         "classical": (find_classically, recognize),
     }
     finishing = read_layers, set_notes_apart, look_closer
-    return Pipeline((clean, *steps[finder], *finishing), at_bands=(recognize_bands, look_closer))
+    return Pipeline(
+        (clean, *steps[finder], *finishing),
+        at_bands=(recognize_bands, look_closer),
+        line_height=_PRETRAINED_STRIP if is_pretrained else HIGHEST_STRIP,
+    )
 
 
 def detect(page: PageState) -> None:
@@ -53,11 +67,18 @@ def orient(page: PageState) -> None:
         page.upright = (
             level if abs(skew) > _SLIGHT_SKEW else replace(level, angle=quarters * QUARTER)
         )
+    if page.bands and (scale := page.line_height / writing_size(page.bands)) < _WORTH_REDUCING:
+        page.upright = replace(page.upright, scale=scale)
     if page.upright.angle or page.upright.fan or page.runs_down:
         # The detector does best on a page that is upright, whose new corners take up room.
-        zoom = 2 * page.turned.size / page.image.size if page.turned.size > page.image.size else 1
+        room = page.turned.size / page.image.size / page.upright.scale**2
         lying = Turn.of(page.turned, page.runs_down * QUARTER)
-        page.bands = [x.moved(lying.back) for x in detect_bands(page.turned, page.runs_down, zoom)]
+        bands = detect_bands(page.turned, page.runs_down, 2 * room if room > 1.01 else 1)
+        page.bands = [band.moved(lying.back) for band in bands]
+    elif page.upright.scale < 1:
+        page.bands = [band.moved(page.upright.forward) for band in page.bands]
+    if orientation.sureness < _HARD and page.judge.engine:
+        page.predictor = page.predictor.at_full_width(page.judge.engine)
 
 
 def lay_out(page: PageState) -> None:
@@ -65,34 +86,26 @@ def lay_out(page: PageState) -> None:
 
     def strip(band: Band) -> Strip:
         placed = forward(band).moved(page.upright.back)
-        return Strip(placed, cut_strip(page.image, placed), band.is_upright)
+        return Strip(placed, cut_strip(page.image, placed, page.line_height), band.is_upright)
 
-    rows, passages = part_directions(page.bands, page.runs_down)
+    rows, passages = part_directions(without_splinters(page.bands), page.runs_down)
     rows = split_at_gutters(join_bands(rows), partial(sample_band, page.turned))
     parts = [(band, [strip(band)]) for band in rows]
     for own in passages:
         parts.append((band_over(np.vstack([x.polygon for x in own])), list(map(strip, own))))
     parts += [(band_over(table.grid.outline), table.strips) for table in page.tables]
-    page.strips = [x for i in order_of_bands([band for band, _ in parts]) for x in parts[i][1]]
+    parts = [parts[index] for index in order_of_bands([band for band, _ in parts])]
+    page.places = [(band, len(strips)) for band, strips in parts]
+    page.strips = [strip for _, strips in parts for strip in strips]
 
 
 def fit_to_ink(page: PageState) -> None:
     """In a screenshot or a clean scan, lines are cut along their ink, which a band can clip."""
     if page.strips and (page.image[::4, 1:] == page.image[::4, :-1]).mean() > _PLAIN:
         exact = page.classical_strips(page.upright)
-        page.strips = [_exact_match(strip, exact) or strip for strip in page.strips]
-
-
-def _exact_match(strip: Strip, exact: list[Strip]) -> Strip | None:
-    band = strip.band
-    for other in () if strip.is_vertical or strip.cell else exact:
-        is_as_high = 0.5 < other.band.height / band.height < _HIGHEST_MATCH
-        ends = (other.band.middle[[0, -1]] - band.middle[[0, -1]]) / band.height
-        along = ends @ (np.cos(band.angle), np.sin(band.angle)) * (-1, 1)
-        across = ends @ (-np.sin(band.angle), np.cos(band.angle))
-        if is_as_high and (np.abs(across) < 0.4).all() and ((along > -0.7) & (along < 2)).all():
-            return other._replace(band=replace(other.band, score=band.score))
-    return None
+        for place, strip in enumerate(page.strips):
+            if own := next(filter(strip.matches, exact), None):
+                page.strips[place] = own._replace(band=replace(own.band, score=strip.band.score))
 
 
 def find_classically(page: PageState) -> None:
@@ -107,7 +120,7 @@ def recognize(page: PageState) -> None:
 def part_crowded(page: PageState) -> None:
     """Where lines touch, the detector runs from one into the next, or sees columns."""
     if is_crowded(page):
-        bands = detect_crowded(page.turned, writing_size(page.bands))
+        bands = detect_crowded(page.turned, legible_size(page))
         rival = replace(page, bands=bands, runs_down=False)
         for step in (lay_out, recognize, drop_marks):
             step(rival)
@@ -115,7 +128,8 @@ def part_crowded(page: PageState) -> None:
 
 
 def recognize_bands(page: PageState) -> None:
-    page.lines, page.errors = page.read([Strip(x, cut_strip(page.image, x)) for x in page.bands])
+    strips = [Strip(band, cut_strip(page.image, band, page.line_height)) for band in page.bands]
+    page.lines, page.errors = page.read(strips)
 
 
 def set_notes_apart(page: PageState) -> None:

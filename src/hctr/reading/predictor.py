@@ -12,7 +12,7 @@ import numpy as np
 from hctr.alphabet import BLANK, Alphabet
 from hctr.decoding.greedy import evidence
 from hctr.decoding.lattice import Lattice
-from hctr.engines.onnx_engine import Finish
+from hctr.engines.onnx_engine import Finish, OnnxEngine
 from hctr.imaging.preprocess import prepare_line
 from hctr.machine import usable_threads
 from hctr.parallel import map_on_threads
@@ -21,7 +21,7 @@ from hctr.reading.latin_spaces import with_latin_spaces
 from hctr.reading.line_views import View, line_views, upside_down_view
 from hctr.reading.squeezing import SqueezedEngine
 from hctr.reading.unread_ink import count_unread
-from hctr.reading.upside_down import Verdict, is_suspect, verdict
+from hctr.reading.upside_down import Verdict, is_promising, is_suspect, middle_piece, verdict
 from hctr.reading.votes import vote_views
 from hctr.records import Box, Gray
 from hctr.settings.model import PreprocessSettings
@@ -76,6 +76,10 @@ class Predictor(ABC):
     def processes(self) -> int:
         """How many are worth forking for many lines. With 1, it uses the cores by itself."""
         return 1
+
+    def at_full_width(self, engine: OnnxEngine) -> "Predictor":
+        """If it squeezes lines for that engine, one that does not."""
+        return self
 
     @property
     def _finish(self) -> Finish[Lattice]:
@@ -135,6 +139,10 @@ class LinePredictor(Predictor):
     def processes(self) -> int:
         return self.engine.processes
 
+    def at_full_width(self, engine: OnnxEngine) -> Predictor:
+        is_own = isinstance(self.engine, SqueezedEngine) and self.engine.engine is engine
+        return replace(self, engine=engine) if is_own else self
+
     def _run(self, lines: Iterable[Gray]) -> Iterator[tuple[Lattice, float]]:
         widths = deque[int]()
 
@@ -181,7 +189,12 @@ class LinePredictor(Predictor):
             return line
         if not is_suspect(line.lattice, line.image.shape[1] / len(line.image), alphabet):
             return line
-        (turned,) = self.predict_best([[upside_down_view(line.image, line.area)]])
+        view = upside_down_view(line.image, line.area)
+        if (piece := middle_piece(view.image)) is not None:
+            ((lattice, _),) = self._run([piece])
+            if not is_promising(lattice, line.lattice, alphabet):
+                return line
+        (turned,) = self.predict_best([[view]])
         answer = verdict(line.lattice, turned.lattice, alphabet)
         if answer == "yes" and self.if_upside_down == "warn":
             answer = "maybe"

@@ -80,6 +80,7 @@ class Reader:
     def run_pipeline(self, image: PageImage, bands: Sequence[Band] | None = None) -> PageState:
         """Up to decoding, for the lines that it finds or for those at `bands`."""
         page = PageState(image, self.predictor, self.judge, Turn.of(image, 0), bands or ())
+        page.line_height = self.pipeline.line_height
         for step in self.pipeline.steps if bands is None else self.pipeline.at_bands:
             step(page)
         return page
@@ -89,6 +90,9 @@ class Reader:
         page = self.run_pipeline(image)
         if errors is not None:
             errors += page.errors
+        return self.content_of(page)
+
+    def content_of(self, page: PageState) -> PageContent:
         return assemble(page, self.decode, self.pipeline.keeps_empty_lines)
 
     def read_page(self, image: PageImage, errors: list[str] | None = None) -> list[PageLine]:

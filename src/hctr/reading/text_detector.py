@@ -1,16 +1,18 @@
 """PP-OCRv6's text detector: a map of the kernels of a page's lines, at a scale that suits them."""
 
 from dataclasses import replace
-from functools import cache
+from itertools import pairwise, product
 
 import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from hctr.bundle.outside_weights import DETECTOR
 from hctr.engines.onnx_session import shared_session
+from hctr.engines.pretrained_graph import detector_graph
+from hctr.imaging.crop_and_scale import rescale
 from hctr.layout.bands import Band
 from hctr.layout.centre_lines import band_around, regions_of
+from hctr.layout.ink import binarize, dark_on_white
 from hctr.layout.ridges import ridge_bands
 from hctr.records import PageImage
 
@@ -18,46 +20,80 @@ _THRESHOLD, _UNCLIP = 0.3, 1.6  # RapidOCR's
 _FAINT = 0.05  # pencil and lone characters stay under the threshold
 _LEAST_PIXELS = 12  # of a kernel; fewer are specks
 _STRIDE, _MARGIN = 32, 16  # the network's; and paper, for writing that touches the edge
-_FIRST_PIXELS = 1_000_000  # 0.6 of it doubles the errors; a second pass knows the writing's size
-_MOST_PIXELS, _LARGEST_ZOOM = 6_000_000, 1.3  # these bound the memory; more zoom adds no detail
-_LOWEST_LINE, _GOOD_LINE, _HIGHEST_LINE = 15, 28, 110  # pixels, between which it finds lines well
+_GLANCE_PIXELS = 80_000  # enough to see how large writing is, if it is large
+_FEWEST_PIXELS, _USUAL_PIXELS, _MOST_PIXELS = 250_000, 1_000_000, 6_000_000
+_TILE_PIXELS, _OVERLAP = 1_300_000, 64  # a run takes 300 bytes of memory for each pixel
+_LARGEST_ZOOM = 1.3  # more adds no detail
+# Heights in pixels: from which it finds lines, and finds them well; and those at which it is shown
+# a page of one size of writing, and one that may have smaller writing too.
+_LOWEST_LINE, _GOOD_LINE, _EVEN_LINE, _MIXED_LINE = 15, 28, 38, 52
+_STRAY_INK = 0.01
 _CROWDED_LINE = 64  # pixels; in smaller writing it sees no gaps
-_graph = cache(DETECTOR.read)
 
 
 def detect_bands(page: PageImage, lying: bool = False, detail: float = 1) -> list[Band]:
     """In the page's pixels, or if `lying`, in those of the page turned a quarter to the left."""
     height, width = page.shape[:2]
     # However thin a page is, with its margins it takes two strides.
-    scale, largest = (
+    glance, least, usual, largest = (
         min(
             _LARGEST_ZOOM,
             (pixels / height / width) ** 0.5,
             pixels / 4 / _STRIDE / max(height, width),
         )
-        for pixels in (detail * _FIRST_PIXELS, _MOST_PIXELS)
+        for pixels in (_GLANCE_PIXELS, _FEWEST_PIXELS, detail * _USUAL_PIXELS, _MOST_PIXELS)
     )
+    scale = usual
+    if least < usual / 1.2 and (needed := _scale_at_a_glance(rescale(page, glance))):
+        scale = min(usual, max(least, needed * glance))
     bands = _detect(page, scale, lying)
-    better = min(1.0, largest, 2 * scale)  # small writing can vanish altogether
-    if bands:
-        heights = np.array([min(band.height, band.length) for band in bands])
-        weights = [max(band.height, band.length) for band in bands] / heights
-        low, usual = scale * np.percentile(
-            heights, [25, 50], weights=weights, method="inverted_cdf"
-        )
-        if low < _LOWEST_LINE:
-            better = min(largest, scale * _GOOD_LINE / low)
-        else:
-            better = scale * 2 * _GOOD_LINE / usual if usual > _HIGHEST_LINE else scale
-    is_worth_it = better > 1.2 * scale or (bands and better < scale)
-    return (_detect(page, better, lying) or bands) if is_worth_it else bands
+    # At a glance small writing can vanish, or pass for larger.
+    low = _small_writing([(band.length, band.height) for band in bands])
+    if scale < usual and low * scale < _GOOD_LINE:
+        bands = _detect(page, scale := usual, lying) or bands
+        low = _small_writing([(band.length, band.height) for band in bands])
+    if low * scale >= _LOWEST_LINE:
+        return bands
+    better = min(largest, _GOOD_LINE / low if low else min(1.0, 2 * scale))
+    return (_detect(page, better, lying) or bands) if better > 1.2 * scale else bands
+
+
+def _small_writing(sides: list[tuple[float, float]]) -> float:
+    """From the two sides of each line, the height that a quarter of the characters stay under."""
+    if not sides:
+        return 0
+    heights, lengths = np.sort(sides).T
+    return float(np.percentile(heights, 25, weights=lengths / heights, method="inverted_cdf"))
+
+
+def _scale_at_a_glance(small: PageImage) -> float:
+    """By which a small picture of the page must be enlarged, or 0 if it shows no writing."""
+    is_kernel, sides = (_kernels(small) > _THRESHOLD).view(np.uint8), []
+    for rim in cv2.findContours(is_kernel, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)[0]:
+        length = max(cv2.minAreaRect(rim)[1]) + 1
+        thickness = min(length, cv2.contourArea(rim) / length + 1)
+        grown = 2 * _margin(length, thickness)
+        sides.append((length + grown, thickness + grown))
+    if not (low := _small_writing(sides)):
+        return 0
+    # Ink beside the lines may be small print, which a glance cannot tell from the paper's rules.
+    ink, reach = binarize(dark_on_white(small)), np.ones((int(low) | 1,) * 2, np.uint8)
+    is_bare = (ink > cv2.dilate(is_kernel, reach)).sum() < _STRAY_INK * ink.sum()
+    is_even = all(height > 0.7 * low for length, height in sides if length > 3 * height)
+    return (_EVEN_LINE if is_bare and is_even else _MIXED_LINE) / low
+
+
+def _smoothly_scaled(page: PageImage, scale: float) -> PageImage:
+    """Strokes that are thinner than a pixel of the result must not break up."""
+    size = [max(1, round(side * scale)) for side in page.shape[1::-1]]
+    page = rescale(page, 0.5 ** int(-np.log2(scale))) if scale < 0.5 else page
+    method = cv2.INTER_AREA if size[0] < 0.7 * page.shape[1] else cv2.INTER_LINEAR
+    return np.asarray(cv2.resize(page, size, interpolation=method))
 
 
 def _detect(page: PageImage, scale: float, lying: bool) -> list[Band]:
-    size = np.array([max(1, round(side * scale)) for side in page.shape[1::-1]])
-    method = cv2.INTER_AREA if scale < 0.7 else cv2.INTER_LINEAR
-    kernels = _kernels(np.asarray(cv2.resize(page, size.tolist(), interpolation=method)))
-    stretch = page.shape[1::-1] / size
+    kernels = _kernels(_smoothly_scaled(page, scale))
+    stretch = np.divide(page.shape[1::-1], kernels.shape[::-1])
     if lying:
         kernels, stretch = np.ascontiguousarray(np.rot90(kernels)), stretch[::-1]
     bands = []
@@ -70,8 +106,9 @@ def _detect(page: PageImage, scale: float, lying: bool) -> list[Band]:
 def detect_crowded(page: PageImage, height: float) -> list[Band]:
     """For a level page whose lines, of about that height, touch or overlap."""
     scale = min(_LARGEST_ZOOM, _CROWDED_LINE / height, (_MOST_PIXELS / page.size) ** 0.5)
-    kernels = _kernels(np.asarray(cv2.resize(page, None, None, scale, scale, cv2.INTER_AREA)))
-    return [band.moved(lambda x: x / scale) for band in ridge_bands(kernels, height * scale)]
+    scaled = _smoothly_scaled(page, scale)
+    bands = ridge_bands(_kernels(scaled), binarize(dark_on_white(scaled)), height * scale)
+    return [band.moved(lambda x: x / scale) for band in bands]
 
 
 def _is_kernel(kernels: NDArray[np.float32]) -> NDArray[np.uint8]:
@@ -89,8 +126,25 @@ def _margin(length: float, thickness: float) -> float:
 
 
 def _kernels(page: PageImage) -> NDArray[np.float32]:
+    """A large page goes through the network in tiles, each with a rim of its neighbours."""
     height, width = page.shape[:2]
-    colours = page[..., ::-1] if page.ndim == 3 else np.dstack([page] * 3)
+    across = -(-width // max(int(_TILE_PIXELS**0.5), _TILE_PIXELS // height))
+    down = -(-height * width // (across * _TILE_PIXELS))
+    rows, columns = (
+        list(pairwise(np.linspace(0, side, count + 1, dtype=int)))
+        for side, count in ((height, down), (width, across))
+    )
+    kernels = np.empty((height, width), np.float32)
+    for (top, bottom), (left, right) in product(rows, columns):
+        y, x = min(top, _OVERLAP), min(left, _OVERLAP)
+        own = _run(page[top - y : bottom + _OVERLAP, left - x : right + _OVERLAP])
+        kernels[top:bottom, left:right] = own[y : y + bottom - top, x : x + right - left]
+    return kernels
+
+
+def _run(page: PageImage) -> NDArray[np.float32]:
+    height, width = page.shape[:2]
+    colours = page[..., ::-1] if page.ndim == 3 else page[..., None]
     paper = np.median(colours[::8, ::8], axis=(0, 1))
     rows, columns = (-(-(side + 2 * _MARGIN) // _STRIDE) * _STRIDE for side in (height, width))
     pixels = np.empty((3, rows, columns), np.float32)
@@ -98,5 +152,5 @@ def _kernels(page: PageImage) -> NDArray[np.float32]:
     pixels[:], pixels[inside] = paper[:, None, None], colours.transpose(2, 0, 1)
     pixels /= 127.5
     pixels -= 1
-    (kernels,) = shared_session(_graph()).run(None, {"x": pixels[None]})
-    return np.ascontiguousarray(kernels[0, 0][inside])
+    (kernels,) = shared_session(detector_graph()).run(None, {"x": pixels[None]})
+    return np.asarray(kernels[0, 0][inside])

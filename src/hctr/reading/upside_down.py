@@ -3,14 +3,18 @@
 import re
 from typing import Literal
 
+import numpy as np
+
 from hctr.alphabet import Alphabet, is_cjk
 from hctr.decoding.greedy import decode_greedy, evidence
 from hctr.decoding.lattice import Lattice
+from hctr.records import Gray
 
 # Mean probabilities: under which a line is suspect, and over which it is turned.
 _CHINESE, _DIGITS = (0.88, 0.88), (0.98, 0.92)  # turned digits look like other digits, or letters
 _LONGEST_NUMBER, _LEGIBLE = 12, 0.7
 _SPARSE = 4  # line heights to a character, at which most of the line went unread
+_PIECE = 4  # line heights
 _LEAD, _CLOSE = 1.0, 0.5  # characters' worth of evidence
 _ZEROS_FIRST = re.compile(r"\W*0(\W?\d){2}")  # as a round number has, once it is turned
 
@@ -31,6 +35,18 @@ def is_suspect(lattice: Lattice, aspect: float, alphabet: Alphabet) -> bool:
     text, sureness = _text(lattice, alphabet)
     is_odd = aspect > _SPARSE * len(text) or bool(_ZEROS_FIRST.match(text))
     return aspect > 1 and (sureness < _bars(text)[0] or is_odd)
+
+
+def middle_piece(line: Gray) -> Gray | None:
+    """Of a long line, enough to tell that it does not read this way."""
+    height, width = line.shape
+    if width < 2 * _PIECE * height:
+        return None
+    return np.ascontiguousarray(line[:, (width - _PIECE * height) // 2 :][:, : _PIECE * height])
+
+
+def is_promising(turned_piece: Lattice, plain: Lattice, alphabet: Alphabet) -> bool:
+    return _text(turned_piece, alphabet)[1] > min(_LEGIBLE, _text(plain, alphabet)[1])
 
 
 def verdict(plain: Lattice, turned: Lattice, alphabet: Alphabet) -> Verdict:
