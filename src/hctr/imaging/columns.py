@@ -12,7 +12,7 @@ from hctr.records import Gray
 _TALL = 1.8  # height over width
 _SIZE = 24  # a character's width while cuts are sought
 _PITCHES = np.geomspace(0.7, 2.0, 9)  # from one character to the next, in its widths
-_GAP = 0.15
+_GAP, _STOP = 0.15, 0.3
 
 
 def is_tall(image: Gray) -> bool:
@@ -37,7 +37,10 @@ def unstack(column: Gray, characters: int | None = None, spacing: float = _GAP) 
     height, gap = max(*map(len, pieces), round(0.8 * column.shape[1])), spacing * column.shape[1]
     spaced: list[Gray] = []
     for piece in pieces:
-        above = (height - len(piece)) // 2
+        is_stop = (
+            len(piece) < height / 2 and piece.shape[1] < _STOP * height
+        )  # which in a line lies low
+        above = int((height - len(piece)) * (0.85 if is_stop else 0.5))
         margins = (above, height - len(piece) - above), (round(gap) if spaced else 0, 0)
         spaced.append(np.pad(piece, margins, constant_values=paper))
     return np.hstack(spaced)

@@ -24,7 +24,8 @@ def join_bands(bands: Sequence[Band]) -> list[Band]:
             lines[int(np.argmin(gaps))].append(band)
         else:
             lines.append([band])
-    return [_joined(line) if len(line) > 1 else line[0] for line in lines]
+    joined = [_joined(line) if len(line) > 1 else line[0] for line in lines]
+    return without_splinters(joined) if len(joined) < len(bands) else joined  # of the gaps
 
 
 def without_splinters(bands: Sequence[Band]) -> list[Band]:

@@ -21,6 +21,7 @@ _POOR = 0.6  # evidence for each character
 _TWO_LINES = 1.5  # times the usual height
 _OVERLAP = 0.25  # of the smaller band; the margins of lines that keep apart share less
 _EQUALLY_LEGIBLE = 0.8  # as a grid is by rows and by columns
+_BY_CHANCE = 0.15  # by which the same ink reads better when it is cut otherwise
 _STEEPEST_SKEW = np.radians(15)
 _SAMPLED, _HOPELESS = 5, 0.7  # one in so many of a rival's lines; its share of the page's evidence
 
@@ -48,7 +49,10 @@ def second_opinion(page: PageState) -> None:
         return
     rival = max(rivals, key=lambda own: _evidence(own.lines))
     ours, theirs = _evidence(page.lines), _evidence(rival.lines)
-    columns, is_better = [x.image for x in page.strips if x.is_vertical], theirs > max(0, ours)
+    shared = {id(line.band) for line in rival.lines}
+    at_stake = _evidence([line for line in page.lines if id(line.band) not in shared])
+    is_better = theirs > max(0, ours + _BY_CHANCE * max(0, at_stake))
+    columns = [x.image for x in page.strips if x.is_vertical]
     is_close = min(ours, theirs) > _EQUALLY_LEGIBLE * max(ours, theirs)
     if is_close and 2 * len(columns) > len(page.strips):
         is_better = not runs_down([strip.image for strip in rival.strips], columns, page.judge)

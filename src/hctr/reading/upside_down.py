@@ -14,7 +14,7 @@ from hctr.records import Gray
 _CHINESE, _DIGITS = (0.88, 0.88), (0.98, 0.92)  # turned digits look like other digits, or letters
 _LONGEST_NUMBER, _LEGIBLE = 12, 0.7
 _SPARSE = 4  # line heights to a character, at which most of the line went unread
-_PIECE = 4  # line heights
+_PIECE, _CUT = 4, 0.1  # line heights; probability
 _LEAD, _CLOSE = 1.0, 0.5  # characters' worth of evidence
 _ZEROS_FIRST = re.compile(r"\W*0(\W?\d){2}")  # as a round number has, once it is turned
 
@@ -46,7 +46,8 @@ def middle_piece(line: Gray) -> Gray | None:
 
 
 def is_promising(turned_piece: Lattice, plain: Lattice, alphabet: Alphabet) -> bool:
-    return _text(turned_piece, alphabet)[1] > min(_LEGIBLE, _text(plain, alphabet)[1])
+    """Its ends cut through characters, which costs some sureness."""
+    return _text(turned_piece, alphabet)[1] > min(_LEGIBLE, _text(plain, alphabet)[1]) - _CUT
 
 
 def verdict(plain: Lattice, turned: Lattice, alphabet: Alphabet) -> Verdict:
