@@ -5,6 +5,7 @@ import pytest
 from hctr.evaluation.page_matching import group
 from hctr.layout.bands import Band, band_of
 from hctr.layout.centre_lines import find_bands, in_order
+from hctr.layout.joining import join_bands
 from hctr.layout.kernels import kernel_map, overlap, shrink
 from hctr.layout.sheets import Sheet
 
@@ -68,3 +69,8 @@ def test_a_thin_bridge_does_not_join_two_lines():
 def test_faint_writing_is_not_trimmed_away():
     faint = np.maximum(ruled_sheet().image, 210)
     assert Sheet(faint, []).trimmed()[0].image.shape == (44 + 16, 600 + 16)
+
+
+def test_a_stop_in_the_gap_of_a_joined_line_is_no_line():
+    bands = [box(0, 0, 300, 40), box(340, 0, 700, 40), box(312, 24, 324, 36)]
+    assert [band.box for band in join_bands(bands)] == [(0, 0, 700, 40)]

@@ -27,7 +27,7 @@ _LARGEST_ZOOM = 1.3  # more adds no detail
 # Heights in pixels: from which it finds lines, and finds them well; and those at which it is shown
 # a page of one size of writing, and one that may have smaller writing too.
 _LOWEST_LINE, _GOOD_LINE, _EVEN_LINE, _MIXED_LINE = 15, 28, 38, 52
-_STRAY_INK = 0.01
+_STRAY_INK, _TOO_LOW = 0.01, 0.7  # shares: of all ink, and of the height that was meant
 _CROWDED_LINE = 64  # pixels; in smaller writing it sees no gaps
 
 
@@ -43,13 +43,13 @@ def detect_bands(page: PageImage, lying: bool = False, detail: float = 1) -> lis
         )
         for pixels in (_GLANCE_PIXELS, _FEWEST_PIXELS, detail * _USUAL_PIXELS, _MOST_PIXELS)
     )
-    scale = usual
-    if least < usual / 1.2 and (needed := _scale_at_a_glance(rescale(page, glance))):
-        scale = min(usual, max(least, needed * glance))
+    low, wanted = _at_a_glance(rescale(page, glance)) if least < usual / 1.2 else (0, 0)
+    if not low or (scale := max(least, glance * wanted / low)) > usual / 1.1:
+        scale = usual
     bands = _detect(page, scale, lying)
     # At a glance small writing can vanish, or pass for larger.
     low = _small_writing([(band.length, band.height) for band in bands])
-    if scale < usual and low * scale < _GOOD_LINE:
+    if scale < usual and low * scale < _TOO_LOW * wanted:
         bands = _detect(page, scale := usual, lying) or bands
         low = _small_writing([(band.length, band.height) for band in bands])
     if low * scale >= _LOWEST_LINE:
@@ -66,8 +66,8 @@ def _small_writing(sides: list[tuple[float, float]]) -> float:
     return float(np.percentile(heights, 25, weights=lengths / heights, method="inverted_cdf"))
 
 
-def _scale_at_a_glance(small: PageImage) -> float:
-    """By which a small picture of the page must be enlarged, or 0 if it shows no writing."""
+def _at_a_glance(small: PageImage) -> tuple[float, int]:
+    """The height of the writing in a small picture, or 0; and that at which to detect it."""
     is_kernel, sides = (_kernels(small) > _THRESHOLD).view(np.uint8), []
     for rim in cv2.findContours(is_kernel, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)[0]:
         length = max(cv2.minAreaRect(rim)[1]) + 1
@@ -75,12 +75,12 @@ def _scale_at_a_glance(small: PageImage) -> float:
         grown = 2 * _margin(length, thickness)
         sides.append((length + grown, thickness + grown))
     if not (low := _small_writing(sides)):
-        return 0
+        return 0, 0
     # Ink beside the lines may be small print, which a glance cannot tell from the paper's rules.
     ink, reach = binarize(dark_on_white(small)), np.ones((int(low) | 1,) * 2, np.uint8)
     is_bare = (ink > cv2.dilate(is_kernel, reach)).sum() < _STRAY_INK * ink.sum()
     is_even = all(height > 0.7 * low for length, height in sides if length > 3 * height)
-    return (_EVEN_LINE if is_bare and is_even else _MIXED_LINE) / low
+    return low, _EVEN_LINE if is_bare and is_even else _MIXED_LINE
 
 
 def _smoothly_scaled(page: PageImage, scale: float) -> PageImage:
