@@ -61,7 +61,7 @@ models:
     search:
       trials: 0
       minutes: 2
-      mixup: false  # trials this short could only choose against it
+      mixup: false  # it pays over many epochs of the same lines
       space: {train.learning_rate: {low: 1.0e-3, high: 1.0e-2, log: true}}
     train:
       minutes: 10.5
