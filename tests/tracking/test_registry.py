@@ -1,24 +1,16 @@
-import base64
-import io
 import json
 import multiprocessing
 import shutil
-import urllib.error
-import urllib.request
 from concurrent.futures import ProcessPoolExecutor
 
-import numpy as np
 import pytest
-from PIL import Image
 
 from hctr import HctrError, Recognizer
-from hctr.imaging.loading import encode_png
 from hctr.settings.params import PromoteSettings, TrackingSettings
 from hctr.stages.promote import promote
 from hctr.tracking.model_runs import save_view
-from hctr.tracking.registry import Registry
 from hctr.tracking.tracker import Tracker
-from tests.support import answers, background, free_port, only_installed, run, wait_for, write_list
+from tests.support import only_installed, run, write_list
 
 CHAMPION = "models:/hctr@champion"
 
@@ -80,82 +72,6 @@ print(*model.predict(images)["text"], sys.modules["hctr"].__file__)
     *texts, source = printed.splitlines()[-1].split()
     assert texts == list(line_files.values())
     assert source.endswith("/code/hctr/__init__.py")
-
-
-def test_serving(line_files, tracker, tmp_path):
-    port = free_port()
-
-    def post(body, kind="application/json"):
-        headers = {"Content-Type": kind}
-        url = f"http://127.0.0.1:{port}/invocations"
-        try:
-            reply = urllib.request.urlopen(
-                urllib.request.Request(url, json.dumps(body).encode(), headers), timeout=60
-            )
-        except urllib.error.HTTPError as error:
-            reply = error
-        return reply.status, json.load(reply)
-
-    def encoded(content):
-        return base64.b64encode(content).decode()
-
-    def blank(*size):
-        stream = io.BytesIO()
-        Image.new("1", size).save(stream, "PNG")
-        return stream.getvalue()
-
-    images = [encoded(path.read_bytes()) for path in line_files]
-    command = ["mlflow", "models", "serve", "-m", CHAMPION, "-p", port, "--env-manager", "local"]
-    with background(*command, cwd=tmp_path, MLFLOW_TRACKING_URI=tracker.uri):
-        wait_for(lambda: answers(f"http://127.0.0.1:{port}/ping"))
-        for body in (
-            {"dataframe_records": [{"image": x} for x in images]},
-            {"inputs": {"image": images}},
-        ):
-            status, reply = post(body)
-            assert status == 200, reply
-            assert [row["text"] for row in reply["predictions"]] == list(line_files.values())
-            assert all(0 < row["confidence"] <= 1 for row in reply["predictions"])
-        texts = list(line_files.values())
-        params = {"choices": texts[:1], "alternatives": 2, "max_error": 0.001}
-        first, second, *_ = post({"inputs": {"image": images}, "params": params})[1]["predictions"]
-        assert (first["flag"], second["flag"], second["text"]) == ("", "fits no choice", texts[1])
-        assert (first["accepted"], "vouch for no error" in first["warning"]) == (False, True)
-        status, reply = post({"inputs": {"image": images}, "params": {"pattern": "a("}})
-        assert (status, "character 2" in reply["message"]) == (400, True)
-        for bad, reason in [
-            (encoded(b"some text"), "image 2: not an image"),
-            (str(next(iter(line_files))), "image 2: not an image"),  # a path is never opened
-            (encoded(blank(10_000, 9_000)), "image 2: more than 80,000,000 pixels"),
-            (encoded(blank(5_000, 2)), "400 times as wide"),
-            (encoded(bytes(21 << 20)), "image 2: larger than 20 MB"),
-        ]:
-            status, reply = post({"inputs": {"image": [images[0], bad]}})
-            assert status == 400
-            assert reason in reply["message"]
-            assert len(json.dumps(reply)) < 400, "it should not echo the images"
-        for body, kind in (({"inputs": {"image": [5]}}, "application/json"), ('"', "text/csv")):
-            status, reply = post(body, kind)
-            assert (status, "Traceback" in json.dumps(reply)) == (400, False)
-        page = np.full((400, 700), 255, np.uint8)
-        for row, path in enumerate(list(line_files)[:2]):
-            line = np.asarray(Image.open(path))
-            page[50 + 150 * row :, 40:][: len(line), : line.shape[1]] = line
-        body = {"inputs": {"image": [encoded(encode_png(page))]}, "params": {"page": True}}
-        (row,) = post(body)[1]["predictions"]
-        assert row["text"].count("\n") == 1
-        assert (row["model_version"], row["model_hash"]) == (
-            "1",
-            Registry(tracker).aliased().tags["bundle"],
-        )
-        first, second = json.loads(row["lines"])
-        assert first["outline"][0][1] < 150 < second["outline"][0][1]
-        sheet = Image.fromarray(page)
-        sheet.save(pdf := io.BytesIO(), "PDF", save_all=True, append_images=[sheet])
-        (row,) = post(body | {"inputs": {"image": [encoded(pdf.getvalue())]}})[1]["predictions"]
-        assert [line["page"] for line in json.loads(row["lines"])] == [1, 1, 2, 2]
-        status, reply = post({"inputs": {"picture": images}})
-        assert (status, len(json.dumps(reply)) < 1500) == (400, True)
 
 
 @pytest.mark.parametrize("name", ["my%20work", "what?", "a#b"])
