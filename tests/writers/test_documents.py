@@ -105,7 +105,12 @@ def blank():
 def run_of(documents, reports, **more):
     page = ledger()
     content = PageContent(page.lines, page.blocks, page.tables)
-    reader = SimpleNamespace(read_content=lambda *_: content, model=None)
+    reader = SimpleNamespace(
+        predictor=SimpleNamespace(processes=1),
+        run_pipeline=lambda _: SimpleNamespace(errors=[]),
+        content_of=lambda _: content,
+        model=None,
+    )
     return PageRun(reader, iter(documents.items()), lambda x: reports.append(str(x)), **more)
 
 
