@@ -102,6 +102,16 @@ def test_small_writing_under_a_large_title_is_found(reader):
     assert texts(reader.read_page(grainy(page, 3)))[-6:] == PROSE
 
 
+@pytest.mark.parametrize(("size", "lines"), [(26, 4), (19, 4), (13, 1)])
+def test_a_little_small_print_under_much_large_writing_is_read(reader, size, lines):
+    page = np.full((1500, 1500), 255, np.uint8)
+    large = drawn(POEM, 130, 170, size=110)
+    small = drawn(PROSE[:lines], size + 1, size * 5 // 4, size=size)
+    page[50 : 50 + len(large), : large.shape[1]] = large
+    page[1000 : 1000 + len(small), 100 : 100 + small.shape[1]] = small
+    assert texts(reader.read_page(grainy(page, 3)))[4:] == PROSE[:lines]
+
+
 def test_lines_across_the_borders_of_tiles_stay_whole(reader, detected, monkeypatch):
     monkeypatch.setattr(text_detector, "_TILE_PIXELS", 80_000)
     assert texts(reader.read_page(grainy(drawn(PROSE)))) == PROSE

@@ -21,13 +21,12 @@ _FAINT = 0.05  # pencil and lone characters stay under the threshold
 _LEAST_PIXELS = 12  # of a kernel; fewer are specks
 _STRIDE, _MARGIN = 32, 16  # the network's; and paper, for writing that touches the edge
 _GLANCE_PIXELS = 80_000  # enough to see how large writing is, if it is large
-_FEWEST_PIXELS, _USUAL_PIXELS, _MOST_PIXELS = 250_000, 1_000_000, 6_000_000
+_FEWEST_PIXELS, _USUAL_PIXELS, _MOST_PIXELS = 160_000, 1_000_000, 6_000_000
 _TILE_PIXELS, _OVERLAP = 1_300_000, 64  # a run takes 300 bytes of memory for each pixel
 _LARGEST_ZOOM = 1.3  # more adds no detail
-# Heights in pixels: from which it finds lines, and finds them well; and those at which it is shown
-# a page of one size of writing, and one that may have smaller writing too.
-_LOWEST_LINE, _GOOD_LINE, _EVEN_LINE, _MIXED_LINE = 15, 28, 38, 52
-_STRAY_INK, _TOO_LOW = 0.01, 0.7  # shares: of all ink, and of the height that was meant
+# Heights in pixels: from which it finds lines, and finds them well; and at which it is shown them.
+_LOWEST_LINE, _GOOD_LINE, _SHOWN_LINE = 15, 28, 38
+_TOO_LOW = 0.7  # of the height that was meant
 _CROWDED_LINE = 64  # pixels; in smaller writing it sees no gaps
 
 
@@ -43,19 +42,26 @@ def detect_bands(page: PageImage, lying: bool = False, detail: float = 1) -> lis
         )
         for pixels in (_GLANCE_PIXELS, _FEWEST_PIXELS, detail * _USUAL_PIXELS, _MOST_PIXELS)
     )
-    low, wanted = _at_a_glance(rescale(page, glance)) if least < usual / 1.2 else (0, 0)
-    if not low or (scale := max(least, glance * wanted / low)) > usual / 1.1:
+    low = _at_a_glance(rescale(page, glance)) if least < usual / 1.2 else 0
+    if not low or (scale := max(least, glance * _SHOWN_LINE / low)) > usual / 1.1:
         scale = usual
     bands = _detect(page, scale, lying)
     # At a glance small writing can vanish, or pass for larger.
     low = _small_writing([(band.length, band.height) for band in bands])
-    if scale < usual and low * scale < _TOO_LOW * wanted:
+    has_print = any(_is_small_print(band, scale) for band in bands)
+    if scale < usual and (has_print or low * scale < _TOO_LOW * _SHOWN_LINE):
         bands = _detect(page, scale := usual, lying) or bands
         low = _small_writing([(band.length, band.height) for band in bands])
     if low * scale >= _LOWEST_LINE:
         return bands
     better = min(largest, _GOOD_LINE / low if low else min(1.0, 2 * scale))
     return (_detect(page, better, lying) or bands) if better > 1.2 * scale else bands
+
+
+def _is_small_print(band: Band, scale: float) -> bool:
+    """The network marks print of five pixels, but too roughly to cut it out."""
+    is_line = band.score > _THRESHOLD and band.length > 3 * band.height
+    return is_line and band.height * scale < _LOWEST_LINE
 
 
 def _small_writing(sides: list[tuple[float, float]]) -> float:
@@ -66,21 +72,15 @@ def _small_writing(sides: list[tuple[float, float]]) -> float:
     return float(np.percentile(heights, 25, weights=lengths / heights, method="inverted_cdf"))
 
 
-def _at_a_glance(small: PageImage) -> tuple[float, int]:
-    """The height of the writing in a small picture, or 0; and that at which to detect it."""
+def _at_a_glance(small: PageImage) -> float:
+    """The height of the writing in a small picture, or 0."""
     is_kernel, sides = (_kernels(small) > _THRESHOLD).view(np.uint8), []
     for rim in cv2.findContours(is_kernel, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)[0]:
         length = max(cv2.minAreaRect(rim)[1]) + 1
         thickness = min(length, cv2.contourArea(rim) / length + 1)
         grown = 2 * _margin(length, thickness)
         sides.append((length + grown, thickness + grown))
-    if not (low := _small_writing(sides)):
-        return 0, 0
-    # Ink beside the lines may be small print, which a glance cannot tell from the paper's rules.
-    ink, reach = binarize(dark_on_white(small)), np.ones((int(low) | 1,) * 2, np.uint8)
-    is_bare = (ink > cv2.dilate(is_kernel, reach)).sum() < _STRAY_INK * ink.sum()
-    is_even = all(height > 0.7 * low for length, height in sides if length > 3 * height)
-    return low, _EVEN_LINE if is_bare and is_even else _MIXED_LINE
+    return _small_writing(sides)
 
 
 def _smoothly_scaled(page: PageImage, scale: float) -> PageImage:
