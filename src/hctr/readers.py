@@ -131,7 +131,7 @@ def _onnx_reader(bundle: Bundle, decoder: Decoder, options: ReadingOptions) -> R
     else:
         engine = _engine(bundle, PROCESSOR)
         squeeze = bundle.squeeze or float(engine.metadata.get("squeeze", 1))
-    running = SqueezedEngine(engine, squeeze) if squeeze < 1 else engine
+    running = SqueezedEngine(engine, squeeze, bundle.alphabet) if squeeze < 1 else engine
     predictor = LinePredictor(bundle.network["height"], bundle.preprocess, running)
     judge = Judge(engine if bundle.published else None)
     pipeline = line_pipeline(options.finder, bundle.is_pretrained_network)

@@ -7,9 +7,11 @@ from scipy.special import softmax
 
 from hctr import readers
 from hctr.bundle.model_bundle import Bundle
+from hctr.bundle.outside_weights import DETECTOR
 from hctr.bundle.pretrained import open_local
 from hctr.decoding.lattice import BEAM_DEPTH, Lattice
 from hctr.engines import onnx_session
+from hctr.engines.lean_detector import lean_detector
 from hctr.engines.pretrained_graph import recognizer_graph
 from hctr.imaging.loading import load_image
 from hctr.readers import open_reader
@@ -66,6 +68,33 @@ def test_writing_too_dense_to_squeeze_is_read_at_its_full_width():
     (prediction,) = reader.predictor.predict([dense])
     assert prediction.lattice.squeeze == 1
     assert reader.decode([prediction])[0].text == 3 * read("pretrained").text
+
+
+@pytest.mark.parametrize(
+    ("text", "probability", "is_read_again"),
+    [
+        ("春眠不觉晓", 0.8, False),
+        ("春眠不觉晓", 0.7, True),
+        ("abcde", 0.8, True),
+        ("abcde", 0.9, False),
+    ],
+)
+def test_doubtful_latin_is_read_again_sooner_than_chinese(text, probability, is_read_again):
+    engine = open_reader(open_local("pretrained")).predictor.engine
+    labels, sureness = np.array(engine.alphabet.encode(text)), np.full(len(text), probability)
+    (lattice,) = engine.run([LINE[:48]], lambda *_: Lattice(labels, sureness, [], 1 - sureness))
+    assert (lattice.squeeze == 1) == is_read_again
+
+
+def test_the_lean_detector_gives_the_published_map():
+    line = np.pad(LINE[:96, :320], ((16, 16), (16, 16)), constant_values=255)[:96, :320]
+    page = {"x": np.tile(line / np.float32(127.5) - 1, (1, 3, 2, 1))}
+    published, lean = (
+        onnx_session.open_session(graph, 1).run(None, page)[0]
+        for graph in (DETECTOR.read(), lean_detector())
+    )
+    assert published.max() > 0.9
+    assert np.abs(lean - published).max() < 1e-3
 
 
 def test_most_weights_of_the_pretrained_graph_are_int8():

@@ -12,7 +12,7 @@ from hctr.engines.onnx_engine import INPUT, SCORES
 from hctr.storage.atomic_files import fingerprint
 from hctr.storage.cache import cached
 
-_INT8_VERSION = 1  # raise it when the graph would come out differently
+_INT8_VERSION = 2  # raise it when the graph would come out differently
 
 
 @cache
@@ -29,10 +29,11 @@ def recognizer_graph(int8: bool) -> bytes:
 def detector_graph() -> bytes:
     def quantized() -> bytes:
         from hctr.engines.dynamic_int8 import quantize_dynamically
+        from hctr.engines.lean_detector import lean_detector
 
         row = 0.8 - 1.8 * np.pad(_scribbles(), ((0, 0), (0, 0), (8, 8), (0, 0)))
         page = np.asarray(np.tile(row, (1, 3, 3, 1)), np.float32)
-        return quantize_dynamically(DETECTOR.read(), page, coarsely=True)
+        return quantize_dynamically(lean_detector(), page, coarsely=True)
 
     return cached(f"detector-{_key(DETECTOR.sha256)}", quantized)
 

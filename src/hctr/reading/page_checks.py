@@ -14,7 +14,7 @@ from hctr.reading.orientation import runs_down
 from hctr.reading.page_state import DetectedLine, PageState
 
 _SURE = 0.85  # evidence for each character, which is a mean probability of 0.925
-_FAINT_BAND, _CLEAR_BAND = 0.5, 0.9  # the detector's scores, which a reading has to make up for
+_FAINT_BAND, _CLEAR_BAND = 0.5, 0.95  # the detector's scores, which a reading has to make up for
 _LONGEST_MARK = 3  # characters; icons and blots are no longer
 _LINE_COST = 0.2  # so that of two equal readings the less broken one wins
 _POOR = 0.6  # evidence for each character

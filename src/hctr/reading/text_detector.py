@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from hctr.engines.onnx_session import shared_session
 from hctr.engines.pretrained_graph import detector_graph
-from hctr.imaging.crop_and_scale import rescale
+from hctr.imaging.crop_and_scale import rescale, resize
 from hctr.layout.bands import Band
 from hctr.layout.centre_lines import band_around, regions_of
 from hctr.layout.ink import binarize, dark_on_white
@@ -20,13 +20,14 @@ _THRESHOLD, _UNCLIP = 0.3, 1.6  # RapidOCR's
 _FAINT = 0.05  # pencil and lone characters stay under the threshold
 _LEAST_PIXELS = 12  # of a kernel; fewer are specks
 _STRIDE, _MARGIN = 32, 16  # the network's; and paper, for writing that touches the edge
+_SLACK = 0.05  # the share by which a side may shrink to fit them
 _GLANCE_PIXELS = 80_000  # enough to see how large writing is, if it is large
 _FEWEST_PIXELS, _USUAL_PIXELS, _MOST_PIXELS = 160_000, 1_000_000, 6_000_000
 _TILE_PIXELS, _OVERLAP = 1_300_000, 64  # a run takes 300 bytes of memory for each pixel
 _LARGEST_ZOOM = 1.3  # more adds no detail
 # Heights in pixels: from which it finds lines, and finds them well; and at which it is shown them.
 _LOWEST_LINE, _GOOD_LINE, _SHOWN_LINE = 15, 28, 38
-_TOO_LOW = 0.7  # of the height that was meant
+_TOO_LOW = 0.6  # of the height that was meant, which a glance overrates in small writing
 _CROWDED_LINE = 64  # pixels; in smaller writing it sees no gaps
 
 
@@ -42,7 +43,7 @@ def detect_bands(page: PageImage, lying: bool = False, detail: float = 1) -> lis
         )
         for pixels in (_GLANCE_PIXELS, _FEWEST_PIXELS, detail * _USUAL_PIXELS, _MOST_PIXELS)
     )
-    low = _at_a_glance(rescale(page, glance)) if least < usual / 1.2 else 0
+    low = _at_a_glance(resize(page, *_size(page, glance))) if least < usual / 1.2 else 0
     if not low or (scale := max(least, glance * _SHOWN_LINE / low)) > usual / 1.1:
         scale = usual
     bands = _detect(page, scale, lying)
@@ -83,16 +84,22 @@ def _at_a_glance(small: PageImage) -> float:
     return _small_writing(sides)
 
 
-def _smoothly_scaled(page: PageImage, scale: float) -> PageImage:
+def _size(page: PageImage, scale: float) -> list[int]:
+    """Width and height. A side that is a little over whole strides would be padded by another."""
+    sides = [max(1, round(side * scale)) for side in page.shape[1::-1]]
+    return [x - x % _STRIDE if x % _STRIDE < min(_STRIDE / 2, _SLACK * x) else x for x in sides]
+
+
+def _smoothly_scaled(page: PageImage, size: list[int]) -> PageImage:
     """Strokes that are thinner than a pixel of the result must not break up."""
-    size = [max(1, round(side * scale)) for side in page.shape[1::-1]]
+    scale = max(size) / max(page.shape[:2])
     page = rescale(page, 0.5 ** int(-np.log2(scale))) if scale < 0.5 else page
     method = cv2.INTER_AREA if size[0] < 0.7 * page.shape[1] else cv2.INTER_LINEAR
     return np.asarray(cv2.resize(page, size, interpolation=method))
 
 
 def _detect(page: PageImage, scale: float, lying: bool) -> list[Band]:
-    kernels = _kernels(_smoothly_scaled(page, scale))
+    kernels = _kernels(_smoothly_scaled(page, _size(page, scale)))
     stretch = np.divide(page.shape[1::-1], kernels.shape[::-1])
     if lying:
         kernels, stretch = np.ascontiguousarray(np.rot90(kernels)), stretch[::-1]
@@ -106,9 +113,10 @@ def _detect(page: PageImage, scale: float, lying: bool) -> list[Band]:
 def detect_crowded(page: PageImage, height: float) -> list[Band]:
     """For a level page whose lines, of about that height, touch or overlap."""
     scale = min(_LARGEST_ZOOM, _CROWDED_LINE / height, (_MOST_PIXELS / page.size) ** 0.5)
-    scaled = _smoothly_scaled(page, scale)
+    scaled = _smoothly_scaled(page, _size(page, scale))
+    stretch = np.divide(page.shape[1::-1], scaled.shape[1::-1])
     bands = ridge_bands(_kernels(scaled), binarize(dark_on_white(scaled)), height * scale)
-    return [band.moved(lambda x: x / scale) for band in bands]
+    return [band.moved(stretch.__mul__) for band in bands]
 
 
 def _is_kernel(kernels: NDArray[np.float32]) -> NDArray[np.uint8]:
