@@ -18,6 +18,7 @@ from hctr.imaging.loading import decode_page
 from hctr.layout.coloured_ink import separate_colours
 from hctr.layout.tables import find_tables
 from hctr.readers import open_reader
+from hctr.reading.documents import PageRun
 from tests.awkward import (
     BLUE,
     PURPLE,
@@ -173,13 +174,29 @@ def test_an_essay_sheet_is_no_table_and_its_counts_stay_out(reader, samples):
     assert any("家怕奶奶不开心" in text for _, text in blocks(content, "paragraph"))
 
 
-def test_lines_that_overlap_are_parted(reader, samples, monkeypatch):
-    lines = list(islice(lines_in([str(samples / "place-names/val.txt")]), 0, 250, 25))
+def crowded_page(samples, first, pitch):
+    lines = list(islice(lines_in([str(samples / "place-names/val.txt")]), first, first + 10))
     images = [scale_to_height(clean_line(line.image).image, 52) for line in lines]
-    page, truths = stacked(images, 0.82), [line.text for line in lines]
-    parted = cer(truths, texts(reader.read_content(page)))
+    return stacked(images, pitch), [line.text for line in lines]
+
+
+def test_lines_that_overlap_are_parted(reader, samples, monkeypatch):
+    # They leave holes among sure lines, and make a level page seem slanted.
+    pages = [crowded_page(samples, *own) for own in ((20, 0.82), (30, 0.9), (50, 1))]
+
+    def errors():
+        return sum(cer(truths, texts(reader.read_content(page))) for page, truths in pages)
+
+    parted = errors()
     monkeypatch.setattr("hctr.reading.page_steps.is_crowded", lambda _: False)
-    assert parted < 0.7 * cer(truths, texts(reader.read_content(page)))
+    assert parted < 0.5 * errors()
+
+
+@pytest.mark.parametrize(("pitch", "is_lost"), [(0.82, True), (1.2, False)])
+def test_writing_that_is_in_no_line_is_warned_of(reader, samples, caplog, pitch, is_lost):
+    page, _ = crowded_page(samples, 40, pitch)
+    list(PageRun(reader, [("a", [lambda: page])], print).pages())
+    assert ("some ink among its lines is not read" in caplog.text) == is_lost
 
 
 def cells_of(rows):

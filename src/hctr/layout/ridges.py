@@ -1,14 +1,39 @@
 """Level lines as the ridges of a map of kernels, which show where single kernels run together."""
 
+from collections.abc import Sequence
+
 import cv2
 import numpy as np
 from numpy.typing import NDArray
 
+from hctr.imaging.colour import to_gray
+from hctr.imaging.crop_and_scale import rescale
+from hctr.imaging.paper import darkness_of
 from hctr.layout.bands import Band
 from hctr.layout.centre_lines import regions_of
+from hctr.records import PageImage
 
 _ALONG, _ACROSS, _APART = 5, 0.25, 0.45  # in line heights: the smoothing, and the least pitch
 _FAINTEST, _CARRIED = 0.06, 16
+_SMALL_LINE, _DENSE = 16, 0.6  # pixels; of the strokes in the lines
+
+
+def missed_share(page: PageImage, bands: Sequence[Band], height: float) -> float:
+    """The area among the bands that is as full of strokes and lies in none, over their own."""
+    scale = min(1.0, _SMALL_LINE / height)
+    darkness = darkness_of(to_gray(rescale(page, scale)), height * scale)
+    edges = cv2.absdiff(darkness, np.roll(darkness, 1, 1))  # a level rule has none
+    density = cv2.blur(edges, (2 * _SMALL_LINE, _SMALL_LINE // 4))
+    rims = [(band.polygon * scale).round().astype(np.int32) for band in bands]
+    covered, among = np.zeros((2, *darkness.shape), np.uint8)
+    cv2.fillConvexPoly(among, cv2.convexHull(np.vstack(rims)), (1,))
+    for rim in rims:
+        cv2.fillPoly(covered, [rim], (1,))
+    is_missed = (among > covered) & (density > _DENSE * cv2.mean(density, covered)[0])
+    # A dashed rule, or what lies between two lines, is as dense but thin.
+    character = np.ones((_SMALL_LINE // 2, _SMALL_LINE), np.uint8)
+    missed = cv2.morphologyEx(is_missed.view(np.uint8), cv2.MORPH_OPEN, character)
+    return cv2.countNonZero(missed) / max(1, cv2.countNonZero(covered))
 
 
 def ridge_bands(kernels: NDArray[np.float32], ink: NDArray[np.uint8], height: float) -> list[Band]:

@@ -12,6 +12,7 @@ from hctr.errors import DataError
 from hctr.layout.overlay import draw_overlay
 from hctr.reading.assembly import PageContent
 from hctr.reading.line_stream import read_lines
+from hctr.reading.page_checks import has_holes
 from hctr.reading.page_state import PageState
 from hctr.reading.page_stream import run_pages
 from hctr.reading.reader import Reader
@@ -115,6 +116,8 @@ class PageRun:
                 "that the model knows such writing.",
                 *(place, confidence),
             )
+        elif page.is_crowded and has_holes(page):
+            log.warning("%s: some ink among its lines is not read. See it with --overlay.", place)
         if apart := Counter(x.role for x in content.blocks if x.role in FOREIGN_ROLES):
             named = ", ".join(
                 f"{count} × {role.replace('_', '-')}" for role, count in apart.items()

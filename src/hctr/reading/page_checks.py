@@ -9,8 +9,9 @@ from hctr.decoding.greedy import decode_greedy, evidence
 from hctr.layout.bands import writing_size
 from hctr.layout.kernels import shared_area
 from hctr.layout.order import order_of_bands
+from hctr.layout.ridges import missed_share
 from hctr.layout.turning import Turn
-from hctr.reading.orientation import runs_down
+from hctr.reading.orientation import QUARTER, runs_down
 from hctr.reading.page_state import DetectedLine, PageState
 
 _SURE = 0.85  # evidence for each character, which is a mean probability of 0.925
@@ -20,6 +21,7 @@ _LINE_COST = 0.2  # so that of two equal readings the less broken one wins
 _POOR = 0.6  # evidence for each character
 _TWO_LINES = 1.5  # times the usual height
 _OVERLAP = 0.25  # of the smaller band; the margins of lines that keep apart share less
+_MISSED = 0.02  # of the lines' area
 _EQUALLY_LEGIBLE = 0.8  # as a grid is by rows and by columns
 _BY_CHANCE = 0.15  # by which the same ink reads better when it is cut otherwise
 _STEEPEST_SKEW = np.radians(15)
@@ -80,7 +82,7 @@ def _classical_rival(page: PageState, turn: Turn) -> PageState | None:
 
 
 def is_crowded(page: PageState) -> bool:
-    """Whether lines were found on top of each other, in shreds, or two as one."""
+    """Whether lines were found on top of each other, in shreds, two as one, or with holes."""
     if page.tables or not page.bands:
         return False
     size = writing_size(page.bands) / page.upright.scale
@@ -95,7 +97,25 @@ def is_crowded(page: PageState) -> bool:
         share = shared_area(bands[small], bands[large]) / bands[small].length / bands[small].height
         is_shred = are_poor[small] and bands[small].height < size / _TWO_LINES**0.5
         pairs += share > (0 if is_shred else _OVERLAP)
-    return pairs > 1 + _is_beyond_doubt(page.lines)
+    # Read as rows, a grid of columns would fill its holes, and win in the wrong order.
+    return pairs > 1 + _is_beyond_doubt(page.lines) or (not page.runs_down and has_holes(page))
+
+
+def has_holes(page: PageState) -> bool:
+    """Whether writing lies among the lines, and in none. Those that were found may read well."""
+    found = [strip.band for strip in page.strips]  # icons too
+    return bool(found) and missed_share(page.image, found, writing_size(found)) > _MISSED
+
+
+def legible_turn(page: PageState) -> Turn:
+    """Shreds can make a level page seem skewed or slanted. The rows that read well know better."""
+    rows = [line.band for line in page.lines if not (_is_poor(line) or line.is_vertical)]
+    plain = replace(page.upright, angle=round(page.upright.angle / QUARTER) * QUARTER, fan=0)
+
+    def rise(turn: Turn) -> float:
+        return sum(float(np.ptp(turn.forward(x.middle[[0, -1]])[:, 1])) for x in rows)
+
+    return min(page.upright, plain, key=rise)
 
 
 def legible_size(page: PageState) -> float:
@@ -107,7 +127,7 @@ def legible_size(page: PageState) -> float:
 def keep_better(page: PageState, rival: PageState) -> None:
     if _evidence(rival.lines) > max(0, _evidence(page.lines)):
         page.strips, page.lines, page.errors = rival.strips, rival.lines, rival.errors
-        page.runs_down = rival.runs_down
+        page.runs_down, page.upright, page.turned = rival.runs_down, rival.upright, rival.turned
 
 
 def _characters(line: DetectedLine) -> int:

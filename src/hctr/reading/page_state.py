@@ -79,6 +79,7 @@ class PageState:
     line_height: int = HIGHEST_STRIP
     runs_down: bool = False
     """Whether its writing is in columns."""
+    is_crowded: bool = False
     strips: list[Strip] = field(default_factory=list)
     places: list[tuple[Band, int]] = field(default_factory=list)
     """On `turned`, each line, passage or table in order, with the number of its strips."""

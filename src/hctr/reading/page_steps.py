@@ -19,6 +19,7 @@ from hctr.reading.page_checks import (
     is_crowded,
     keep_better,
     legible_size,
+    legible_turn,
     second_opinion,
 )
 from hctr.reading.page_layers import clean, read_layers, remove_pale
@@ -119,9 +120,10 @@ def recognize(page: PageState) -> None:
 
 def part_crowded(page: PageState) -> None:
     """Where lines touch, the detector runs from one into the next, or sees columns."""
-    if is_crowded(page):
-        bands = detect_crowded(page.turned, legible_size(page))
-        rival = replace(page, bands=bands, runs_down=False)
+    page.is_crowded = is_crowded(page)
+    if page.is_crowded:
+        rival = replace(page, upright=legible_turn(page), runs_down=False)
+        rival.bands = detect_crowded(rival.turned, legible_size(page))
         for step in (lay_out, recognize, drop_marks):
             step(rival)
         keep_better(page, rival)
