@@ -18,8 +18,10 @@ _FAINTEST, _CARRIED = 0.06, 16
 _SMALL_LINE, _DENSE = 16, 0.6  # pixels; of the strokes in the lines
 
 
-def missed_share(page: PageImage, bands: Sequence[Band], height: float) -> float:
-    """The area among the bands that is as full of strokes and lies in none, over their own."""
+def missed_share(
+    page: PageImage, bands: Sequence[Band], height: float, anywhere: bool = False
+) -> float:
+    """The area among the bands, or anywhere, that has as many strokes and is in none, to theirs."""
     scale = min(1.0, _SMALL_LINE / height)
     darkness = darkness_of(to_gray(rescale(page, scale)), height * scale)
     edges = cv2.absdiff(darkness, np.roll(darkness, 1, 1))  # a level rule has none
@@ -27,6 +29,7 @@ def missed_share(page: PageImage, bands: Sequence[Band], height: float) -> float
     rims = [(band.polygon * scale).round().astype(np.int32) for band in bands]
     covered, among = np.zeros((2, *darkness.shape), np.uint8)
     cv2.fillConvexPoly(among, cv2.convexHull(np.vstack(rims)), (1,))
+    among |= anywhere
     for rim in rims:
         cv2.fillPoly(covered, [rim], (1,))
     is_missed = (among > covered) & (density > _DENSE * cv2.mean(density, covered)[0])

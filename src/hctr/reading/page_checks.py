@@ -40,9 +40,11 @@ def drop_marks(page: PageState) -> None:
     page.lines = [line for _, own in kept for line in own]
 
 
-def second_opinion(page: PageState) -> None:
+def second_opinion(page: PageState, needs_exact_cuts: bool = True) -> None:
     """A page in doubt gets the classical finder's lines, turned or not, if they read better."""
     if page.tables or _is_beyond_doubt(page.lines):  # the classical finder knows no cells
+        return
+    if not needs_exact_cuts and _is_only_hard_to_read(page):
         return
     # The classical finder levels a skewed page by itself, but a page may have been turned wrongly.
     is_turned = np.cos(page.upright.angle) < np.cos(_STEEPEST_SKEW)
@@ -60,6 +62,14 @@ def second_opinion(page: PageState) -> None:
         is_better = not runs_down([strip.image for strip in rival.strips], columns, page.judge)
     if is_better:
         page.strips, page.lines, page.errors = rival.strips, rival.lines, rival.errors
+
+
+def _is_only_hard_to_read(page: PageState) -> bool:
+    """Whole, legible lines that leave no ink out. Another finder would find the same."""
+    if page.is_crowded or not _is_beyond_doubt(page.lines, _POOR):
+        return False
+    bands = [line.band for line in page.lines]
+    return not missed_share(page.image, bands, writing_size(bands), anywhere=True)
 
 
 def _classical_rival(page: PageState, turn: Turn) -> PageState | None:
@@ -151,8 +161,8 @@ def _is_mark(line: DetectedLine) -> bool:
     return is_short and (not characters or (band.score < _CLEAR_BAND and own < characters / 2))
 
 
-def _is_beyond_doubt(lines: list[DetectedLine]) -> bool:
+def _is_beyond_doubt(lines: list[DetectedLine], sure: float = _SURE) -> bool:
     """Whole lines, surely read. Columns and scattered characters may be rows that are set wide."""
     characters = sum(map(_characters, lines))
     in_rows = sum(n for x in lines if not x.is_vertical and (n := _characters(x)) > 2)
-    return in_rows > 0.9 * characters and _evidence(lines) > _SURE * characters
+    return in_rows > 0.9 * characters and _evidence(lines) > sure * characters

@@ -40,8 +40,9 @@ def line_pipeline(finder: Finder, is_pretrained: bool = False) -> Pipeline:
     """The pretrained network sees fewer pixels than others, and needs no exact cut."""
     detecting = detect, remove_pale, orient, find_cells, lay_out
     fitting = () if is_pretrained else (fit_to_ink,)
+    doubting = partial(second_opinion, needs_exact_cuts=not is_pretrained)
     steps = {
-        "auto": (*detecting, *fitting, recognize, drop_marks, part_crowded, second_opinion),
+        "auto": (*detecting, *fitting, recognize, drop_marks, part_crowded, doubting),
         "detector": (*detecting, recognize, drop_marks, part_crowded),
         "classical": (find_classically, recognize),
     }
