@@ -18,6 +18,7 @@ from hctr.records import PageImage
 
 _THRESHOLD, _UNCLIP = 0.3, 1.6  # RapidOCR's
 _FAINT = 0.05  # pencil and lone characters stay under the threshold
+_SURE = 0.5  # a kernel's mean; small print gets far more, and a stray stroke less
 _LEAST_PIXELS = 12  # of a kernel; fewer are specks
 _STRIDE, _MARGIN = 32, 16  # the network's; and paper, for writing that touches the edge
 _SLACK = 0.05  # the share by which a side may shrink to fit them
@@ -61,7 +62,7 @@ def detect_bands(page: PageImage, lying: bool = False, detail: float = 1) -> lis
 
 def _is_small_print(band: Band, scale: float) -> bool:
     """The network marks print of five pixels, but too roughly to cut it out."""
-    is_line = band.score > _THRESHOLD and band.length > 3 * band.height
+    is_line = band.score > _SURE and band.length > 3 * band.height
     return is_line and band.height * scale < _LOWEST_LINE
 
 
