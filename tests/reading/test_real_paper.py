@@ -98,6 +98,13 @@ def test_empty_pages_have_no_lines(reader):
         assert reader.read_page(page) == []
 
 
+def test_the_grain_of_paper_is_not_writing_that_was_missed(reader):
+    page = np.full_like(PAGE, 255)
+    assert not reader.run_pipeline(grainy(page)).is_crowded
+    page[:115] = PAGE[:115]
+    assert not reader.run_pipeline(grainy(page)).is_crowded
+
+
 def test_rows_that_are_set_wide_are_not_taken_for_columns(reader):
     page = drawn(POEM, across=90, down=75)
     assert texts(reader, page) == POEM
@@ -184,6 +191,6 @@ def test_no_strip_of_a_page_is_read_twice(reader, monkeypatch):
         return run(self, (read.append(line.tobytes()) or line for line in lines))
 
     monkeypatch.setattr(LinePredictor, "_run", noting)
-    monkeypatch.setattr("hctr.reading.page_checks._is_beyond_doubt", lambda _: False)
+    monkeypatch.setattr("hctr.reading.page_checks._is_beyond_doubt", lambda *_: False)
     assert len(reader.read_page(PAGE)) == len(PROSE) == len(read)
     assert reader.judge.engine is reader.predictor.engine.engine

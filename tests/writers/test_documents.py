@@ -107,7 +107,7 @@ def run_of(documents, reports, **more):
     content = PageContent(page.lines, page.blocks, page.tables)
     reader = SimpleNamespace(
         predictor=SimpleNamespace(processes=1),
-        run_pipeline=lambda _: SimpleNamespace(errors=[]),
+        run_pipeline=lambda _: SimpleNamespace(is_crowded=False, errors=[]),
         content_of=lambda _: content,
         model=None,
     )

@@ -22,6 +22,7 @@ _POOR = 0.6  # evidence for each character
 _TWO_LINES = 1.5  # times the usual height
 _OVERLAP = 0.25  # of the smaller band; the margins of lines that keep apart share less
 _MISSED = 0.02  # of the lines' area
+_SPECK = 8  # pixels
 _EQUALLY_LEGIBLE = 0.8  # as a grid is by rows and by columns
 _BY_CHANCE = 0.15  # by which the same ink reads better when it is cut otherwise
 _STEEPEST_SKEW = np.radians(15)
@@ -93,7 +94,7 @@ def _classical_rival(page: PageState, turn: Turn) -> PageState | None:
 
 def is_crowded(page: PageState) -> bool:
     """Whether lines were found on top of each other, in shreds, two as one, or with holes."""
-    if page.tables or not page.bands:
+    if page.tables or not page.bands or legible_size(page) < _SPECK:
         return False
     size = writing_size(page.bands) / page.upright.scale
     bands = [line.band for line in page.lines]
@@ -113,8 +114,12 @@ def is_crowded(page: PageState) -> bool:
 
 def has_holes(page: PageState) -> bool:
     """Whether writing lies among the lines, and in none. Those that were found may read well."""
-    found = [strip.band for strip in page.strips]  # icons too
-    return bool(found) and missed_share(page.image, found, writing_size(found)) > _MISSED
+    legible = [x.band for x in page.lines if _characters(x) > _LONGEST_MARK and not _is_poor(x)]
+    if not legible:
+        return False
+    size = writing_size(legible)
+    found = [x.band for x in page.strips if x.band.height > size / 2]  # icons too, but no specks
+    return missed_share(page.image, found, size) > _MISSED
 
 
 def legible_turn(page: PageState) -> Turn:
